@@ -1,0 +1,1 @@
+"""One local solve of a given form from a given point."""

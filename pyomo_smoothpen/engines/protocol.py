@@ -1,0 +1,151 @@
+"""What an engine is asked to solve, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from ..budget import Budget
+from ..problem.problem import Multipliers
+from ..problem.program import Program
+from ..problem.tape import Array, Mask
+from ..smoothing import Smoothing
+
+Pace = Literal["explore", "cold", "warm", "polish"]
+Status = Literal["converged", "known", "iterations", "infeasible", "diverged", "stopped", "failed"]
+
+
+def _staying_near(barrier: float, push: float) -> dict[str, Any]:
+    # Ipopt's defaults pull the start far into the interior, and so into another basin.
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+    return {"mu_init": barrier, **dict.fromkeys(pushes, push)}
+
+
+_PACES: dict[Pace, dict[str, Any]] = {
+    "explore": {"tol": 1e-3, "constr_viol_tol": 1e-3, "compl_inf_tol": 1e-3}
+    | _staying_near(1e-2, 1e-3),
+    "cold": {},
+    "warm": _staying_near(1e-4, 1e-4),
+    "polish": {"tol": 1e-9, "bound_relax_factor": 0.0}
+    | _staying_near(1e-7, 1e-9),
+}
+
+
+@dataclass(frozen=True)
+class Lift:
+    """One extra variable s for each side, which buys room at a price:
+
+        scaled residual ≤ offset + slope·s + curve·s^exponent,  costing linear·s + quadratic·s².
+
+    The two sides of an equality share one row: residual = room above − room below.
+    """
+
+    exponent: float
+    offset: Array
+    slope: Array
+    curve: Array
+    linear: Array
+    quadratic: Array
+    lower: Array
+    upper: Array
+    start: Array
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Minimise objective_scale × f over the scaled rows, in one of three forms.
+
+    With neither `lift` nor `smoothing` it is the constrained problem itself. With `smoothing`,
+    the penalised sides move into the objective as Expr_if terms. A row whose limits are
+    infinite here is ignored.
+    """
+
+    x0: Array
+    x_lower: Array
+    x_upper: Array
+    lower: Array
+    upper: Array
+    objective_scale: float
+    row_scale: Array
+    pace: Pace
+    max_iter: int
+    lift: Lift | None = None
+    smoothing: Smoothing | None = None
+
+    def enforced(self, program: Program) -> Mask:
+        """Which of the program's sides count in this subproblem."""
+        sides = program.sides
+        return np.isfinite(np.where(sides.sign > 0, self.upper[sides.row], self.lower[sides.row]))
+
+    def hard_limits(self, program: Program) -> tuple[Array, Array]:
+        """The scaled limits of the rows that stay constraints, in a form without a lift."""
+        lower, upper = self.lower * self.row_scale, self.upper * self.row_scale
+        if self.smoothing is not None:
+            penalised = program.sides.row[program.side_weights > 0]
+            lower[penalised], upper[penalised] = -np.inf, np.inf
+        return lower, upper
+
+    def multipliers(self, program: Program, rows: Array, bounds: Array) -> Multipliers | None:
+        """Undo the scaling and lifting of the sensitivities that a solver returned."""
+        if self.objective_scale == 0 or self.smoothing is not None:
+            return None
+        if self.lift is not None:
+            row, sign = program.sides.row[: len(rows)], program.sides.sign[: len(rows)]
+            rows = np.bincount(row, sign * rows, len(self.lower)).astype(float)
+        return Multipliers(
+            rows * self.row_scale / self.objective_scale,
+            bounds * program.x_scale / self.objective_scale,
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a solve ended. The status says why it stopped, not how good the point is."""
+
+    x: Array
+    status: Status
+    iterations: int
+    multipliers: Multipliers | None = None
+
+
+@dataclass(frozen=True)
+class EngineSpec:
+    """All that a worker needs to build an engine."""
+
+    executable: str | None  # None for the embedded Ipopt
+    tolerance: float
+    user_options: dict[str, Any] = field(default_factory=dict)
+
+    def ipopt_options(self, subproblem: Subproblem) -> dict[str, Any]:
+        """Our settings for this pace, under the user's own."""
+        violation = max(min(self.tolerance / 10, 1e-7), 1e-14)
+        options = {
+            "constr_viol_tol": violation,
+            "acceptable_constr_viol_tol": violation,
+            "max_iter": subproblem.max_iter,
+            **_PACES[subproblem.pace],
+            **self.user_options,
+        }
+        if subproblem.pace == "explore":
+            options["max_iter"] = min(options["max_iter"], subproblem.max_iter)
+        return options
+
+    def build(self, program: Program) -> "Engine":
+        if self.executable is None:
+            from .embedded import EmbeddedEngine
+
+            return EmbeddedEngine(program, self)
+        from .executable import ExecutableEngine
+
+        return ExecutableEngine(program, self)
+
+
+class Engine(Protocol):
+    def solve(
+        self,
+        subproblem: Subproblem,
+        budget: Budget,
+        is_known: Callable[[Array, float], bool] | None = None,
+    ) -> Outcome:
+        """One local solve. It may end early once `is_known(x, f)` holds for an iterate."""

@@ -1,0 +1,1 @@
+"""Solver interfaces for the two Pyomo solver factories."""

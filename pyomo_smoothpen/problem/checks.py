@@ -1,0 +1,171 @@
+"""What a model must satisfy before anything reads or changes it."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.base import ICategorizedObject
+
+from ..errors import ModelError
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first, and fix the binaries."
+_DAE = "Discretise it first, with TransformationFactory('dae.collocation')."
+_REMEDIES = {
+    "Disjunct": _GDP,
+    "Disjunction": _GDP,
+    "Complementarity": "Apply TransformationFactory('mpec.simple_nonlinear') first.",
+    "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first.",
+    "SOSConstraint": "Deactivate it, or write it as products such as x[i] * x[j] == 0.",
+    "DerivativeVar": _DAE,
+    "Integral": _DAE,
+    "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
+}
+
+
+def check_structure(model: Any) -> None:
+    """Refuse what is not a constructed model made of algebraic components."""
+    if isinstance(model, ICategorizedObject):
+        raise ModelError(
+            "pyomo.kernel models are not supported. Build a pyomo.environ.ConcreteModel."
+        )
+    if not isinstance(model, BlockData):
+        raise ModelError(
+            f"Expected a Pyomo model or a single block, not {type(model).__name__}. "
+            "Pass a ConcreteModel, or one member of an indexed block."
+        )
+    if not model.parent_component().is_constructed():
+        raise ModelError(
+            f"Model {model.name!r} is not constructed. Call create_instance() and pass its result."
+        )
+    if not model.active:
+        raise ModelError(f"Block {model.name!r} is deactivated. Call its activate() first.")
+    for ctype in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+        remedy = _REMEDIES.get(ctype.__name__)
+        if remedy is None and (ctype in _UNDERSTOOD or not issubclass(ctype, ActiveComponent)):
+            continue
+        for component in model.component_objects(ctype, active=True):
+            if any(getattr(member, "active", True) for member in component.values()):
+                raise ModelError(
+                    f"{ctype.__name__} {component.name!r} is not supported as it stands. "
+                    + (remedy or "Deactivate it, or replace it with algebraic constraints.")
+                )
+
+
+def active_objective(model: BlockData) -> Any:
+    """The one active objective, or None."""
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = ", ".join(repr(objective.name) for objective in objectives[:5])
+        raise ModelError(f"Several objectives are active: {names}. Deactivate all but one.")
+    if objectives and objectives[0].expr is None:
+        raise ModelError(f"Objective {objectives[0].name!r} is empty. Give it an expression.")
+    return objectives[0] if objectives else None
+
+
+def leaf_value(leaf: Any) -> float:
+    """The value of a Param, a fixed Var or a unit."""
+    try:
+        value = leaf.value if leaf.is_variable_type() else leaf(exception=False)
+        number = math.nan if value is None else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if math.isnan(number):
+        kind = "Fixed variable" if leaf.is_variable_type() else "Param"
+        raise ModelError(f"{kind} {leaf.name!r} has no value, or is NaN. Give it a number.")
+    return number
+
+
+def _check_leaves(owner: Any, expression: Any) -> None:
+    """Refuse a NaN in the expression, or a Param or fixed Var that has no usable value."""
+    pending, seen = [expression], set()
+    while pending:
+        node = pending.pop()
+        if not hasattr(node, "is_expression_type"):
+            if node != node:
+                raise nan_error(owner)
+        elif not node.is_expression_type():
+            if node.is_numeric_type() and node.is_fixed():
+                leaf_value(node)
+        elif id(node) not in seen:
+            seen.add(id(node))
+            pending.extend(node.args)
+
+
+def params_without_value(model: BlockData) -> list[str]:
+    """Names of the Params in the whole model that are NaN or were used before being set."""
+    names = []
+    for param in model.model().component_objects(pyo.Param):
+        for index, held in param.sparse_items():
+            value = held(exception=False) if hasattr(held, "is_parameter_type") else held
+            if (value is None and param.mutable) or (isinstance(value, float) and value != value):
+                names.append(param.name if index is None else f"{param.name}[{index}]")
+    return names
+
+
+def nan_error(owner: Any) -> ModelError:
+    suspects = params_without_value(owner.parent_block())
+    hint = f"Give Param {suspects[0]!r} a number." if suspects else "Check the data that it uses."
+    return ModelError(f"{owner.name!r} holds a constant that is NaN, infinite or undefined. {hint}")
+
+
+def limits(owner: Any, lower: Any, upper: Any) -> tuple[float, float]:
+    """The two limits of a variable or constraint as numbers, infinite where absent."""
+    low = -math.inf if lower is None else _limit(owner, lower)
+    high = math.inf if upper is None else _limit(owner, upper)
+    if low > high or low == math.inf or high == -math.inf:
+        raise ModelError(
+            f"{owner.name!r} has crossed bounds: no number lies between {low:g} and {high:g}. "
+            "Correct one of them."
+        )
+    return low, high
+
+
+def variable_limits(variable: Any) -> tuple[float, float]:
+    try:
+        lower, upper = variable.bounds
+    except (TypeError, ValueError, ArithmeticError):
+        # Pyomo's own message does not name the Param at fault. Its raw bounds lead there.
+        lower, upper = variable._lb, variable._ub
+    return limits(variable, lower, upper)
+
+
+def bounded_body(constraint: Any) -> tuple[Any, Any, Any]:
+    """The (lower, body, upper) expressions of a constraint."""
+    try:
+        lower, body, upper = constraint.to_bounded_expression()
+    except ValueError:
+        raise ModelError(
+            f"Constraint {constraint.name!r} is a range with a variable in one of its ends. "
+            "Split it into two inequalities."
+        ) from None
+    if body is None:
+        raise ModelError(f"Constraint {constraint.name!r} is empty. Give it an expression.")
+    return lower, body, upper
+
+
+def _limit(owner: Any, limit: Any) -> float:
+    if hasattr(limit, "is_expression_type"):
+        _check_leaves(owner, limit)
+        try:
+            limit = limit()
+        except (ValueError, ArithmeticError):
+            raise nan_error(owner) from None
+    if isinstance(limit, complex) or limit != limit:
+        raise nan_error(owner)
+    return float(limit)
+
+
+def check_values(model: BlockData) -> None:
+    """Refuse missing values and crossed variable bounds, without a walk if all data is sound."""
+    suspect = bool(params_without_value(model))
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        if variable.fixed:
+            suspect = suspect or variable.value is None or variable.value != variable.value
+        else:
+            variable_limits(variable)
+    if suspect:
+        for owner in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+            _check_leaves(owner, owner.expr)

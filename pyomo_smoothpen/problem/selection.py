@@ -1,0 +1,98 @@
+"""From the components that options name to the single constraints and variables they mean."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentBase
+
+from ..errors import OptionError
+from ..validation import positive
+
+
+def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[Any]:
+    """The data objects of type `ctype` that a component, a slice, a block or a name stands for."""
+    if isinstance(item, str):
+        item = _named(model, option, item)
+    if type(item).__name__ == "IndexedComponent_slice":
+        for part in item:
+            yield from members(model, option, part, ctype)
+        return
+    if not isinstance(item, ComponentBase) or item.ctype not in (ctype, pyo.Block):
+        shown = item.name if isinstance(item, ComponentBase) else item
+        raise OptionError(
+            f"{option} holds {shown!r}, which is not a {ctype.__name__} or a Block. "
+            "Pass the component itself, or its name."
+        )
+    # A block may use variables that live outside it, but owns all of its constraints.
+    if not _inside(item, model.model() if ctype is pyo.Var else model):
+        raise OptionError(
+            f"{option} holds {item.name!r}, which is not part of {model.name!r}. "
+            "Use the component of this model, not that of a copy or of another model."
+        )
+    for data in item.values() if item.is_indexed() else [item]:
+        if item.ctype is ctype:
+            yield data
+        else:
+            yield from data.component_data_objects(ctype, active=True)
+
+
+def pairs(option: str, mapping: Any) -> Iterable[tuple[Any, Any]]:
+    """The items of a dict, a ComponentMap or a Suffix."""
+    if not isinstance(mapping, Mapping):
+        raise OptionError(
+            f"{option} must be a dict or a ComponentMap, not {type(mapping).__name__}."
+        )
+    return mapping.items()
+
+
+def listed(items: Any) -> list[Any]:
+    """One item or a collection of them, as a list."""
+    single = isinstance(items, str | ComponentBase) or not isinstance(items, Iterable)
+    return [items] if single else list(items)
+
+
+def penalty_weights(
+    model: BlockData, constraints: list[Any], targets: Any, weights: Any
+) -> list[float]:
+    """The weight of each constraint: 0 if it is no target, and 1 if it has none of its own."""
+    weight_of: dict[int, float] = {}
+    if weights is not None:
+        given = [
+            (list(members(model, "weights", key, pyo.Constraint)), key, weight)
+            for key, weight in pairs("weights", weights)
+        ]
+        # The most specific entry wins, whatever the order.
+        for chosen, key, weight in sorted(given, key=lambda entry: -len(entry[0])):
+            weight = positive(f"weights[{getattr(key, 'name', key)!r}]", weight)
+            weight_of.update(dict.fromkeys(map(id, chosen), weight))
+    if targets is None:
+        return [weight_of.get(id(constraint), 1.0) for constraint in constraints]
+    wanted = {
+        id(constraint)
+        for target in listed(targets)
+        for constraint in members(model, "targets", target, pyo.Constraint)
+    }
+    return [weight_of.get(key, 1.0) if key in wanted else 0.0 for key in map(id, constraints)]
+
+
+def _named(model: BlockData, option: str, name: str) -> Any:
+    try:
+        found = model.find_component(name)
+    except (OSError, ValueError, KeyError, TypeError):  # Pyomo's name parser raises all of these
+        found = None
+    if found is None:
+        raise OptionError(
+            f"{option} names {name!r}, but the model has no such component. "
+            "Write it as Pyomo prints it, such as 'block.limit[1]'."
+        )
+    return found
+
+
+def _inside(component: Any, block: BlockData) -> bool:
+    if component.is_reference() and component.parent_block() is None:
+        return all(_inside(member, block) for member in component.values())
+    while component is not None and component is not block:
+        component = component.parent_block()
+    return component is block

@@ -1,0 +1,145 @@
+"""Expressions as plain arrays: a graph in layers, each layer one vectorised operation.
+
+The same tape is evaluated with NumPy here, turned into CasADi symbols by the embedded engine,
+and rebuilt as Pyomo expressions for the executable engine. It pickles, whatever rules built
+the model.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+INTRINSICS = {
+    **{name: name for name in ("log", "log10", "exp", "sqrt", "ceil", "floor", "abs")},
+    **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+COMPARISONS = ("le", "lt", "eq")
+
+
+def _comparison(compare: Any) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, numpy_name) for name, numpy_name in INTRINSICS.items()},
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "square": np.square,
+    "le": _comparison(np.less_equal),
+    "lt": _comparison(np.less),
+    "eq": _comparison(np.equal),
+    "if": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
+}
+# Where Python raises, these give an infinity that a later operation could hide.
+_SINGULAR = frozenset(("div", "pow", "log", "log10", "exp", "atanh"))
+
+
+@dataclass(frozen=True)
+class External:
+    """A compiled AMPL function. `arguments` holds its strings, and None for each number."""
+
+    library: str
+    function: str
+    arguments: tuple[str | None, ...]
+
+    def fill(self, numbers: Any) -> list[Any]:
+        remaining = iter(numbers)
+        return [next(remaining) if text is None else text for text in self.arguments]
+
+    def __call__(self, *columns: Array) -> Array:
+        function = _loaded(self.library, self.function)
+
+        def call(*numbers: float) -> float:
+            if not np.isfinite(numbers).all():
+                return np.nan
+            return float(function.evaluate(self.fill(map(float, numbers))))
+
+        return np.asarray(np.vectorize(call, otypes=[float])(*columns))
+
+
+@cache
+def _loaded(library: str, function: str) -> Any:
+    from pyomo.environ import ExternalFunction
+
+    return ExternalFunction(library=library, function=function)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Nodes `start` to `stop`, all computed from earlier nodes by one operation.
+
+    A "sum" has one flat operand array with its coefficients, and `offsets` says where each
+    node's terms begin. Any other operation has one array for each argument.
+    """
+
+    operation: str | External
+    start: int
+    stop: int
+    operands: tuple[Indices, ...]
+    coefficients: Array
+    offsets: Indices
+
+
+@dataclass(frozen=True)
+class Tape:
+    """Nodes are numbered: the variables, then the constants, then each layer in turn."""
+
+    variables: int
+    constants: Array
+    layers: tuple[Layer, ...]
+
+    @property
+    def nodes(self) -> int:
+        return self.layers[-1].stop if self.layers else self.variables + len(self.constants)
+
+    @property
+    def externals(self) -> list[External]:
+        return [layer.operation for layer in self.layers if isinstance(layer.operation, External)]
+
+    def evaluate(self, x: Array, outputs: Indices) -> Array:
+        """The output nodes at each column of x. An undefined value is NaN."""
+        values = np.empty((self.nodes, x.shape[1]))
+        values[: self.variables] = x
+        values[self.variables : self.variables + len(self.constants)] = self.constants[:, None]
+        with np.errstate(all="ignore"):
+            for layer in self.layers:
+                arguments = [values[operand] for operand in layer.operands]
+                operation = layer.operation
+                if operation == "sum":
+                    terms = arguments[0] * layer.coefficients[:, None]
+                    result = np.add.reduceat(terms, layer.offsets)
+                else:
+                    function = NUMPY[operation] if isinstance(operation, str) else operation
+                    result = function(*arguments)
+                    if operation in _SINGULAR:
+                        result[np.isinf(result)] = np.nan
+                values[layer.start : layer.stop] = result
+        chosen = values[outputs]
+        chosen[np.isinf(chosen)] = np.nan
+        return chosen
+
+    def supports(self) -> tuple[Array, float]:
+        """Upper estimates of the variables under each node, and of the Hessian's nonzeros."""
+        support = np.zeros(self.nodes)
+        support[: self.variables] = 1
+        hessian = 0.0
+        for layer in self.layers:
+            below = [support[operand] for operand in layer.operands]
+            if layer.operation == "sum":
+                count = np.add.reduceat(below[0], layer.offsets)
+            else:
+                count = np.minimum(sum(below), self.variables)
+                pairs = below[0] * below[1] if layer.operation == "mul" else count * count
+                hessian += float(pairs.sum())
+            support[layer.start : layer.stop] = np.minimum(count, self.variables)
+        return support, min(hessian, float(self.variables) ** 2)

@@ -1,0 +1,1 @@
+"""Results as people see them: terminal text, HTML and figures."""

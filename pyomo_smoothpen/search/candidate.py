@@ -1,0 +1,70 @@
+"""A measured point, and when two of them are the same optimum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem.problem import Multipliers
+from ..problem.program import Program
+from ..problem.tape import Array
+
+SAME_VALUE = 1e-6
+_SAME_PLACE = 1e-3
+_SAME_VALLEY = 5e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    x: Array
+    f: float
+    rows: Array
+    violation: float  # infinite where f or a row is undefined
+    converged: bool = False
+    multipliers: Multipliers | None = None
+
+    @classmethod
+    def at(
+        cls,
+        program: Program,
+        x: Array,
+        converged: bool = False,
+        multipliers: Multipliers | None = None,
+    ) -> "Candidate":
+        x = program.clip(x)  # Ipopt relaxes bounds a little
+        f, rows = program.evaluate(x[None])
+        return cls.measured(program, x, float(f[0]), rows[0], converged, multipliers)
+
+    @classmethod
+    def measured(
+        cls,
+        program: Program,
+        x: Array,
+        f: float,
+        rows: Array,
+        converged: bool,
+        multipliers: Multipliers | None,
+    ) -> "Candidate":
+        defined = math.isfinite(f) and np.isfinite(x).all()
+        violation = float(program.misses(rows).max(initial=0.0)) if defined else math.inf
+        return cls(x, f, rows, violation, converged, multipliers)
+
+
+def value_gap(f: float, other: float, unit: float = 1.0) -> float:
+    """f − other, relative to their size or to `unit`, whichever is greater."""
+    return (f - other) / max(unit, min(abs(f), abs(other)))
+
+
+def distances(program: Program, x: Array, others: Array) -> Array:
+    """From x to each row of `others`: the largest relative difference in any variable."""
+    unit = np.clip(program.x_upper - program.x_lower, 1e-12, 1 / program.x_scale)
+    size = np.maximum(np.abs(x), np.abs(others)) + unit
+    return np.asarray((np.abs(others - x) / size).max(axis=-1, initial=0.0))
+
+
+def same_optimum(program: Program, x: Array, f: float, others: Array, values: Array) -> Array:
+    """Which of the others stand in the same place, or close by in a valley of the same value."""
+    level = np.abs(values - f) <= SAME_VALUE * max(1.0, abs(f))
+    return np.flatnonzero(
+        distances(program, x, others) <= np.where(level, _SAME_VALLEY, _SAME_PLACE)
+    )

@@ -1,0 +1,300 @@
+"""Algorithm (SP): for each (q, ε), look for the global minimiser of φ from many starts."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..budget import Budget
+from ..engines.protocol import EngineSpec
+from ..options import Options
+from ..problem.hints import Hints
+from ..problem.program import Program
+from ..problem.tape import Array
+from ..smoothing import Smoothing
+from .candidate import SAME_VALUE, Candidate, value_gap
+from .moves import Report, Task
+from .planner import FULL_ITERATIONS, AdaptivePlanner, SobolPlanner
+from .pool import Entry, Pool
+from .runners import HEAVY, InlineRunner, open_runner
+from .starts import Starts, completed
+
+_FIRST_STAGE_SHARE = 0.6
+_FRESH_STARTS_PER_STAGE = 3
+_INVISIBLE_WIDTH = 1e-12
+
+
+@dataclass(frozen=True)
+class Step:
+    """One run, without its point."""
+
+    stage: int
+    move: str
+    origin: str
+    forms: tuple[str, ...]
+    status: str
+    f: float | None
+    violation: float | None
+    iterations: int
+    seconds: float
+    finished_at: float
+    error: str | None
+    path: tuple[Array, Array] | None  # the start and the end, for a model of two variables
+
+
+@dataclass(frozen=True)
+class StageEnd:
+    smoothing: Smoothing
+    point: Candidate
+    phi: float
+
+
+@dataclass
+class Findings:
+    stop_reason: str = ""
+    steps: list[Step] = field(default_factory=list)
+    stages: list[StageEnd] = field(default_factory=list)
+    optima: list[Entry] = field(default_factory=list)
+    least_bad: Candidate | None = None
+
+
+# Sees each run, and the new best point if the run gave one. A reason ends the search.
+Observer = Callable[[Step, Candidate | None], str | None]
+
+
+class _Stop(Exception):
+    """Ends the search early, with the reason."""
+
+
+class Search:
+    def __init__(
+        self,
+        program: Program,
+        spec: EngineSpec,
+        options: Options,
+        hints: Hints,
+        budget: Budget,
+        observer: Observer | None = None,
+        plain: bool = False,
+    ) -> None:
+        """With `plain`, this is a keep-best multistart of direct solves, for comparisons."""
+        self._program, self._spec, self._options = program, spec, options
+        self._budget, self._observer = budget, observer
+        self._rng = np.random.default_rng(options.seed)
+        self._starts = Starts(program, hints, options.k, self._rng, budget)
+        self._planner: SobolPlanner | AdaptivePlanner = (
+            SobolPlanner(self._starts)
+            if plain
+            else AdaptivePlanner(program, options, self._starts, self._rng)
+        )
+        self._schedule = [
+            Smoothing(options.k, q, epsilon, program.penalised_sides, options.smoothing)
+            for q, epsilon in options.stages()[-1 if plain else 0 :]
+        ]
+        for smoothing in self._schedule:
+            smoothing(0.0)  # refuses a band that overflows, before any work is done
+        self._given = [("user", self._starts.home)]
+        self._given += [("given", completed(program, x)) for x in hints.points]
+        self._pool = Pool(program, options.tolerance, self._schedule)
+        self._findings = Findings()
+        self._stage = self._drawn = 0
+        self._announced: float | None = None
+        self._runner: InlineRunner
+
+    def run(self) -> Findings:
+        findings, pool = self._findings, self._pool
+        for _, x in self._given:
+            pool.add(Candidate.at(self._program, x, converged=len(x) == 0), 0)
+        if self._program.variables == 0:
+            for self._stage in range(len(self._schedule)):  # noqa: B020
+                self._close_stage()
+            findings.stop_reason = "no_variables"
+        else:
+            with self._budget.catching_interrupts(), np.errstate(all="ignore"):
+                findings.stop_reason = self._run_stages()
+        if findings.stop_reason != "unbounded":
+            findings.optima, findings.least_bad = pool.ranked(), pool.least_bad
+        return findings
+
+    def _run_stages(self) -> str:
+        options = self._options
+        try:
+            self._check_budget()
+            self._runner = open_runner(self._program, self._spec, options, self._budget)
+            with closing(self._runner):
+                for stage in range(len(self._schedule)):
+                    self._stage = stage
+                    self._run_stage()
+                    self._close_stage()
+        except _Stop as stop:
+            if str(stop) != "unbounded":
+                self._close_stage()
+            return str(stop)
+        except KeyboardInterrupt:
+            self._close_stage()
+            return "interrupted"
+        if options.starts is not None and self._drawn >= options.starts:
+            return "starts"
+        return "converged" if options.time_limit is None else "time_limit"
+
+    def _run_stage(self) -> None:
+        planner, descended = self._planner, []
+        if self._stage == 0:
+            for origin, x in self._given:
+                self._drawn += 1
+                x = self._starts.defined_near(x) if planner.uses_stages else x
+                alone = self._options.starts == 1 or self._program.size > HEAVY
+                max_iter = FULL_ITERATIONS if alone else planner.max_iter
+                self._submit(planner.first_move, origin, x, max_iter)
+            self._drain()
+        else:
+            descended += self._descend("previous", self._findings.stages[-1].point)
+        self._explore()
+        if planner.uses_stages:
+            self._settle(descended)
+
+    def _explore(self) -> None:
+        """Run fresh starts until this stage's share of the budget is used."""
+        options, runner, budget = self._options, self._runner, self._budget
+        later = len(self._schedule) - 1
+        share = 1 - (1 - _FIRST_STAGE_SHARE) * (later - self._stage) / max(later, 1)
+        quota = math.inf if options.starts is None else math.ceil(share * options.starts - 1e-9)
+        unbudgeted = options.starts is None and options.time_limit is None
+        least = self._drawn + _FRESH_STARTS_PER_STAGE
+        # Without a clock, each task is planned from a fixed number of runs before it, whatever
+        # the number of workers. That number grows, so that long runs can fill many cores.
+        repeatable = options.time_limit is None
+
+        def has_time() -> bool:
+            if options.time_limit is None:
+                return True
+            steps = self._findings.steps[-20:]
+            closing_solves = 3 * sum(step.seconds for step in steps) / max(len(steps), 1)
+            reserve = min(closing_solves, 0.05 * options.time_limit)
+            return budget.remaining > (1 - share) * options.time_limit + reserve
+
+        while True:
+            ahead = min(max(4, self._drawn // 8), 256) if repeatable else runner.capacity
+            while len(runner.pending) < ahead and self._drawn < quota and has_time():
+                self._check_budget()
+                self._drawn += 1
+                self._submit(*self._planner.next(self._pool), self._planner.max_iter)
+            if not runner.pending:
+                return
+            self._absorb(in_order=repeatable)
+            absorbed = self._drawn - len(runner.pending)
+            if unbudgeted and absorbed >= least and self._planner.has_seen_enough():
+                self._drawn = absorbed
+                runner.discard()
+                return
+
+    def _settle(self, descended: list[Candidate]) -> None:
+        """Descend the stage's true φ from the points that could be its minimiser."""
+        pool, stage = self._pool, self._stage
+        for point in (pool.best, pool.leader(stage)):
+            if point is not None and not any(self._same(point, other) for other in descended):
+                descended += self._descend("best", point)
+        leader = pool.leader(stage)
+        if leader is None or self._drawn <= len(self._given):
+            return
+        # At a small q, φ can be least far outside the feasible set, where no finish ends.
+        points = self._starts.batch("box")
+        f, rows = self._program.evaluate(points)
+        tolerance = self._options.tolerance
+        phi = self._program.phi(f, rows, self._schedule[stage], tolerance)
+        phi[self._program.hard_violation(rows) > tolerance] = np.inf
+        if phi.min() < pool.phi(leader, stage):
+            self._descend("screen", Candidate.at(self._program, points[phi.argmin()]))
+
+    def _descend(self, origin: str, point: Candidate) -> list[Candidate]:
+        """Minimise the stage's φ from a point. Returns the points that need no second descent."""
+        invisible = self._schedule[self._stage].band.width < _INVISIBLE_WIDTH
+        if invisible and point.converged and self._program.size > HEAVY:
+            return [point]  # a costly solve that would move it by less than a rounding error
+        self._submit("stage", origin, point.x, max(self._planner.max_iter, 150))
+        end = self._absorb(in_order=True)
+        return [point] if end is None else [point, end]
+
+    @staticmethod
+    def _same(point: Candidate, other: Candidate) -> bool:
+        return point is other or bool(np.allclose(point.x, other.x, rtol=1e-6, atol=1e-7))
+
+    def _submit(self, move: str, origin: str, x0: Array, max_iter: int) -> None:
+        self._runner.submit(
+            Task(
+                move,
+                origin,
+                x0,
+                seed=int(self._rng.integers(2**63)),
+                smoothing=self._schedule[self._stage],
+                finish=self._planner.finish,
+                max_iter=max_iter,
+                deadline=self._budget.deadline,
+                known=None if move == "stage" else self._planner.known(self._pool),
+            )
+        )
+
+    def _drain(self) -> None:
+        while self._runner.pending:
+            self._absorb(in_order=True)
+
+    def _absorb(self, in_order: bool) -> Candidate | None:
+        """Take one report into the pool, the planner and the record."""
+        collected = self._runner.collect(in_order)
+        if collected is None:
+            raise _Stop(self._budget_reason())
+        task, report = collected
+        end = report.end
+        if end is not None and report.status == "known":
+            end = self._pool.count_hit(end)
+        elif end is not None and report.status != "unbounded":
+            self._pool.add(end, self._stage, is_hit=task.move != "stage")
+        if task.move != "stage":
+            self._planner.learn(task, report, end)
+        step = self._step(task, report, end)
+        self._findings.steps.append(step)
+        if report.status == "unbounded":
+            raise _Stop("unbounded")
+        if self._observer is not None and (reason := self._observer(step, self._improvement())):
+            raise _Stop(reason)
+        self._check_budget()
+        return end
+
+    def _improvement(self) -> Candidate | None:
+        best, last = self._pool.best, self._announced
+        if best is None or (last is not None and value_gap(best.f, last, 1e-3) > -SAME_VALUE / 100):
+            return None
+        self._announced = best.f
+        return best
+
+    def _step(self, task: Task, report: Report, end: Candidate | None) -> Step:
+        defined = end is not None and math.isfinite(end.violation)
+        return Step(
+            self._stage + 1,
+            task.move,
+            task.origin,
+            tuple(report.forms),
+            report.status,
+            end.f if end is not None and defined else None,
+            end.violation if end is not None and defined else None,
+            report.iterations,
+            report.seconds,
+            self._budget.elapsed,
+            report.error,
+            (task.x0, end.x) if end is not None and len(end.x) == 2 else None,
+        )
+
+    def _check_budget(self) -> None:
+        if self._budget.spent:
+            raise _Stop(self._budget_reason())
+
+    def _budget_reason(self) -> str:
+        return "interrupted" if self._budget.interrupted else "time_limit"
+
+    def _close_stage(self) -> None:
+        leader, stages = self._pool.leader(self._stage), self._findings.stages
+        if leader is not None and len(stages) == self._stage and self._planner.uses_stages:
+            phi = self._pool.phi(leader, self._stage)
+            stages.append(StageEnd(self._schedule[self._stage], leader, phi))

@@ -1,0 +1,220 @@
+"""What happens to one start: a descent, then a finish. This is the part that workers run."""
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..budget import Budget
+from ..engines.protocol import Engine, EngineSpec, Outcome, Pace, Subproblem
+from ..problem.program import Program
+from ..problem.tape import Array
+from ..smoothing import Smoothing
+from . import forms
+from .candidate import Candidate, distances, value_gap
+
+_EXPLORE_ITERATIONS = 40
+_POLISH_ITERATIONS = 100
+_NEARLY_FEASIBLE = 1e4  # in tolerances
+_FAR = 1e7
+
+
+@dataclass(frozen=True)
+class Task:
+    move: str
+    origin: str
+    x0: Array
+    seed: int
+    smoothing: Smoothing
+    finish: str  # "direct" or "band"
+    max_iter: int
+    deadline: float
+    known: tuple[Array, Array] | None = None  # places and values of optima found before
+
+
+@dataclass
+class Report:
+    """What came of a task. `end` is None if there is no point worth keeping."""
+
+    end: Candidate | None = None
+    status: str = "failed"
+    forms: list[str] = field(default_factory=list)
+    iterations: int = 0
+    last_iterations: int = 0
+    seconds: float = 0.0
+    error: str | None = None
+
+
+class Mover:
+    """Runs tasks on one program, with one engine that it builds at the first."""
+
+    def __init__(self, program: Program, spec: EngineSpec) -> None:
+        self.program, self.spec = program, spec
+        self._engine: Engine | None = None
+
+    @property
+    def engine(self) -> Engine:
+        if self._engine is None:
+            self._engine = self.spec.build(self.program)
+        return self._engine
+
+    def run(self, task: Task, budget: Budget | None = None) -> Report:
+        began = time.perf_counter()
+        walk = _Walk(self, task, budget or Budget(task.deadline))
+        try:
+            with np.errstate(all="ignore"):
+                walk.go()
+        except Exception as error:  # one failed start never ends a run
+            walk.report.status = "failed"
+            walk.report.error = f"{type(error).__name__}: {error}"
+        walk.report.seconds = time.perf_counter() - began
+        return walk.report
+
+
+class _Walk:
+    """The solves of one task."""
+
+    def __init__(self, mover: Mover, task: Task, budget: Budget) -> None:
+        self.mover, self.program, self.task, self.budget = mover, mover.program, task, budget
+        self.tolerance = mover.spec.tolerance
+        self.rng = np.random.default_rng(task.seed)
+        self.report = Report()
+
+    def go(self) -> None:
+        move, x = self.task.move, self.task.x0
+        if move == "stage":
+            self._descend_phi(x)
+            return
+        if move == "direct":
+            cold = self.task.origin in ("user", "given", "sobol") or self.rng.random() < 0.5
+            end = self._finish(x, "cold" if cold else "warm")
+        else:
+            explored = self._solve(move, self._exploration(move, x))
+            if explored.status == "stopped":
+                self.report.end = Candidate.at(self.program, explored.x)
+                return
+            if np.isfinite(explored.x).all():
+                x = self.program.clip(explored.x)
+            end = self._finish(x, "warm")
+        self._tighten(end)
+        self._probe_unbounded()
+
+    def _exploration(self, move: str, x: Array) -> Subproblem:
+        program, rng = self.program, self.rng
+        spread = forms.spread_near(program, x, rng)
+        base = forms.normalised(program, x, spread, _EXPLORE_ITERATIONS)
+        k = max(self.task.smoothing.k, 0.25)  # below that, t^(1/k) is too stiff to explore with
+        q = 10 ** rng.uniform(-0.5, 1.5)
+        if move == "wide":
+            return forms.wide(program, base, k, q, width=10 ** rng.uniform(-1, 0))
+        prices = q * program.side_weights
+        if move == "power":
+            return forms.power(program, base, k, prices)
+        equalities = program.sides.is_equality
+        prices = np.where(equalities, q * 10 ** rng.uniform(0, 1), prices)
+        base = replace(base, max_iter=2 * _EXPLORE_ITERATIONS)
+        return forms.power(program, base, k, prices, straight=equalities)
+
+    def _finish(self, x: Array, pace: Pace) -> Candidate:
+        task, program = self.task, self.program
+        max_iter = _POLISH_ITERATIONS if pace == "polish" else task.max_iter
+        spread = forms.spread_near(program, x, self.rng) if task.origin != "sobol" else None
+        subproblem = forms.direct(program, x, pace, max_iter, spread)
+        if task.finish == "band":
+            subproblem = forms.band(program, subproblem, task.smoothing)
+        return self._keep(self._solve(task.finish, subproblem, pace != "polish"))
+
+    def _tighten(self, end: Candidate) -> None:
+        """Ipopt's relaxed bounds can leave a good point just outside the tolerance."""
+        status = self.report.status
+        near = self.tolerance < end.violation < _NEARLY_FEASIBLE * max(self.tolerance, 1e-6)
+        worthwhile = near and status in ("converged", "failed")
+        if worthwhile and self._finish(end.x, "polish").violation > end.violation:
+            self.report.end, self.report.status = end, status
+
+    def _descend_phi(self, x: Array) -> None:
+        """A local minimiser of the stage's true φ, wherever it lies."""
+        program, smoothing = self.program, self.task.smoothing
+        here = Candidate.at(program, x)
+        outside = program.sides.residuals(here.rows) > self.tolerance
+        spread = forms.spread_near(program, x, self.rng)
+        # Tiny bands, the usual case, leave a converged point where it is.
+        pace: Pace = "polish" if here.violation <= self.tolerance else "warm"
+        for _ in range(4):
+            outside &= program.side_weights > 0
+            max_iter = _POLISH_ITERATIONS if outside.any() else self.task.max_iter
+            base = forms.direct(program, here.x, pace, max_iter, spread)
+            if outside.any():
+                base = forms.boxed(base)
+            name = "outer" if outside.any() else "band"
+            outcome = self._solve(name, forms.band(program, base, smoothing, outside))
+            if outside.any() and forms.held_by_box(program, base, outcome.x):
+                self.report.status = "diverged"
+                return
+            here = self._keep(outcome)
+            if outcome.status != "converged" or outcome.multipliers is None:
+                break
+            # A side on the boundary belongs outside if f pulls harder than p pushes back.
+            band = smoothing.band
+            push = smoothing.q * program.side_weights * 2 * band.height / band.width
+            pull = -program.sides.sign * outcome.multipliers.rows[program.sides.row]
+            violated = program.sides.residuals(here.rows) > self.tolerance
+            beyond = (program.side_weights > 0) & (violated | (pull > 1.001 * push))
+            if (beyond == outside).all():
+                break
+            outside, pace = beyond, "warm"
+        self._probe_unbounded()
+
+    def _probe_unbounded(self) -> None:
+        """After a run towards infinity, see whether f keeps falling as a box grows."""
+        program, report = self.program, self.report
+        if report.end is None or report.status in ("stopped", "known", "infeasible"):
+            return
+        x = report.end.x
+        open_ended = np.isinf(np.where(x > 0, program.x_upper, program.x_lower))
+        reach = float(np.abs(x * program.x_scale)[open_ended].max(initial=0.0))
+        if report.end.f < -1e30 and report.end.violation <= self.tolerance and not open_ended.any():
+            report.status = "unbounded"  # a pole
+        if not reach > _FAR:
+            return
+        status, reach = report.status, float(np.abs(x[open_ended]).max())
+        first = reach if status == "converged" else min(reach, _FAR)
+        values = []
+        for radius in (first, 30 * first, 900 * first):
+            start = np.where(open_ended, x * (radius / reach), x)
+            spread = forms.spread_near(program, start, self.rng)
+            base = forms.boxed(forms.direct(program, start, "warm", 200, spread), radius)
+            base = replace(base, objective_scale=max(1.0, radius / spread.objective))
+            point = Candidate.at(program, self._solve("probe", base).x)
+            if point.violation > self.tolerance + 1e-14 * radius:
+                break
+            values.append(point.f)
+        report.status = status
+        if len(values) == 3:
+            drops = -np.diff(values)
+            if drops[0] > 1e-6 * max(1.0, abs(values[0])) and drops[1] > 0.5 * drops[0]:
+                report.status = "unbounded"
+        if status == "diverged":
+            report.end = None
+
+    def _solve(self, name: str, subproblem: Subproblem, may_end_early: bool = False) -> Outcome:
+        report = self.report
+        report.forms.append(name)
+        is_known = self._is_known if may_end_early and self.task.known else None
+        outcome = self.mover.engine.solve(subproblem, self.budget, is_known)
+        report.status = outcome.status
+        report.iterations += outcome.iterations
+        report.last_iterations = outcome.iterations
+        return outcome
+
+    def _keep(self, outcome: Outcome) -> Candidate:
+        converged = outcome.status == "converged"
+        multipliers = outcome.multipliers if converged else None
+        self.report.end = Candidate.at(self.program, outcome.x, converged, multipliers)
+        return self.report.end
+
+    def _is_known(self, x: Array, f: float) -> bool:
+        assert self.task.known is not None
+        places, values = self.task.known
+        close = [i for i, value in enumerate(values) if abs(value_gap(f, value)) < 1e-3]
+        return bool(close) and distances(self.program, x, places[close]).min() < 5e-4

@@ -1,0 +1,123 @@
+"""The points worth keeping: distinct optima, the leaders by φ, and the least bad point."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem.program import Program
+from ..smoothing import Smoothing
+from .candidate import SAME_VALUE, Candidate, same_optimum, value_gap
+
+_MOST_OPTIMA = 50
+_MOST_PER_VALUE = 10  # a flat valley holds endless distinct points
+_MOST_NUMBERS = 2_000_000
+# Ipopt's relaxed bounds buy this much objective. A point that needs no tolerance is worth it.
+_RELAXATION_GAIN = 2e-7
+
+
+@dataclass
+class Entry:
+    point: Candidate
+    hits: int = 1
+
+
+class Pool:
+    def __init__(self, program: Program, tolerance: float, schedule: list[Smoothing]) -> None:
+        self._program, self._tolerance, self._schedule = program, tolerance, schedule
+        numbers = 2 * (program.variables + len(program.lower)) + 1
+        self._capacity = max(3, min(_MOST_OPTIMA, _MOST_NUMBERS // numbers))
+        self.optima: list[Entry] = []  # feasible and converged, best first
+        self.least_bad: Candidate | None = None
+        self._unfinished: Candidate | None = None  # the best feasible point that is no optimum
+        self._leaders: list[tuple[tuple[float, float], Candidate] | None] = [None] * len(schedule)
+
+    @property
+    def best(self) -> Candidate | None:
+        """The best feasible point."""
+        optimum, other = self.optima[0].point if self.optima else None, self._unfinished
+        if optimum is None or (other is not None and value_gap(other.f, optimum.f) < -SAME_VALUE):
+            return other
+        return optimum
+
+    def ranked(self) -> list[Entry]:
+        """The optima, behind the best feasible point if that is not one of them."""
+        best = self.best
+        if best is None or best.converged:
+            return list(self.optima)
+        twin = self._twin(best)
+        return [Entry(best), *(entry for entry in self.optima if entry is not twin)]
+
+    def leader(self, stage: int) -> Candidate | None:
+        """The point with the least φ of that stage, among those that meet the hard rows."""
+        held = self._leaders[stage]
+        return None if held is None else held[1]
+
+    def phi(self, point: Candidate, stage: int) -> float:
+        smoothing = self._schedule[stage]
+        return float(self._program.phi(np.array(point.f), point.rows, smoothing, self._tolerance))
+
+    def count_hit(self, near: Candidate) -> Candidate | None:
+        """Credit the known optimum at which a solve was cut short, and return it."""
+        twin = self._twin(near)
+        if twin is None:
+            return None
+        twin.hits += 1
+        return twin.point
+
+    def add(self, point: Candidate, stage: int, is_hit: bool = True) -> None:
+        self._challenge_leaders(point, stage)
+        if point.violation > self._tolerance:
+            if self.least_bad is None or self._badness(point) < self._badness(self.least_bad):
+                self.least_bad = point
+        elif point.converged:
+            self._add_optimum(point, is_hit)
+        elif self._unfinished is None or point.f < self._unfinished.f:
+            self._unfinished = point
+
+    def _add_optimum(self, point: Candidate, is_hit: bool) -> None:
+        twin = self._twin(point)
+        if twin is not None:
+            twin.hits += is_hit
+            if self._handicapped(point.f, point) < self._handicapped(twin.point.f, twin.point):
+                twin.point = point
+        else:
+            self.optima.append(Entry(point))
+        self.optima.sort(key=lambda entry: self._handicapped(entry.point.f, entry.point))
+        level = [e for e in self.optima if abs(value_gap(e.point.f, point.f)) <= SAME_VALUE]
+        if len(level) > _MOST_PER_VALUE:
+            level[0].hits += level[-1].hits
+            self.optima = [entry for entry in self.optima if entry is not level[-1]]
+        del self.optima[self._capacity :]
+
+    def _twin(self, point: Candidate) -> Entry | None:
+        if not self.optima:
+            return None
+        places = np.array([entry.point.x for entry in self.optima])
+        values = np.array([entry.point.f for entry in self.optima])
+        twins = same_optimum(self._program, point.x, point.f, places, values)
+        return self.optima[twins[0]] if len(twins) else None
+
+    def _challenge_leaders(self, point: Candidate, first_stage: int) -> None:
+        hard = float(self._program.hard_violation(point.rows))
+        if math.isinf(point.violation):
+            hard = math.inf
+        for stage in range(first_stage, len(self._schedule)):
+            held = self._leaders[stage]
+            if held is not None and (max(hard, self._tolerance), point.f) > held[0]:
+                continue  # φ is at least f
+            rank = (max(hard, self._tolerance), self._handicapped(self.phi(point, stage), point))
+            if held is None or rank < held[0]:
+                self._leaders[stage] = (rank, point)
+
+    def _handicapped(self, value: float, point: Candidate) -> float:
+        program = self._program
+        residuals = program.sides.residuals(point.rows)[: program.sides.inequalities]
+        relaxed = (residuals > 0).any() or not point.converged
+        return value + relaxed * _RELAXATION_GAIN * max(abs(value), 0.1)
+
+    def _badness(self, point: Candidate) -> tuple[float, float]:
+        """Undefined rows first; then the total miss, which spares the rows that can be met."""
+        misses = self._program.misses(point.rows)
+        undefined = np.isinf(misses).sum() + (not math.isfinite(point.f))
+        return float(undefined), float(misses[np.isfinite(misses)].sum())

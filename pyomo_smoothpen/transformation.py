@@ -1,0 +1,326 @@
+"""TransformationFactory("smoothpen"): inequalities become Expr_if terms of the objective."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.units_container import PyomoUnitsContainer, UnitsError
+from pyomo.core.expr.numeric_expr import Expr_ifExpression, SumExpression
+
+from . import validation
+from .errors import ModelError, OptionError, SmoothPenWarning
+from .problem import checks, selection
+from .smoothing import FORMS, Band, Smoothing, band_of, epsilon_for, penalty
+
+_OPTIONS = ("k", "q", "epsilon", "width", "smoothing", "targets", "weights", "equalities")
+_DEFAULT_WIDTH = 2e-3
+# Below the first width Ipopt sees a cusp. Below the second, (u/w)² overflows.
+_NARROW_WIDTH = 1e-8
+_UNUSABLE_WIDTH = 1e-120
+
+
+@dataclass
+class _Record:
+    """What one application did. It lives on the block, so that clones and pickles carry it."""
+
+    k: float
+    form: str
+    objective: Any
+    sources: list[Any]  # the constraint behind each term
+    held_width: float | None
+    warned: bool = False
+    first_term: dict[Any, int] = field(default_factory=dict)
+
+
+class PenaltyToken:
+    """One application of the transformation: its parameters, its maps and the key to undo it."""
+
+    def __init__(self, block: BlockData) -> None:
+        self._block = block
+
+    @property
+    def q(self) -> Any:
+        """The penalty weight, a mutable Param."""
+        return self._block.q
+
+    @property
+    def epsilon(self) -> Any:
+        """The smoothing accuracy ε, a mutable Param."""
+        return self._block.epsilon
+
+    @property
+    def width(self) -> float:
+        """The current width of the band."""
+        return float(pyo.value(self._block.width))
+
+    @property
+    def objective(self) -> Any:
+        """The penalised objective."""
+        return self._block.objective
+
+    def update(
+        self, *, q: float | None = None, epsilon: float | None = None, width: float | None = None
+    ) -> None:
+        """Change the parameters in place. Of ε and the width, the one given last is kept."""
+        record = self._block.record
+        if epsilon is None and width is None:
+            width = record.held_width
+            epsilon = self.epsilon.value if width is None else None
+        q = self.q.value if q is None else q
+        smoothing = _smoothing(record.k, q, epsilon, width, len(record.sources), record.form)
+        record.warned = record.warned or _warn_if_narrow(smoothing)
+        record.held_width = width
+        self.q.set_value(smoothing.q)
+        self.epsilon.set_value(smoothing.epsilon)
+
+    def terms(self, constraint: Any) -> list[Any]:
+        """The named Expressions weight × p(g) of a constraint: one for each penalised side."""
+        record = self._block.record
+        if not record.first_term:
+            record.first_term = {c: i for i, c in reversed(list(enumerate(record.sources)))}
+        found = []
+        for member in constraint.values() if constraint.is_indexed() else [constraint]:
+            first = record.first_term.get(member, len(record.sources))
+            sides = record.sources[first : first + 2]
+            found += [self._block.term[first + i] for i, c in enumerate(sides) if c is member]
+        if not found:
+            raise OptionError(f"{constraint.name!r} was not penalised here, so it has no terms.")
+        return found
+
+    def constraint(self, term: Any) -> Any:
+        """The constraint that a term stands for."""
+        if term.is_indexed() or term.parent_component() is not self._block.term:
+            raise OptionError(f"{term.name!r} is not a penalty term. Pass a member of terms().")
+        return self._block.record.sources[term.index()]
+
+
+@pyo.TransformationFactory.register(
+    "smoothpen", doc="Replace inequalities with smoothed lower-order penalties in the objective."
+)
+class SmoothPenalty(pyo.Transformation):
+    """Rewrite  min f(x) s.t. g_i(x) ≤ 0  as  min f(x) + q Σ weight_i p(g_i(x)).
+
+    When maximising, the sum is subtracted. Variable bounds stay bounds.
+
+    >>> model = pyo.ConcreteModel()
+    >>> model.x = pyo.Var(initialize=10)
+    >>> model.cost = pyo.Objective(expr=-model.x)
+    >>> model.limit = pyo.Constraint(expr=model.x <= 1)
+    >>> token = SmoothPenalty().apply_to(model, k=0.5, q=0.5, epsilon=1)
+    >>> model.limit.active, round(pyo.value(token.objective), 6)
+    (False, -8.418861)
+    >>> SmoothPenalty().apply_to(model, reverse=token)
+    >>> model.limit.active
+    True
+    """
+
+    def apply_to(self, model: BlockData, **options: Any) -> PenaltyToken | None:
+        """Transform in place and return the token, or undo with `reverse=token`."""
+        validation.refuse_unknown(options, (*_OPTIONS, "reverse"))
+        token = options.pop("reverse", None)
+        if token is not None:
+            _reverse(model, token, options)
+            return None
+        checks.check_structure(model)
+        with PauseGC():
+            return _penalise(model, **options)
+
+    def create_using(self, model: BlockData, **options: Any) -> BlockData:
+        """Transform a copy. The options name components of the original."""
+        if not isinstance(model, BlockData):
+            checks.check_structure(model)
+        memo: dict[Any, Any] = {}
+        copy = model.clone(memo)
+
+        def copied(item: Any) -> Any:
+            return memo.get(id(item), item)
+
+        def constraints(option: str, item: Any) -> list[Any]:
+            return [copied(c) for c in selection.members(model, option, item, pyo.Constraint)]
+
+        if options.get("targets") is not None:
+            targets = selection.listed(options["targets"])
+            options["targets"] = [c for item in targets for c in constraints("targets", item)]
+        if options.get("weights") is not None:
+            weights = selection.pairs("weights", options["weights"])
+            options["weights"] = pyo.ComponentMap((copied(key), w) for key, w in weights)
+        if isinstance(options.get("reverse"), PenaltyToken):
+            options["reverse"] = PenaltyToken(copied(options["reverse"]._block))
+        self.apply_to(copy, **options)
+        return copy
+
+    def get_token(self, model: BlockData) -> PenaltyToken:
+        """The token of the latest application to this model, or to the one it was copied from."""
+        for block in reversed(list(model.component_objects(pyo.Block, descend_into=False))):
+            if isinstance(getattr(block, "record", None), _Record):
+                return PenaltyToken(block)
+        raise ModelError(f"{model.name!r} is not transformed. Call apply_to or create_using first.")
+
+    def propagate_solution(self, transformed: BlockData, original: BlockData) -> None:
+        """Copy the variable values of a create_using copy into the original."""
+        values = []
+        for variable in transformed.component_objects(pyo.Var):
+            twin = pyo.ComponentUID(variable, context=transformed).find_component_on(original)
+            if twin is None or twin.ctype is not pyo.Var or any(i not in twin for i in variable):
+                raise ModelError(
+                    f"{original.name!r} has no variable like {variable.name!r}. "
+                    "Pass the copy first, then the model that it was made from."
+                )
+            values += [(twin[index], member.value) for index, member in variable.items()]
+        for member, value in values:
+            if not member.fixed:
+                member.set_value(value, skip_validation=True)
+
+
+def _penalise(
+    model: BlockData,
+    k: float = 0.5,
+    q: float = 100.0,
+    epsilon: float | None = None,
+    width: float | None = None,
+    smoothing: str = FORMS[0],
+    targets: Any = None,
+    weights: Any = None,
+    equalities: bool = False,
+) -> PenaltyToken:
+    k = validation.fraction("k", k)
+    form = validation.choice("smoothing", smoothing, FORMS)
+    objective = checks.active_objective(model)
+    checks.check_values(model)
+    # Pyomo swaps this class in at the first use of a unit; until then no model has any.
+    units_of = _units_of if type(pyo.units) is PyomoUnitsContainer else lambda _: 1
+    sides = _sides(model, targets, weights, validation.flag("equalities", equalities), units_of)
+    if epsilon is None and width is None:
+        width = _DEFAULT_WIDTH
+    chosen = _smoothing(k, q, epsilon, width, len(sides), form)
+    warned = _warn_if_narrow(chosen)
+
+    # The block is filled before it is attached, so that a failure leaves the model untouched.
+    block = pyo.Block(concrete=True)
+    block.record = _Record(k, form, objective, [side.constraint for side in sides], width, warned)
+    block.q = pyo.Param(initialize=chosen.q, mutable=True, within=pyo.PositiveReals)
+    block.epsilon = pyo.Param(initialize=chosen.epsilon, mutable=True, within=pyo.PositiveReals)
+    constants = band_of(k, block.q, block.epsilon, len(sides), form)
+    for name, expression in constants._asdict().items():
+        block.add_component(name, pyo.Expression(expr=expression))
+    band = Band(block.gamma, block.width, block.height)
+    block.sides = pyo.RangeSet(0, len(sides) - 1)
+    block.residual = pyo.Expression(block.sides, rule=lambda _, i: sides[i].residual)
+    block.term = pyo.Expression(
+        block.sides, rule=lambda b, i: sides[i].term(penalty(b.residual[i], k, band, _expr_if))
+    )
+    block.residual._rule = block.term._rule = None  # the rules would stop the model pickling
+    total = block.q * SumExpression(list(block.term.values())) if sides else 0.0
+    if objective is None:
+        block.objective = pyo.Objective(expr=total)
+    else:
+        total = int(objective.sense) * total * units_of(objective.expr)
+        block.objective = pyo.Objective(expr=objective.expr + total, sense=objective.sense)
+
+    model.add_component(unique_component_name(model, "_smoothpen"), block)
+    for component in [*block.record.sources, objective]:
+        if component is not None:
+            component.deactivate()
+    return PenaltyToken(block)
+
+
+@dataclass(slots=True)
+class _Side:
+    """One side of a constraint, as a dimensionless residual that must not be positive."""
+
+    constraint: Any
+    residual: Any
+    limit: Any
+    weight: float
+
+    def term(self, p: Any) -> Any:
+        if hasattr(self.limit, "is_constant") and not self.limit.is_constant():
+            p = _expr_if(abs(self.limit) < math.inf, p, 0.0)  # a Param may become infinite
+        return p if self.weight == 1 else self.weight * p
+
+
+def _sides(
+    model: BlockData, targets: Any, weights: Any, equalities: bool, units_of: Callable[[Any], Any]
+) -> list[_Side]:
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    row_weights = selection.penalty_weights(model, constraints, targets, weights)
+    sides = []
+    for constraint, weight in zip(constraints, row_weights, strict=True):
+        lower, body, upper = checks.bounded_body(constraint)
+        low, high = checks.limits(constraint, lower, upper)
+        if weight == 0 or (low == high and not equalities):
+            continue
+        body = body / units_of(body)
+        for limit, value, is_upper in ((lower, low, False), (upper, high, True)):
+            if math.isfinite(value) or hasattr(limit, "is_constant") and not limit.is_constant():
+                limit = limit / units_of(limit)
+                residual = body - limit if is_upper else limit - body
+                sides.append(_Side(constraint, residual, limit, weight))
+    return sides
+
+
+def _units_of(expression: Any) -> Any:
+    try:
+        units = pyo.units.get_units(expression)
+    except UnitsError:  # the model's units were inconsistent already; values are not affected
+        return 1
+    return 1 if units is None or str(units) == "dimensionless" else units
+
+
+def _expr_if(condition: Any, then: Any, otherwise: Any) -> Any:
+    return Expr_ifExpression((condition, then, otherwise))
+
+
+def _smoothing(k: float, q: Any, epsilon: Any, width: Any, sides: int, form: str) -> Smoothing:
+    q = validation.positive("q", q)
+    if epsilon is not None and width is not None:
+        raise OptionError("epsilon and width both set the band. Give only one of them.")
+    if width is not None:
+        epsilon = epsilon_for(validation.positive("width", width), k, q, sides, form)
+    smoothing = Smoothing(k, q, validation.positive("epsilon", epsilon), sides, form)
+    if smoothing.band.width < _UNUSABLE_WIDTH:
+        raise OptionError(
+            f"With k={k:g}, q={q:g} and epsilon={epsilon:g} the band underflows. Raise k or "
+            "epsilon, pass width=1e-3, or call pyomo_smoothpen.solve(), which takes any k."
+        )
+    return smoothing
+
+
+def _warn_if_narrow(smoothing: Smoothing) -> bool:
+    narrow = smoothing.sides > 0 and smoothing.band.width < _NARROW_WIDTH
+    if narrow:
+        warnings.warn(
+            f"The band is {smoothing.band.width:.1e} wide, too narrow for floating point: Ipopt "
+            "will see a cusp and fail. Pass width=1e-3 or more instead of epsilon, or call "
+            "pyomo_smoothpen.solve(), which handles narrow bands.",
+            SmoothPenWarning,
+            stacklevel=4,
+        )
+    return narrow
+
+
+def _reverse(model: BlockData, token: Any, other_options: dict[str, Any]) -> None:
+    if other_options:
+        raise OptionError(f"reverse takes no other options. Remove {', '.join(other_options)}.")
+    if not isinstance(token, PenaltyToken):
+        raise OptionError(f"reverse must be the token that apply_to returned, not {token!r}.")
+    block = token._block
+    if block.parent_block() is not model:
+        raise OptionError(
+            "reverse was given a token that is already reversed or belongs to another model. "
+            "For a copy, use get_token(copy)."
+        )
+    for other in model.model().component_data_objects(pyo.Block):
+        record = getattr(other, "record", None)
+        if isinstance(record, _Record) and record.objective is block.objective:
+            raise OptionError("A later transformation builds on this one. Reverse that one first.")
+    model.del_component(block)
+    for component in [*block.record.sources, block.record.objective]:
+        if component is not None:
+            component.activate()
