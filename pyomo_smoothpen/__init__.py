@@ -6,15 +6,21 @@ Importing this package registers "smoothpen" with Pyomo's transformation and sol
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .api import solve
+from . import plugins  # noqa: F401
+from .api import compare, repair, solve
 from .errors import EngineError, ModelError, OptionError, SmoothPenError, SmoothPenWarning
 from .transformation import PenaltyToken
 
 if TYPE_CHECKING:
+    from .comparing import Comparison, ComparisonRow
+    from .repairing.result import Change, Relaxation, Repair
     from .results import Improvement, Optimum, Point, Result, Run, Stage
 
 __version__ = "0.1.0"
 __all__ = [
+    "Change",
+    "Comparison",
+    "ComparisonRow",
     "EngineError",
     "Improvement",
     "ModelError",
@@ -22,17 +28,23 @@ __all__ = [
     "OptionError",
     "PenaltyToken",
     "Point",
+    "Relaxation",
+    "Repair",
     "Result",
     "Run",
     "SmoothPenError",
     "SmoothPenWarning",
     "Stage",
+    "compare",
+    "repair",
     "solve",
 ]
 
 # These need NumPy, which `import pyomo.environ` does not load.
 _LAZY = {
     **dict.fromkeys(("Improvement", "Optimum", "Point", "Result", "Run", "Stage"), "results"),
+    **dict.fromkeys(("Comparison", "ComparisonRow"), "comparing"),
+    **dict.fromkeys(("Change", "Relaxation", "Repair"), "repairing.result"),
 }
 
 

@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
+from . import validation
 from .budget import Budget
-from .options import Options
+from .errors import OptionError
+from .options import COMPARE_OPTIONS, REPAIR_OPTIONS, Options
+from .problem import selection
 
 if TYPE_CHECKING:
     from .comparing import Comparison
-    from .repair_result import Repair
+    from .repairing.result import Repair
     from .results import Improvement, Result
 
 
@@ -58,3 +61,47 @@ def solve(
     from .solving import solve_model
 
     return solve_model(model, options, budget)
+
+
+def compare(model: Any, *, solvers: Iterable[str] = (), **options: Any) -> "Comparison":
+    """Run one direct solve, a direct multistart, the penalty-only search and the default search.
+
+    The last three get the same `starts` (32 if no budget is given), `time_limit` and `seed`.
+    `solvers` names further Pyomo solvers. The other options are those of solve(), less
+    `search`, `moves`, `target`, `callback` and `load`. The model is left unchanged.
+    """
+    validation.refuse_unknown(options, (*COMPARE_OPTIONS, "solvers"))
+    names = selection.listed(() if solvers is None else solvers)
+    if not all(isinstance(name, str) for name in names):
+        raise OptionError(f"solvers must list names for SolverFactory, not {solvers!r}.")
+    checked = Options.checked(options)
+    from .comparing import compare_methods
+
+    return compare_methods(model, checked, names)
+
+
+def repair(
+    model: Any,
+    *,
+    targets: Any = None,
+    weights: Mapping[Any, float] | None = None,
+    equalities: bool = True,
+    bounds: Any = False,
+    load: bool = False,
+    **options: Any,
+) -> "Repair":
+    """Find few constraints, by weight, whose removal makes the model feasible.
+
+    Only `targets` may be given up: by default every constraint, and no equality if
+    `equalities` is False. `bounds` adds the bounds of all variables (True) or of those listed.
+    The objective is then optimised with the given-up limits moved no further than needed.
+    Also takes `k`, `starts`, `seed`, `time_limit`, `tolerance`, `start_points`, `sample_box`,
+    `engine`, `executable`, `ipopt_options` and `progress`, as solve() does.
+    """
+    validation.refuse_unknown(options, (*REPAIR_OPTIONS, "equalities", "bounds"))
+    equalities = validation.flag("equalities", equalities)
+    checked = Options.checked({**options, "targets": targets, "weights": weights, "load": load})
+    budget = Budget.lasting(checked.time_limit)
+    from .repairing.job import repair_model
+
+    return repair_model(model, checked, equalities, bounds, budget)

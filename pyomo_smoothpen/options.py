@@ -11,7 +11,8 @@ from . import schedule, validation
 from .errors import OptionError
 from .smoothing import FORMS
 
-DESCENTS = ("direct", "wide", "power", "elastic")
+DESCENTS = ("direct", "loose", "wide", "power", "elastic")
+CONSTRAINED_DESCENTS = DESCENTS[:2]
 MOVES = (*DESCENTS, "screen", "hop", "filled")
 DEFAULT_MOVES = tuple(move for move in MOVES if move != "filled")
 
@@ -93,8 +94,11 @@ class Options:
                 values[option.name] = value if check is None else check(option.name, value)
         options = cls(**values)
         options.stages()
-        if options.search == "penalty" and "direct" in (options.moves or ()):
-            raise OptionError("search='penalty' makes no direct solves. Remove 'direct' from moves.")
+        for move in options.moves or ():
+            if options.search == "penalty" and move in CONSTRAINED_DESCENTS:
+                raise OptionError(
+                    f"search='penalty' makes no direct solves. Remove {move!r} from moves."
+                )
         return options
 
     def stages(self) -> list[tuple[float, float]]:
@@ -102,3 +106,10 @@ class Options:
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))
+COMPARE_OPTIONS = tuple(
+    name for name in OPTION_NAMES if name not in ("search", "moves", "target", "callback", "load")
+)
+REPAIR_OPTIONS = (
+    *("k", "targets", "weights", "starts", "seed", "time_limit", "tolerance", "start_points"),
+    *("sample_box", "engine", "executable", "ipopt_options", "load", "progress"),
+)

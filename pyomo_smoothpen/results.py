@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from itertools import islice
 from typing import Any, Literal
 
 from .errors import SmoothPenError
@@ -59,6 +60,13 @@ def for_json(value: Any) -> Any:
     return value
 
 
+def some_names(components: Mapping[Any, Any], most: int = 3) -> str:
+    """The first few names for a message, and how many more there are."""
+    names = [component.name for component in islice(components, most)]
+    others = len(components) - len(names)
+    return ", ".join(names) + (f" and {others} more" if others else "")
+
+
 class Point(Mapping[Any, float]):
     """The values of the free variables, by Var: `point[model.x[1]]`."""
 
@@ -74,7 +82,7 @@ class Point(Mapping[Any, float]):
         raise KeyError(f"{getattr(variable, 'name', variable)} is not one of the solved variables")
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._problem.variables)
+        return (self._problem.variables[column] for column in self._problem.declared_order)
 
     def __len__(self) -> int:
         return len(self._x)
@@ -83,7 +91,7 @@ class Point(Mapping[Any, float]):
         return isinstance(other, Point) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
-        shown = [f"{v.name}={x:.6g}" for v, x in zip(self, self._x[:6], strict=False)]
+        shown = [f"{v.name}={x:.6g}" for v, x in islice(self.items(), 6)]
         return f"Point({', '.join(shown)}{', ...' if len(self) > 6 else ''})"
 
     def load(self) -> None:
@@ -91,7 +99,8 @@ class Point(Mapping[Any, float]):
         self._problem.load(self._x, self._multipliers)
 
     def to_dict(self) -> dict[str, float]:
-        return dict(zip(self._problem.names, self._x.tolist(), strict=True))
+        names, values = self._problem.names, self._x.tolist()
+        return {names[column]: values[column] for column in self._problem.declared_order}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from .options import Options
 from .problem.hints import Hints, read_hints
 from .problem.problem import Problem, read
 from .report.progress import Progress
-from .results import Improvement, Optimum, Point, Result, Run, Stage, StopReason
+from .results import Improvement, Optimum, Point, Result, Run, Stage, StopReason, some_names
 from .search.candidate import Candidate
 from .search.driver import Findings, Search, Step
 from .search.pool import Entry
@@ -60,7 +60,9 @@ def search(setup: Setup, options: Options, budget: Budget, plain: bool = False) 
         if options.callback is not None:
             point = Point(problem, better.x, better.multipliers)
             run = _run(problem, step, options.tolerance)
-            if options.callback(Improvement(problem.sense * better.f, better.violation, point, run)):
+            if options.callback(
+                Improvement(problem.sense * better.f, better.violation, point, run)
+            ):
                 return "callback"
         reached = options.target is not None and better.f <= problem.sense * options.target
         return "target" if reached else None
@@ -109,7 +111,13 @@ def _result(setup: Setup, findings: Findings, tolerance: float, budget: Budget) 
             for end in findings.stages
         ),
         optima=tuple(
-            Optimum(sense * e.point.f + 0.0, e.point.violation, point(e.point), e.hits, e.point.converged)
+            Optimum(
+                sense * e.point.f + 0.0,
+                e.point.violation,
+                point(e.point),
+                e.hits,
+                e.point.converged,
+            )
             for e in optima
         ),
         runs=tuple(_run(problem, step, tolerance) for step in findings.steps),
@@ -183,12 +191,10 @@ def _message(result: Result) -> str:
             "to its domain, or give them start values inside it."
         )
     else:
-        names = [constraint.name for constraint, _ in zip(result.violations, range(3), strict=False)]
-        others = len(result.violations) - len(names)
         amount = "" if result.max_violation == math.inf else f" by up to {result.max_violation:.3g}"
         text = (
             f"No feasible point was found in {effort}; one may still exist. The least bad point "
-            f"violates {', '.join(names)}{f' and {others} more' if others else ''}{amount}. "
+            f"violates {some_names(result.violations)}{amount}. "
             "Allow more starts or time, or find few constraints to give up with "
             "pyomo_smoothpen.repair(model) or 'smoothpen repair'."
         )

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +9,12 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.units_container import PyomoUnitsContainer, UnitsError
 from pyomo.core.expr.numeric_expr import Expr_ifExpression, SumExpression
 
 from . import validation
 from .errors import ModelError, OptionError, SmoothPenWarning
 from .problem import checks, selection
+from .problem.units import units_of
 from .smoothing import FORMS, Band, Smoothing, band_of, epsilon_for, penalty
 
 _OPTIONS = ("k", "q", "epsilon", "width", "smoothing", "targets", "weights", "equalities")
@@ -193,9 +192,7 @@ def _penalise(
     form = validation.choice("smoothing", smoothing, FORMS)
     objective = checks.active_objective(model)
     checks.check_values(model)
-    # Pyomo swaps this class in at the first use of a unit; until then no model has any.
-    units_of = _units_of if type(pyo.units) is PyomoUnitsContainer else lambda _: 1
-    sides = _sides(model, targets, weights, validation.flag("equalities", equalities), units_of)
+    sides = _sides(model, targets, weights, validation.flag("equalities", equalities))
     if epsilon is None and width is None:
         width = _DEFAULT_WIDTH
     chosen = _smoothing(k, q, epsilon, width, len(sides), form)
@@ -245,9 +242,7 @@ class _Side:
         return p if self.weight == 1 else self.weight * p
 
 
-def _sides(
-    model: BlockData, targets: Any, weights: Any, equalities: bool, units_of: Callable[[Any], Any]
-) -> list[_Side]:
+def _sides(model: BlockData, targets: Any, weights: Any, equalities: bool) -> list[_Side]:
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     row_weights = selection.penalty_weights(model, constraints, targets, weights)
     sides = []
@@ -258,19 +253,11 @@ def _sides(
             continue
         body = body / units_of(body)
         for limit, value, is_upper in ((lower, low, False), (upper, high, True)):
-            if math.isfinite(value) or hasattr(limit, "is_constant") and not limit.is_constant():
+            if math.isfinite(value) or (hasattr(limit, "is_constant") and not limit.is_constant()):
                 limit = limit / units_of(limit)
                 residual = body - limit if is_upper else limit - body
                 sides.append(_Side(constraint, residual, limit, weight))
     return sides
-
-
-def _units_of(expression: Any) -> Any:
-    try:
-        units = pyo.units.get_units(expression)
-    except UnitsError:  # the model's units were inconsistent already; values are not affected
-        return 1
-    return 1 if units is None or str(units) == "dimensionless" else units
 
 
 def _expr_if(condition: Any, then: Any, otherwise: Any) -> Any:

@@ -42,6 +42,9 @@ _IPOPT_OPTIONS = {
     "option_file_name": "",
     # On small systems MUMPS spends longer preparing than factorising. QAMD is also repeatable.
     "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 7,
+    "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
 _DERIVATIVES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
@@ -70,7 +73,7 @@ class EmbeddedEngine:
             scale = subproblem.objective_scale
             return is_known is not None and is_known(x[:n] / program.x_scale, f / scale)
 
-        with _LOCK, _blas().limit(limits=1), redirect_stderr(io.StringIO()):
+        with _LOCK, load_libraries().limit(limits=1), redirect_stderr(io.StringIO()):
             name = form_of(subproblem)
             if name not in self._forms:
                 self._forms[name] = _Form(self._symbolic.nlp(name))
@@ -93,7 +96,9 @@ class EmbeddedEngine:
             stats = solver.stats()
             # iter_count is not set if Ipopt gave up before its first iteration.
             iterations = stats["iter_count"] if form.monitor.calls else 0
-            status = "known" if form.monitor.known else _STATUS.get(stats["return_status"], "failed")
+            status = (
+                "known" if form.monitor.known else _STATUS.get(stats["return_status"], "failed")
+            )
             x, rows, bounds = (answer[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
         if not form.monitor.calls:
             return Outcome(subproblem.x0, status, 0)
@@ -176,7 +181,8 @@ class _WheelOpenBLAS(threadpoolctl.OpenBLASController):
 
 
 @cache
-def _blas() -> Any:
-    ca.has_nlpsol("ipopt")  # loads the libraries
+def load_libraries() -> Any:
+    """Load Ipopt, and return the controller of all the BLAS thread pools."""
+    ca.has_nlpsol("ipopt")
     threadpoolctl.register(_WheelOpenBLAS)
     return threadpoolctl.ThreadpoolController()

@@ -12,7 +12,7 @@ from ..problem.program import Program
 from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
 
-Pace = Literal["explore", "cold", "warm", "polish"]
+Pace = Literal["cold", "adaptive", "central", "warm", "polish"]
 Status = Literal["converged", "known", "iterations", "infeasible", "diverged", "stopped", "failed"]
 
 
@@ -22,14 +22,15 @@ def _staying_near(barrier: float, push: float) -> dict[str, Any]:
     return {"mu_init": barrier, **dict.fromkeys(pushes, push)}
 
 
+# How Ipopt's barrier begins and falls. Each of the first four finds optima that the others miss.
 _PACES: dict[Pace, dict[str, Any]] = {
-    "explore": {"tol": 1e-3, "constr_viol_tol": 1e-3, "compl_inf_tol": 1e-3}
-    | _staying_near(1e-2, 1e-3),
     "cold": {},
+    "adaptive": {"mu_strategy": "adaptive", "mu_oracle": "loqo"},
+    "central": {"mu_init": 10.0, "barrier_tol_factor": 0.1},
     "warm": _staying_near(1e-4, 1e-4),
-    "polish": {"tol": 1e-9, "bound_relax_factor": 0.0}
-    | _staying_near(1e-7, 1e-9),
+    "polish": {"tol": 1e-9, "bound_relax_factor": 0.0} | _staying_near(1e-7, 1e-9),
 }
+_ROUGH = {"tol": 1e-4, "constr_viol_tol": 1e-3, "compl_inf_tol": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Subproblem:
     row_scale: Array
     pace: Pace
     max_iter: int
+    rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None
 
@@ -125,9 +127,10 @@ class EngineSpec:
             "acceptable_constr_viol_tol": violation,
             "max_iter": subproblem.max_iter,
             **_PACES[subproblem.pace],
+            **(_ROUGH if subproblem.rough else {}),
             **self.user_options,
         }
-        if subproblem.pace == "explore":
+        if subproblem.rough:
             options["max_iter"] = min(options["max_iter"], subproblem.max_iter)
         return options
 

@@ -1,1 +1,11 @@
-"""Solver interfaces for the two Pyomo solver factories."""
+"""Registers "smoothpen" with both of Pyomo's solver factories."""
+
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.opt import SolverFactory as LegacySolverFactory
+
+from .legacy import LegacySolver
+from .modern import Solver
+
+_DOC = "Multistart Ipopt with smoothed lower-order penalties"
+SolverFactory.register("smoothpen", doc=_DOC)(Solver, LegacySolver)
+LegacySolverFactory.register("smoothpen", doc=_DOC)(LegacySolver)  # for a plain description

@@ -54,6 +54,15 @@ class Problem:
     def names(self) -> list[str]:
         return [variable.name for variable in self.variables]
 
+    @cached_property
+    def declared_order(self) -> list[int]:
+        """The variables' positions, in the order in which the model declares them."""
+        declared = self.model.model().component_data_objects(pyo.Var)
+        columns = [
+            self.column[id(variable)] for variable in declared if id(variable) in self.column
+        ]
+        return list(dict.fromkeys([*columns, *range(len(self.variables))]))
+
     def measure(self, x: Array) -> tuple[float, Array]:
         """f and the row values, as Pyomo itself evaluates the user's expressions."""
         f, rows = self.program.evaluate(x[None])
@@ -81,11 +90,15 @@ class Problem:
         StaleFlagManager.mark_all_as_stale(delayed=True)
         self.load_suffixes(multipliers)
 
+    def import_suffixes(self) -> list[tuple[str, Any]]:
+        """The model's suffixes that we can fill."""
+        ours = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
+        return [pair for pair in active_import_suffix_generator(self.model) if pair[0] in ours]
+
     def load_suffixes(self, multipliers: Multipliers | None) -> None:
-        for name, suffix in active_import_suffix_generator(self.model):
-            if name in ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out"):
-                suffix.clear()
-                suffix.update(self.suffix_values(name, multipliers))
+        for name, suffix in self.import_suffixes():
+            suffix.clear()
+            suffix.update(self.suffix_values(name, multipliers))
 
     def suffix_values(self, name: str, multipliers: Multipliers | None) -> list[tuple[Any, float]]:
         """A suffix as Ipopt fills it: the objective's change per unit of the limit or bound."""

@@ -1,6 +1,6 @@
 """A nonlinear program as plain data: all that the search and its workers know of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..smoothing import Smoothing
 from .tape import Array, Indices, Mask, Tape
 
 _VALUES_PER_BATCH = 4_000_000
+_ROW_FIELDS = ("lower", "upper", "weights", "row_scale")
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,18 @@ class Program:
         return self._supports[0] == 0
 
     @cached_property
+    def is_overdetermined(self) -> bool:
+        """Whether Ipopt would refuse to start, for want of degrees of freedom."""
+        equalities = (self.lower == self.upper) & ~self.is_constant
+        return bool(equalities.sum() > (self.x_lower < self.x_upper).sum())
+
+    @cached_property
     def size(self) -> float:
         """A rough count of the numbers that one Ipopt iteration handles."""
         support, hessian = self._supports
-        return float(self.tape.nodes + 5 * (self.variables + len(support)) + support.sum() + hessian)
+        return float(
+            self.tape.nodes + 5 * (self.variables + len(support)) + support.sum() + hessian
+        )
 
     @cached_property
     def penalty_fill(self) -> float:
@@ -130,6 +139,32 @@ class Program:
         """The largest miss among the rows that φ does not penalise."""
         hard = ((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant
         return np.asarray(self.misses(rows)[..., hard].max(axis=-1, initial=0.0))
+
+    def without_objective(self) -> "Program":
+        zero = self.variables  # the tape's first constant
+        return replace(self, outputs=np.r_[zero, self.outputs[1:]])
+
+    def with_rows(self, kept: Mask) -> "Program":
+        return replace(
+            self,
+            outputs=self.outputs[np.r_[True, kept]],
+            **{name: getattr(self, name)[kept] for name in _ROW_FIELDS},
+        )
+
+    def with_bounds_as_rows(self, columns: Indices) -> "Program":
+        """These variables lose their bounds, which become further rows of weight 1."""
+        freed = np.isin(np.arange(self.variables), columns)
+        added = (self.x_lower, self.x_upper, np.ones(self.variables), self.x_scale)
+        return replace(
+            self,
+            outputs=np.r_[self.outputs, columns],
+            x_lower=np.where(freed, -np.inf, self.x_lower),
+            x_upper=np.where(freed, np.inf, self.x_upper),
+            **{
+                name: np.r_[getattr(self, name), values[columns]]
+                for name, values in zip(_ROW_FIELDS, added, strict=True)
+            },
+        )
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.x_lower, self.x_upper)

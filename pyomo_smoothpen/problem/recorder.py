@@ -34,6 +34,7 @@ class Recorder:
         self._alive: list[Any] = []  # ids in _seen are valid only while their objects live
         self._handlers: dict[type, Callable[[Any, list[Value]], Value] | None] = {}
         self._owner: Any = None
+        self._constant(0.0)
 
     def record(self, owner: Any, expression: Any, factor: float = 1.0) -> int:
         """The node that holds factor × expression. `owner` is named in errors."""

@@ -15,14 +15,14 @@ from ..problem.program import Program
 from ..problem.tape import Array
 from ..smoothing import Smoothing
 from .candidate import SAME_VALUE, Candidate, value_gap
-from .moves import Report, Task
+from .moves import Plan, Report, Task
 from .planner import FULL_ITERATIONS, AdaptivePlanner, SobolPlanner
 from .pool import Entry, Pool
 from .runners import HEAVY, InlineRunner, open_runner
 from .starts import Starts, completed
 
 _FIRST_STAGE_SHARE = 0.6
-_FRESH_STARTS_PER_STAGE = 3
+_FRESH_STARTS_PER_STAGE = 2
 _INVISIBLE_WIDTH = 1e-12
 
 
@@ -147,7 +147,7 @@ class Search:
                 x = self._starts.defined_near(x) if planner.uses_stages else x
                 alone = self._options.starts == 1 or self._program.size > HEAVY
                 max_iter = FULL_ITERATIONS if alone else planner.max_iter
-                self._submit(planner.first_move, origin, x, max_iter)
+                self._submit(planner.plan_for(None, origin), x, max_iter)
             self._drain()
         else:
             descended += self._descend("previous", self._findings.stages[-1].point)
@@ -162,7 +162,7 @@ class Search:
         share = 1 - (1 - _FIRST_STAGE_SHARE) * (later - self._stage) / max(later, 1)
         quota = math.inf if options.starts is None else math.ceil(share * options.starts - 1e-9)
         unbudgeted = options.starts is None and options.time_limit is None
-        least = self._drawn + _FRESH_STARTS_PER_STAGE
+        least = self._drawn + (1 if self._planner.is_tired() else _FRESH_STARTS_PER_STAGE)
         # Without a clock, each task is planned from a fixed number of runs before it, whatever
         # the number of workers. That number grows, so that long runs can fill many cores.
         repeatable = options.time_limit is None
@@ -213,7 +213,8 @@ class Search:
         invisible = self._schedule[self._stage].band.width < _INVISIBLE_WIDTH
         if invisible and point.converged and self._program.size > HEAVY:
             return [point]  # a costly solve that would move it by less than a rounding error
-        self._submit("stage", origin, point.x, max(self._planner.max_iter, 150))
+        plan = self._planner.plan_for("stage", origin)
+        self._submit(plan, point.x, max(self._planner.max_iter, 150))
         end = self._absorb(in_order=True)
         return [point] if end is None else [point, end]
 
@@ -221,18 +222,16 @@ class Search:
     def _same(point: Candidate, other: Candidate) -> bool:
         return point is other or bool(np.allclose(point.x, other.x, rtol=1e-6, atol=1e-7))
 
-    def _submit(self, move: str, origin: str, x0: Array, max_iter: int) -> None:
+    def _submit(self, plan: Plan, x0: Array, max_iter: int) -> None:
         self._runner.submit(
             Task(
-                move,
-                origin,
+                plan,
                 x0,
                 seed=int(self._rng.integers(2**63)),
                 smoothing=self._schedule[self._stage],
                 finish=self._planner.finish,
                 max_iter=max_iter,
-                deadline=self._budget.deadline,
-                known=None if move == "stage" else self._planner.known(self._pool),
+                known=None if plan.move == "stage" else self._planner.known(self._pool),
             )
         )
 
@@ -250,9 +249,9 @@ class Search:
         if end is not None and report.status == "known":
             end = self._pool.count_hit(end)
         elif end is not None and report.status != "unbounded":
-            self._pool.add(end, self._stage, is_hit=task.move != "stage")
-        if task.move != "stage":
-            self._planner.learn(task, report, end)
+            self._pool.add(end, self._stage, is_hit=task.plan.move != "stage")
+        if task.plan.move != "stage":
+            self._planner.learn(task.plan, report, end)
         step = self._step(task, report, end)
         self._findings.steps.append(step)
         if report.status == "unbounded":
@@ -273,8 +272,8 @@ class Search:
         defined = end is not None and math.isfinite(end.violation)
         return Step(
             self._stage + 1,
-            task.move,
-            task.origin,
+            task.plan.move,
+            task.plan.origin,
             tuple(report.forms),
             report.status,
             end.f if end is not None and defined else None,

@@ -14,6 +14,7 @@ _BOX_RADIUS = 1e3
 # Ipopt's tolerances are absolute, so functions that vary less than this are scaled up.
 _FAINT = 1e-2
 _UNRESOLVED_WIDTH = 1e-9
+_LOOSENESS = 1e-3  # in spreads
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,23 @@ def held_by_box(program: Program, subproblem: Subproblem, x: Array) -> bool:
     return bool((below | above).any())
 
 
-def normalised(program: Program, x0: Array, spread: Spread, max_iter: int) -> Subproblem:
-    """The base of an exploring descent: in a box, and with each function in its own spreads."""
-    base = boxed(direct(program, x0, "explore", max_iter))
-    return replace(base, objective_scale=1 / spread.objective, row_scale=1 / spread.rows)
+def normalised(
+    program: Program, x0: Array, spread: Spread, pace: Pace, max_iter: int
+) -> Subproblem:
+    """The base of an exploring descent: in a box, and with each function in its own spreads.
+
+    Equalities become thin ranges, which gives the barrier an interior even if they are redundant.
+    """
+    base = boxed(direct(program, x0, pace, max_iter))
+    slack = _LOOSENESS * spread.rows * (program.lower == program.upper)
+    return replace(
+        base,
+        lower=base.lower - slack,
+        upper=base.upper + slack,
+        objective_scale=1 / spread.objective,
+        row_scale=1 / spread.rows,
+        rough=True,
+    )
 
 
 def wide(program: Program, base: Subproblem, k: float, q: float, width: float) -> Subproblem:
@@ -96,29 +110,48 @@ def wide(program: Program, base: Subproblem, k: float, q: float, width: float) -
     return replace(base, smoothing=Smoothing.of_width(width, k, q, program.penalised_sides))
 
 
-def power(
-    program: Program, base: Subproblem, k: float, prices: Array, straight: Mask | None = None
-) -> Subproblem:
+def power(program: Program, base: Subproblem, k: float, prices: Array) -> Subproblem:
     """The unsmoothed penalty: residual ≤ t^(1/k), costing price × t.
 
-    A side with price 0 stays hard, and a `straight` one pays in ℓ1 instead.
+    A side with price 0 stays hard, though an equality keeps the thin range that the base gave it.
     """
-    soft = (prices > 0) & base.enforced(program)
-    straight = np.zeros_like(soft) if straight is None else straight
+    enforced = base.enforced(program)
+    soft = (prices > 0) & enforced
+    loose = program.sides.is_equality & enforced & ~soft & base.rough
     zero = np.zeros(len(soft))
-    excess = np.nan_to_num(np.maximum(scaled_residuals(program, base), 0.0), nan=1.0)
     lift = Lift(
         1 / k,
         offset=zero,
-        slope=1.0 * (soft & straight),
-        curve=1.0 * (soft & ~straight),
+        slope=1.0 * loose,
+        curve=1.0 * soft,
         linear=prices * soft,
         quadratic=zero,
         lower=zero,
-        upper=np.where(soft, np.inf, 0.0),
-        start=soft * np.where(straight, excess, (excess + 0.01) ** k),
+        upper=np.where(soft, np.inf, _LOOSENESS * loose),
+        start=soft * (_excess(program, base) + 0.01) ** k + loose * _LOOSENESS / 2,
     )
     return replace(base, lift=lift)
+
+
+def elastic(program: Program, subproblem: Subproblem, prices: Array) -> Subproblem:
+    """The same, where each side with a price may be missed at that price for each scaled unit."""
+    soft = (prices > 0) & subproblem.enforced(program)
+    lift = subproblem.lift or Lift(2.0, *[np.zeros(len(soft))] * 8)
+    lift = replace(
+        lift,
+        slope=np.where(soft, 1.0, lift.slope),
+        linear=np.where(soft, prices, lift.linear),
+        upper=np.where(soft, np.inf, lift.upper),
+        start=np.where(soft, _excess(program, subproblem), lift.start),
+    )
+    return replace(subproblem, lift=lift)
+
+
+def exact_equalities(program: Program, sub: Subproblem, spread: Spread, price: float) -> Subproblem:
+    """Equalities under an ℓ1 penalty of `price` spreads of f for each spread of the row."""
+    row = program.sides.row
+    unit = sub.objective_scale * spread.objective / (sub.row_scale[row] * spread.rows[row])
+    return elastic(program, sub, price * unit * program.sides.is_equality)
 
 
 def band(
@@ -152,6 +185,10 @@ def band(
         start=start,
     )
     return replace(base, lift=lift)
+
+
+def _excess(program: Program, subproblem: Subproblem) -> Array:
+    return np.nan_to_num(np.maximum(scaled_residuals(program, subproblem), 0.0), nan=1.0)
 
 
 def scaled_residuals(program: Program, subproblem: Subproblem) -> Array:

@@ -13,22 +13,31 @@ from ..smoothing import Smoothing
 from . import forms
 from .candidate import Candidate, distances, value_gap
 
-_EXPLORE_ITERATIONS = 40
+_EXPLORE_ITERATIONS = 50
+_EQUALITY_PRICES = (1e2, 1e4)
 _POLISH_ITERATIONS = 100
 _NEARLY_FEASIBLE = 1e4  # in tolerances
 _FAR = 1e7
 
 
 @dataclass(frozen=True)
-class Task:
+class Plan:
+    """The choices for one start."""
+
     move: str
     origin: str
+    pace: Pace = "cold"
+    soft_equalities: bool = False  # in the finishing solve
+
+
+@dataclass(frozen=True)
+class Task:
+    plan: Plan
     x0: Array
     seed: int
     smoothing: Smoothing
     finish: str  # "direct" or "band"
     max_iter: int
-    deadline: float
     known: tuple[Array, Array] | None = None  # places and values of optima found before
 
 
@@ -58,36 +67,37 @@ class Mover:
             self._engine = self.spec.build(self.program)
         return self._engine
 
-    def run(self, task: Task, budget: Budget | None = None) -> Report:
-        began = time.perf_counter()
-        walk = _Walk(self, task, budget or Budget(task.deadline))
+    def run(self, task: Task | Subproblem, budget: Budget) -> Report:
+        began, report = time.perf_counter(), Report()
         try:
             with np.errstate(all="ignore"):
-                walk.go()
+                if isinstance(task, Task):
+                    _Walk(self, task, budget, report).go()
+                else:
+                    report.end = Candidate.at(self.program, self.engine.solve(task, budget).x)
         except Exception as error:  # one failed start never ends a run
-            walk.report.status = "failed"
-            walk.report.error = f"{type(error).__name__}: {error}"
-        walk.report.seconds = time.perf_counter() - began
-        return walk.report
+            report.status = "failed"
+            report.error = f"{type(error).__name__}: {error}"
+        report.seconds = time.perf_counter() - began
+        return report
 
 
 class _Walk:
     """The solves of one task."""
 
-    def __init__(self, mover: Mover, task: Task, budget: Budget) -> None:
+    def __init__(self, mover: Mover, task: Task, budget: Budget, report: Report) -> None:
         self.mover, self.program, self.task, self.budget = mover, mover.program, task, budget
         self.tolerance = mover.spec.tolerance
         self.rng = np.random.default_rng(task.seed)
-        self.report = Report()
+        self.report = report
 
     def go(self) -> None:
-        move, x = self.task.move, self.task.x0
+        move, x = self.task.plan.move, self.task.x0
         if move == "stage":
             self._descend_phi(x)
             return
         if move == "direct":
-            cold = self.task.origin in ("user", "given", "sobol") or self.rng.random() < 0.5
-            end = self._finish(x, "cold" if cold else "warm")
+            end = self._finish(x, self.task.plan.pace)
         else:
             explored = self._solve(move, self._exploration(move, x))
             if explored.status == "stopped":
@@ -102,27 +112,51 @@ class _Walk:
     def _exploration(self, move: str, x: Array) -> Subproblem:
         program, rng = self.program, self.rng
         spread = forms.spread_near(program, x, rng)
-        base = forms.normalised(program, x, spread, _EXPLORE_ITERATIONS)
+        base = forms.normalised(program, x, spread, self.task.plan.pace, _EXPLORE_ITERATIONS)
+        if move == "loose":
+            return replace(base, max_iter=100)
         k = max(self.task.smoothing.k, 0.25)  # below that, t^(1/k) is too stiff to explore with
-        q = 10 ** rng.uniform(-0.5, 1.5)
         if move == "wide":
-            return forms.wide(program, base, k, q, width=10 ** rng.uniform(-1, 0))
-        prices = q * program.side_weights
+            q, width = 10 ** rng.uniform(0.3, 1.7), 10 ** rng.uniform(-0.7, 0)
+            return forms.wide(program, base, k, q, width)
+        q = 10 ** rng.uniform(-0.7, 1.3)
+        subproblem = forms.power(program, base, k, q * program.side_weights)
         if move == "power":
-            return forms.power(program, base, k, prices)
-        equalities = program.sides.is_equality
-        prices = np.where(equalities, q * 10 ** rng.uniform(0, 1), prices)
-        base = replace(base, max_iter=2 * _EXPLORE_ITERATIONS)
-        return forms.power(program, base, k, prices, straight=equalities)
+            return subproblem
+        price = 10 ** rng.uniform(1, 2.5)
+        return forms.exact_equalities(program, replace(subproblem, max_iter=100), spread, price)
 
     def _finish(self, x: Array, pace: Pace) -> Candidate:
         task, program = self.task, self.program
         max_iter = _POLISH_ITERATIONS if pace == "polish" else task.max_iter
-        spread = forms.spread_near(program, x, self.rng) if task.origin != "sobol" else None
+        if task.plan.origin == "sobol":  # the plain multistart adds no scaling of its own
+            return self._keep(self._solve("direct", forms.direct(program, x, pace, max_iter), True))
+        spread = forms.spread_near(program, x, self.rng)
         subproblem = forms.direct(program, x, pace, max_iter, spread)
         if task.finish == "band":
             subproblem = forms.band(program, subproblem, task.smoothing)
-        return self._keep(self._solve(task.finish, subproblem, pace != "polish"))
+        return self._keep(self._solve_finely(task.finish, subproblem, spread, pace != "polish"))
+
+    def _solve_finely(
+        self, name: str, subproblem: Subproblem, spread: forms.Spread, may_end_early: bool = False
+    ) -> Outcome:
+        """Solve with the equalities hard, or else under a price that rises until they hold."""
+        if not self.task.plan.soft_equalities:
+            return self._solve(name, subproblem, may_end_early)
+        program = self.program
+        for price in _EQUALITY_PRICES:
+            soft = forms.exact_equalities(program, forms.boxed(subproblem), spread, price)
+            outcome = self._solve(f"{name}+l1", soft, may_end_early)
+            end = Candidate.at(program, outcome.x)
+            if forms.held_by_box(program, soft, end.x):
+                if end.violation <= self.tolerance:
+                    self.report.status = "diverged"
+                return replace(outcome, status="diverged")
+            misses = program.misses(end.rows) / spread.rows
+            if outcome.status != "converged" or misses.max(initial=0.0) < 1e-6:
+                break
+            subproblem = replace(subproblem, x0=end.x, pace="warm")
+        return outcome
 
     def _tighten(self, end: Candidate) -> None:
         """Ipopt's relaxed bounds can leave a good point just outside the tolerance."""
@@ -147,7 +181,9 @@ class _Walk:
             if outside.any():
                 base = forms.boxed(base)
             name = "outer" if outside.any() else "band"
-            outcome = self._solve(name, forms.band(program, base, smoothing, outside))
+            outcome = self._solve_finely(
+                name, forms.band(program, base, smoothing, outside), spread
+            )
             if outside.any() and forms.held_by_box(program, base, outcome.x):
                 self.report.status = "diverged"
                 return

@@ -2,14 +2,16 @@
 
 import math
 from bisect import bisect_left
+from typing import cast
 
 import numpy as np
 
-from ..options import DEFAULT_MOVES, DESCENTS, Options
+from ..engines.protocol import Pace
+from ..options import CONSTRAINED_DESCENTS, DEFAULT_MOVES, DESCENTS, Options
 from ..problem.program import Program
 from ..problem.tape import Array
 from .candidate import Candidate, value_gap
-from .moves import Report, Task
+from .moves import Plan, Report
 from .pool import Pool
 from .portfolio import Portfolio
 from .starts import HOPS, SAMPLES, Starts
@@ -17,8 +19,12 @@ from .starts import HOPS, SAMPLES, Starts
 FULL_ITERATIONS = 3000
 _NEW_VALUE = 1e-5
 _KNOWN_OPTIMA = 8
+_OPENING_RUNS = 3
 _DENSEST_PENALTY = 250_000
-_PRIORS = {"direct": 2.0, "hop": 2.0, "shake": 1.5, "elastic": 0.7, "wide": 0.7}
+_PRIORS = {
+    **{"direct": 2.0, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6},
+    **{"box": 2.0, "screen": 1.5, "near": 0.6, "log": 0.5, "hop": 2.0, "shake": 1.5},
+}
 
 
 class SobolPlanner:
@@ -26,23 +32,27 @@ class SobolPlanner:
 
     uses_stages = False
     finish = "direct"
-    first_move = "direct"
 
     def __init__(self, starts: Starts) -> None:
         self._starts = starts
         self.max_iter = FULL_ITERATIONS // 6
 
-    def next(self, pool: Pool) -> tuple[str, str, Array]:
-        return "direct", "sobol", self._starts.draw("box", [])
+    def plan_for(self, move: str | None, origin: str) -> Plan:
+        return Plan("direct", "sobol")
+
+    def next(self, pool: Pool) -> tuple[Plan, Array]:
+        return Plan("direct", "sobol"), self._starts.draw("box", [])
 
     def known(self, pool: Pool) -> None:
         return None
 
-    def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
+    def learn(self, plan: Plan, report: Report, end: Candidate | None) -> None:
         pass
 
     def has_seen_enough(self) -> bool:
         return True
+
+    is_tired = has_seen_enough
 
 
 class AdaptivePlanner:
@@ -54,27 +64,32 @@ class AdaptivePlanner:
         self._program, self._starts, self._tolerance = program, starts, options.tolerance
         moves = options.moves or DEFAULT_MOVES
         descents = [move for move in DESCENTS if move in moves] or list(DESCENTS)
-        if options.search == "penalty" and "direct" in descents:
-            descents.remove("direct")
-        self.finish = "direct" if "direct" in descents else "band"
-        useful = {
-            "direct": True,
-            "wide": program.penalised_sides > 0 and program.penalty_fill <= _DENSEST_PENALTY,
-            "power": program.penalised_sides > 0,
-            "elastic": program.sides.equalities > 0,
+        if options.search == "penalty":
+            descents = [move for move in descents if move not in CONSTRAINED_DESCENTS]
+        self.finish = "direct" if set(descents) & set(CONSTRAINED_DESCENTS) else "band"
+        has_equalities = program.sides.equalities > 0
+        useless = {
+            "direct": program.is_overdetermined and len(descents) > 1,
+            "wide": program.penalised_sides == 0 or program.penalty_fill > _DENSEST_PENALTY,
+            "power": program.penalised_sides == 0,
+            "elastic": not has_equalities,
         }
-        descents = [move for move in descents if useful[move]] or ["power"]
-        self.first_move = next(m for m in ("direct", "power", *descents) if m in descents)
+        fallback = "power" if self.finish == "band" else "direct"
+        descents = [move for move in descents if not useless.get(move)] or [fallback]
+        self._first_move = next(m for m in ("direct", "loose", "power", *descents) if m in descents)
         origins = [*SAMPLES, *(HOPS if "hop" in moves else ())]
         origins += [move for move in ("screen", "filled") if move in moves]
         self._descents = Portfolio({m: _PRIORS.get(m, 1.0) for m in descents}, rng)
         self._origins = Portfolio({o: _PRIORS.get(o, 1.0) for o in origins}, rng)
-        self._has_elastic = "elastic" in descents
+        self._paces = Portfolio({"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}, rng)
+        self._equalities = Portfolio({"hard": 1.0, "soft": 0.5}, rng)
+        self._may_soften = has_equalities and "elastic" in descents
         self._values: list[float] = []  # the distinct feasible values so far, ascending
         self._least_violation = math.inf
         self._successes: list[int] = []  # iterations of recent solves that ended feasible
         self._runs = self._failures = self._idle_runs = 0
         self._work = self._idle_work = 0.0
+        self._effort = 0.4 + program.size / 6000  # of an iteration, very roughly in milliseconds
 
     @property
     def max_iter(self) -> int:
@@ -84,13 +99,25 @@ class AdaptivePlanner:
         needed = 2.5 * sorted(self._successes)[int(0.75 * len(self._successes))]
         return next((cap for cap in (60, 100, 150, 250, 500, 1000) if cap >= needed), 3000)
 
-    def next(self, pool: Pool) -> tuple[str, str, Array]:
-        """The move, origin and start of the next run."""
+    def plan_for(self, move: str | None, origin: str) -> Plan:
+        """The plan for a start that the driver chose. With no move, that for the user's points."""
+        soft = self._may_soften and self._program.is_overdetermined
+        return Plan(move or self._first_move, origin, "cold", soft)
+
+    def next(self, pool: Pool) -> tuple[Plan, Array]:
         optima = self._one_per_value(pool)
         origin = self._origins.choose(without=() if optima else (*HOPS, "filled"))
-        stuck = self._has_elastic and self._runs > 0 and not self._values and self._runs % 2 == 1
-        move = "elastic" if stuck else self._descents.choose()
-        return move, origin, self._starts.defined_near(self._starts.draw(origin, optima))
+        # Until something is feasible, direct solves give way to moves that loosen the equalities.
+        stuck = self._may_soften and not self._values and self._runs > 0
+        move = self._descents.choose(without=("direct",) if stuck and self._runs % 3 else ())
+        if self._values and self._runs < _OPENING_RUNS and self._first_move == "direct":
+            move = "direct"  # its derivatives are built already, and most models need no more
+        soft = self._may_soften and (
+            self._program.is_overdetermined
+            or (move != "direct" and (stuck or self._equalities.choose() == "soft"))
+        )
+        plan = Plan(move, origin, cast(Pace, self._paces.choose()), soft)
+        return plan, self._starts.defined_near(self._starts.draw(origin, optima))
 
     def known(self, pool: Pool) -> tuple[Array, Array] | None:
         points = [entry.point for entry in pool.optima[:_KNOWN_OPTIMA]]
@@ -98,7 +125,7 @@ class AdaptivePlanner:
             return None
         return np.array([point.x for point in points]), np.array([point.f for point in points])
 
-    def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
+    def learn(self, plan: Plan, report: Report, end: Candidate | None) -> None:
         work = report.iterations + 5 * len(report.forms) + 1
         self._runs += 1
         self._idle_runs += 1
@@ -113,18 +140,23 @@ class AdaptivePlanner:
             reward = 0.0
             if not self._values and end is not None and end.violation < self._least_violation / 2:
                 self._least_violation, reward = end.violation, 0.1
-        self._descents.credit(task.move, reward, work)
-        self._origins.credit(task.origin, reward, work)
+        self._descents.credit(plan.move, reward, work)
+        self._origins.credit(plan.origin, reward, work)
+        self._paces.credit(plan.pace, reward, work)
+        if plan.move != "direct":
+            self._equalities.credit("soft" if plan.soft_equalities else "hard", reward, work)
 
     def has_seen_enough(self) -> bool:
         """Patience grows with the signs of a hard model: many optima, and failed starts."""
-        patience = min(14 + 10 * (len(self._values) - 1) + 2 * self._failures, 150)
+        patience = min(8 + 6 * (len(self._values) - 1) + 2 * self._failures, 100)
         if not self._values:
-            patience = 60
-        # About a millisecond on the machine that the benchmarks ran on.
-        effort = 0.3 + self._program.size / 8000
-        tired = self._idle_work * effort > 1500 or self._work * effort > 4000
-        return self._idle_runs >= patience or (tired and self._runs >= 8)
+            return self._runs >= 60 or (self._runs >= 6 and self._work * self._effort > 3000)
+        return self._idle_runs >= patience or self.is_tired()
+
+    def is_tired(self) -> bool:
+        """Whether an unbudgeted search has done as much work as it should."""
+        much = self._idle_work * self._effort > 500 or self._work * self._effort > 1500
+        return much and self._runs >= 3 and bool(self._values)
 
     def _reward_for_value(self, f: float) -> float:
         values = self._values

@@ -21,12 +21,13 @@ from pathlib import Path
 from typing import Any
 
 from ..budget import Budget
-from ..engines.protocol import EngineSpec
+from ..engines.protocol import EngineSpec, Subproblem
 from ..errors import OptionError
 from ..options import Options
 from ..problem.program import Program
 from . import worker
-from .moves import Mover, Report, Task
+from .candidate import Candidate
+from .moves import Mover, Report
 
 # Beyond this size one Ipopt iteration, or building its derivatives, can outlast a time limit.
 HEAVY = 200_000
@@ -42,15 +43,21 @@ class InlineRunner:
 
     def __init__(self, program: Program, spec: EngineSpec, budget: Budget) -> None:
         self._mover, self._budget = Mover(program, spec), budget
-        self.pending: list[Task] = []
+        self.pending: list[Any] = []
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Any) -> None:
         self.pending.append(task)
 
-    def collect(self, in_order: bool) -> tuple[Task, Report] | None:
+    def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         """The oldest task's report, or any if order does not matter. None if time ran out."""
         task = self.pending.pop(0)
         return None if self._budget.spent else (task, self._mover.run(task, self._budget))
+
+    def solve(self, subproblem: Subproblem) -> Candidate | None:
+        """The end of one solve, or None if it failed or time ran out."""
+        self.submit(subproblem)
+        collected = self.collect(in_order=True)
+        return None if collected is None else collected[1].end
 
     def discard(self) -> None:
         self.pending.clear()
@@ -63,15 +70,15 @@ class _FutureRunner(InlineRunner):
     def __init__(self, program: Program, spec: EngineSpec, budget: Budget, workers: int) -> None:
         super().__init__(program, spec, budget)
         self.capacity = 2 * workers if workers > 1 else 1  # a spare task hides the round trip
-        self._payload = pickle.dumps((program, spec))
+        self._payload = pickle.dumps((program, spec, budget.deadline))
         self._folder = tempfile.TemporaryDirectory(prefix="smoothpen-", ignore_cleanup_errors=True)
         self._futures: list[Future[Any]] = []
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Any) -> None:
         self._futures.append(self._start(task, again=False))
         self.pending.append(task)
 
-    def collect(self, in_order: bool) -> tuple[Task, Report] | None:
+    def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         budget = self._budget
         while not budget.interrupted and budget.remaining > -_GRACE_SECONDS:
             watched = self._futures[:1] if in_order else self._futures
@@ -79,7 +86,7 @@ class _FutureRunner(InlineRunner):
             if not done:
                 continue
             index = min(map(self._futures.index, done))
-            report = self._report(self._futures[index], self.pending[index])
+            report = self._report(self._futures[index])
             if report is None:
                 self._futures[index] = self._start(self.pending[index], again=True)
                 continue
@@ -97,10 +104,10 @@ class _FutureRunner(InlineRunner):
         super().close()
         self._folder.cleanup()
 
-    def _start(self, task: Task, again: bool) -> Future[Any]:
+    def _start(self, task: Any, again: bool) -> Future[Any]:
         raise NotImplementedError
 
-    def _report(self, future: Future[Any], task: Task) -> Report | None:
+    def _report(self, future: Future[Any]) -> Report | None:
         if future.cancelled():
             return Report(error="The executor cancelled this start.")
         error = future.exception()
@@ -135,7 +142,7 @@ class ProcessRunner(_FutureRunner):
                 child.communicate()  # closes its pipes
         super().close()
 
-    def _start(self, task: Task, again: bool) -> Future[Any]:
+    def _start(self, task: Any, again: bool) -> Future[Any]:
         return self._threads.submit(self._exchange, task)
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
@@ -155,7 +162,7 @@ class ProcessRunner(_FutureRunner):
         self._children.append(child)
         return child
 
-    def _exchange(self, task: Task) -> Report:
+    def _exchange(self, task: Any) -> Report:
         with self._lock:
             if self._closed:
                 return Report(status="stopped")
@@ -200,7 +207,7 @@ class ExecutorRunner(_FutureRunner):
         super().close()
         worker.forget(self._parcel)
 
-    def _start(self, task: Task, again: bool) -> Future[Any]:
+    def _start(self, task: Any, again: bool) -> Future[Any]:
         payload = self._payload if again else None
         try:
             return self._executor.submit(worker.run_shared, self._parcel, task, payload)

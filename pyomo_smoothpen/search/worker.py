@@ -5,25 +5,34 @@ import pickle
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
+from ..budget import Budget
+from ..engines.protocol import Subproblem
 from .moves import Mover, Report, Task
 
-_MOVERS: dict[str, Mover] = {}
+_MOVERS: dict[str, tuple[Mover, Budget]] = {}
 _KEPT_MOVERS = 2
 _LOCK = threading.Lock()
 
 
-def run_shared(parcel: str, task: Task, payload: bytes | None = None) -> Report | None:
+def _unpack(contents: Any) -> tuple[Mover, Budget]:
+    program, spec, deadline = contents
+    return Mover(program, spec), Budget(deadline)
+
+
+def run_shared(parcel: str, task: Task | Subproblem, payload: bytes | None = None) -> Report | None:
     """Run a task for an executor. None asks for the payload, when the parcel file is elsewhere."""
     with _LOCK:
         if parcel not in _MOVERS:
             try:
-                _MOVERS[parcel] = Mover(*pickle.loads(payload or Path(parcel).read_bytes()))
+                _MOVERS[parcel] = _unpack(pickle.loads(payload or Path(parcel).read_bytes()))
             except OSError:
                 return None
             for stale in list(_MOVERS)[:-_KEPT_MOVERS]:
                 del _MOVERS[stale]
-        return _MOVERS[parcel].run(task)
+        mover, budget = _MOVERS[parcel]
+        return mover.run(task, budget)
 
 
 def forget(parcel: str) -> None:
@@ -35,9 +44,9 @@ def serve() -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
     try:
-        mover = Mover(*pickle.load(requests))
+        mover, budget = _unpack(pickle.load(requests))
         while True:
-            pickle.dump(mover.run(pickle.load(requests)), replies)
+            pickle.dump(mover.run(pickle.load(requests), budget), replies)
             replies.flush()
     except (EOFError, BrokenPipeError):
         return

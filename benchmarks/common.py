@@ -1,0 +1,86 @@
+"""What the benchmarks share: an independent check of points, and an ipopt program."""
+
+import math
+import os
+import runpy
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+MODELS = Path(__file__).parent.parent / "models"
+TOLERANCE = 1e-6
+
+
+def load(path: Path) -> Any:
+    return runpy.run_path(str(path))["model"]
+
+
+def best_known(folder: Path) -> dict[str, float]:
+    """The values in the folder's .solu file, for the models that the folder has."""
+    files = sorted(folder.glob("*.solu"))
+    if not files:
+        raise SystemExit(f"{folder} has no .solu file. Add one with lines '=best= NAME VALUE'.")
+    lines = [line.split() for file in files for line in file.read_text("utf-8-sig").splitlines()]
+    return {
+        words[1]: float(words[2])
+        for words in lines
+        if words and words[0] in ("=opt=", "=best=") and (folder / f"{words[1]}.py").exists()
+    }
+
+
+def objective_of(model: Any) -> Any:
+    return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def miss(value: float, lower: float | None, upper: float | None) -> float:
+    return max(
+        0.0, 0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper
+    )
+
+
+def violation(model: Any) -> float:
+    """The largest miss of a constraint or bound at the model's values, by Pyomo alone."""
+    try:
+        rows = model.component_data_objects(pyo.Constraint, active=True)
+        checks = [(pyo.value(row.body), row.lb, row.ub) for row in rows]
+        variables = model.component_data_objects(pyo.Var)
+        checks += [(v.value, v.lb, v.ub) for v in variables if v.value is not None]
+        return max(math.inf if math.isnan(check[0]) else miss(*check) for check in checks)
+    except (ValueError, ArithmeticError, TypeError):
+        return math.inf
+
+
+def pounce() -> str | None:
+    """The compiled program in the pounce-solver wheel, which speaks Ipopt's NL protocol."""
+    spec = find_spec("pounce")
+    return spec and shutil.which("pounce", path=str(Path(str(spec.origin)).parent / "bin"))
+
+
+@contextmanager
+def ipopt_on_path() -> Iterator[str]:
+    """Make SolverFactory("ipopt") work, and give the true name of the program behind it."""
+    if shutil.which("ipopt"):
+        yield "ipopt"
+        return
+    program = pounce()
+    if program is None:
+        raise SystemExit("No ipopt program was found. Run: pip install '.[benchmark]'")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "ipopt").symlink_to(program)
+        path = os.environ["PATH"]
+        os.environ["PATH"] = folder + os.pathsep + path
+        try:
+            yield "pounce"
+        finally:
+            os.environ["PATH"] = path
+
+
+def markdown(headers: list[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = [headers, ["---"] * len(headers), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

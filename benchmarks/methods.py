@@ -1,0 +1,133 @@
+"""The contestants of the search benchmark, and the referee who alone knows the best values."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+import pyomo_smoothpen
+from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.options import DEFAULT_MOVES, MOVES, Options
+from pyomo_smoothpen.solving import Setup, search
+
+from .common import TOLERANCE, objective_of, violation
+
+
+@dataclass
+class Referee:
+    """Checks points on a copy of the model, and notes when the best known value is reached."""
+
+    model: Any
+    best: float
+    stops_when_solved: bool
+    began: float = field(default_factory=time.perf_counter)
+    solved_at: float | None = None
+    objective: float | None = None  # of the last feasible point that was judged
+    claimed: bool = False  # solved by a solver's own check of feasibility
+
+    def is_good_enough(self, objective: float) -> bool:
+        sense = int(objective_of(self.model).sense)
+        return sense * (objective - self.best) <= 1e-4 * max(1.0, abs(self.best))
+
+    def judge(self, values: dict[str, float], seconds: float | None = None) -> bool:
+        now = time.perf_counter() - self.began if seconds is None else seconds
+        for variable in self.model.component_data_objects(pyo.Var):
+            if variable.name in values:
+                variable.set_value(values[variable.name], skip_validation=True)
+        if violation(self.model) > TOLERANCE:
+            return False
+        self.objective = pyo.value(objective_of(self.model))
+        solved = self.is_good_enough(self.objective)
+        if solved and (self.solved_at is None or now < self.solved_at):
+            self.solved_at = now
+        return solved
+
+    def watch(self, better: Any) -> bool:
+        """A callback that tells a search nothing but, if allowed, that it may go home."""
+        if self.solved_at is None and self.is_good_enough(better.objective):
+            self.judge(better.point.to_dict())
+        return self.stops_when_solved and self.solved_at is not None
+
+
+# Each takes the model, the seed, the seconds and the referee, and returns its final values.
+Method = Callable[[Any, int, float, Referee], dict[str, float]]
+
+
+def _values(model: Any) -> dict[str, float]:
+    return {variable.name: variable.value for variable in model.component_data_objects(pyo.Var)}
+
+
+def timed(model: Any, seed: int, seconds: float, referee: Referee, **options: Any) -> Any:
+    pyomo_smoothpen.solve(model, seed=seed, time_limit=seconds, callback=referee.watch, **options)
+    return _values(model)
+
+
+def no_options(model: Any, seed: int, _: float, referee: Referee) -> Any:
+    referee.stops_when_solved = False  # its own stopping rule is what is measured
+    pyomo_smoothpen.solve(model, seed=seed, callback=referee.watch)
+    return _values(model)
+
+
+def plain(model: Any, seed: int, seconds: float, referee: Referee, starts: int | None) -> Any:
+    """Direct solves on the embedded Ipopt: from the model's values, then from Sobol points."""
+    options = Options(seed=seed, time_limit=seconds, starts=starts, callback=referee.watch)
+    budget = Budget.lasting(seconds)
+    search(Setup.of(model, options), options, budget, plain=True).load()
+    return _values(model)
+
+
+def pyomo_multistart(model: Any, seed: int, *_: Any) -> Any:
+    np.random.seed(seed)
+    pyo.SolverFactory("multistart").solve(model, suppress_unbounded_warning=True)
+    return _values(model)
+
+
+def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+    import pyscipopt
+
+    solver = pyscipopt.Model()
+    solver.hideOutput()
+    with tempfile.TemporaryDirectory() as folder:
+        nl, rows, columns = (Path(folder, f"model.{kind}") for kind in ("nl", "row", "col"))
+        with nl.open("w") as a, rows.open("w") as b, columns.open("w") as c:
+            NLWriter().write(model, a, b, c, symbolic_solver_labels=True, linear_presolve=False)
+        solver.readProblem(str(nl))
+    solver.setParam("limits/time", seconds)
+    solver.setParam("randomization/randomseedshift", seed)
+    reading = time.perf_counter() - referee.began
+    solver.optimize()
+    # SCIP's tolerance is relative, so its best point may fail our check where another passes.
+    answer: dict[str, float] = {}
+    for solution in reversed(solver.getSols()):
+        values = {v.name: solver.getSolVal(solution, v) for v in solver.getVars()}
+        near_the_best = referee.is_good_enough(solver.getSolObjVal(solution))
+        if near_the_best and referee.judge(values, reading + solver.getSolTime(solution)):
+            answer = values
+    if solver.getNSols():
+        referee.claimed = referee.is_good_enough(solver.getObjVal())
+        return answer or values
+    return answer
+
+
+METHODS: dict[str, Method] = {
+    "default": timed,
+    "penalty": partial(timed, search="penalty"),
+    "no-options": no_options,
+    "direct": partial(plain, starts=1),
+    "multistart": partial(plain, starts=None),
+    "pyomo-multistart": pyomo_multistart,
+    "scip": scip,
+}
+ABLATIONS: dict[str, Method] = {
+    f"{'without' if move in DEFAULT_MOVES else 'with'}-{move}": partial(
+        timed, moves=sorted(set(DEFAULT_MOVES) ^ {move})
+    )
+    for move in MOVES
+}

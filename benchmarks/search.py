@@ -1,0 +1,148 @@
+"""How often, and how soon, does each method reach the best known value?
+
+python -m benchmarks.search [FOLDER]
+"""
+
+import argparse
+import json
+import logging
+import math
+import multiprocessing
+import os
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from statistics import fmean, median
+
+from .common import MODELS, best_known, ipopt_on_path, load, markdown
+from .methods import ABLATIONS, METHODS, Referee
+
+SHIFT = 0.1
+_UNTIMED = ("no-options", "pyomo-multistart")
+
+
+@dataclass(frozen=True)
+class Record:
+    method: str
+    instance: str
+    seed: int
+    solved_at: float | None
+    seconds: float
+    objective: float | None
+    best: float
+    claimed: bool
+    error: str | None
+
+
+def contest(method: str, path: Path, best: float, seed: int, limit: float, stop: bool) -> Record:
+    model, error = load(path), None
+    referee = Referee(load(path), best, stop)
+    try:
+        values = (METHODS | ABLATIONS)[method](model, seed, limit, referee)
+    except Exception as failure:
+        values, error = {}, f"{type(failure).__name__}: {failure}"[:200]
+    seconds = time.perf_counter() - referee.began
+    solved = bool(values) and referee.judge(values, seconds)  # only the final answer counts
+    solved_at = referee.solved_at if solved else None
+    claimed = solved or referee.claimed
+    return Record(
+        method, path.stem, seed, solved_at, seconds, referee.objective, best, claimed, error
+    )
+
+
+def warm_up(methods: list[str]) -> None:
+    """Pay for every import before any clock runs."""
+    logging.disable(logging.ERROR)
+    for method in methods:
+        contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False)
+    import scipy.stats  # noqa: F401
+
+
+def summary(records: list[Record], limit: float, program: str) -> str:
+    rows, lost = [], []
+    for method in dict.fromkeys(record.method for record in records):
+        own = [record for record in records if record.method == method]
+        by_seed = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in own})]
+        counts = [sum(r.solved_at is not None for r in run) for run in by_seed]
+        claims = median(sum(r.claimed for r in run) for run in by_seed)
+        means = [
+            math.exp(fmean(math.log(SHIFT + (r.solved_at or limit)) for r in run)) - SHIFT
+            for run in by_seed
+        ]
+        rows.append(
+            [
+                f"{method} ({program})" if method == "pyomo-multistart" else method,
+                f"{median(counts):g}"
+                + (f" ({claims:g} by its own check)" if claims > median(counts) else ""),
+                ", ".join(map(str, counts)),
+                f"{median(means):.3f}",
+                f"{median(sum(r.seconds for r in run) for run in by_seed):.0f}",
+                sum(r.error is not None for r in own),
+            ]
+        )
+        misses = Counter(r.instance for r in own if r.solved_at is None)
+        if method in ("default", "penalty", "no-options"):
+            listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
+            lost.append(f"Lost by {method}, with the number of seeds: {listed or 'none'}.")
+    total = len({record.instance for record in records})
+    headers = ["method", f"solved of {total}", "by seed", "time to best (s)", "total (s)", "errors"]
+    return "\n\n".join([markdown(headers, rows), *lost]) + "\n"
+
+
+def plot(records: list[Record], limit: float, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(7, 4), layout="constrained").add_subplot()
+    seeds = len({record.seed for record in records})
+    for method in dict.fromkeys(record.method for record in records):
+        times = sorted(r.solved_at for r in records if r.method == method and r.solved_at)
+        solved = [count / seeds for count in range(1, len(times) + 1)]
+        if times:
+            style = "--" if method in _UNTIMED else "-"
+            x, y = [*times, max(limit, times[-1])], [*solved, solved[-1]]
+            axes.step(x, y, style, where="post", label=method)
+    axes.set(xscale="log", xlabel="seconds", ylabel="instances solved, mean over seeds")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    axes.figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
+    parser.add_argument("--time-limit", type=float, default=5.0)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--methods", nargs="+", choices=[*METHODS, *ABLATIONS], default=[*METHODS])
+    parser.add_argument("--ablations", action="store_true", help="switch each move off, or on")
+    parser.add_argument(
+        "--stop-when-solved", action="store_true", help="end our timed runs once they have won"
+    )
+    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
+    parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
+    given = parser.parse_args()
+    methods = ["default", *ABLATIONS] if given.ablations else given.methods
+    contests = [
+        (method, given.folder / f"{name}.py", best, seed, given.time_limit, given.stop_when_solved)
+        for seed in range(given.seeds)
+        for name, best in best_known(given.folder).items()
+        for method in methods
+    ]
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
+    context = multiprocessing.get_context("spawn")
+    with (
+        ipopt_on_path() as program,
+        ProcessPoolExecutor(given.jobs, context, warm_up, (methods,)) as pool,
+    ):
+        records = list(pool.map(contest, *zip(*contests, strict=True)))
+    given.output.mkdir(parents=True, exist_ok=True)
+    text = summary(records, given.time_limit, program)
+    (given.output / "search.md").write_text(text)
+    (given.output / "search.json").write_text(json.dumps([asdict(record) for record in records]))
+    plot(records, given.time_limit, given.output / "search.png")
+    print(text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,18 @@
+"""Units of measure, at no cost to models that have none."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.units_container import PyomoUnitsContainer, UnitsError
+
+
+def units_of(expression: Any) -> Any:
+    """The expression's units, or 1 if it has none."""
+    # Pyomo swaps this class in at the first use of a unit; until then no model has any.
+    if type(pyo.units) is not PyomoUnitsContainer:
+        return 1
+    try:
+        units = pyo.units.get_units(expression)
+    except UnitsError:  # the model's units were inconsistent already; values are not affected
+        return 1
+    return 1 if units is None or str(units) == "dimensionless" else units
