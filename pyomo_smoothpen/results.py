@@ -170,7 +170,8 @@ class Improvement:
 class Result(Displayed):
     """The best feasible point found or, if there is none, the least bad one.
 
-    `objective`, `max_violation` and `point` are None when the problem is unbounded.
+    `objective`, `max_violation` and `point` are None if there is no point at all, as when the
+    problem is unbounded.
     """
 
     feasible: bool

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.environ import ConcreteModel
 
 from .budget import Budget
 from .engines.choice import choose_engine, engine_name
@@ -21,6 +22,11 @@ from .search.pool import Entry
 
 # Pyomo re-evaluates the best point always, and further optima up to about this much work.
 _MEASURED_SIZE = 200_000
+_READING_GRACE = 0.5
+
+
+class _OutOfTime(Exception):
+    """The model is too large to be read within the time limit."""
 
 
 @dataclass(frozen=True)
@@ -33,16 +39,27 @@ class Setup:
     reading_seconds: float
 
     @classmethod
-    def of(cls, model: Any, options: Options) -> "Setup":
+    def of(cls, model: Any, options: Options, budget: Budget | None = None) -> "Setup":
         clock = Budget()
-        problem = read(model, options.targets, options.weights)
+
+        def check_time() -> None:
+            # Reading has to leave time for finishing the tape and for measuring a point.
+            if budget is not None and budget.remaining + _READING_GRACE < 0.7 * clock.elapsed:
+                raise _OutOfTime
+
+        problem = read(model, options.targets, options.weights, check_time)
         seconds = clock.elapsed
         hints = read_hints(problem, options.start_points, options.sample_box)
         return cls(problem, hints, choose_engine(problem.program, options), seconds)
 
 
 def solve_model(model: Any, options: Options, budget: Budget) -> Result:
-    result = search(Setup.of(model, options), options, budget)
+    try:
+        setup = Setup.of(model, options, budget)
+    except _OutOfTime:
+        nothing = Setup.of(ConcreteModel(model.name), Options())
+        return _result(nothing, Findings("time_limit"), options.tolerance, budget)
+    result = search(setup, options, budget)
     if options.load and result.feasible:
         result.load()
     return result
@@ -175,6 +192,8 @@ def _message(result: Result) -> str:
             "The problem appears unbounded: the objective keeps improving at feasible points, "
             "without limit. Add the missing bound or constraint."
         )
+    if result.point is None:
+        return "Time ran out while the model was being read. Raise time_limit."
     count = len(result.runs)
     effort = f"{count} run{'s' * (count != 1)}"
     if result.stop_reason == "interrupted":

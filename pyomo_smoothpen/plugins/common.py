@@ -112,4 +112,4 @@ def missing_engine(options: Mapping[str, Any]) -> str | None:
 def version() -> tuple[int, ...]:
     from .. import __version__
 
-    return tuple(map(int, __version__.split(".")))
+    return tuple(int(part) for part in __version__.split(".") if part.isdigit())

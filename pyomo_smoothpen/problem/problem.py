@@ -1,7 +1,7 @@
 """The link between a user's model and its program: reading, measuring and writing back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -116,14 +116,19 @@ class Problem:
         return [(owners[i], self.sense * float(values[i]) + 0.0) for i in np.flatnonzero(present)]
 
 
-def read(model: BlockData, targets: Any = None, weights: Any = None) -> Problem:
+def read(
+    model: BlockData,
+    targets: Any = None,
+    weights: Any = None,
+    heartbeat: Callable[[], None] = lambda: None,
+) -> Problem:
     """Check a model and translate it, with the current values of its Params and fixed Vars."""
     checks.check_structure(model)
     objective = checks.active_objective(model)
     with PauseGC():
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         row_weights = selection.penalty_weights(model, constraints, targets, weights)
-        recorder = Recorder()
+        recorder = Recorder(heartbeat)
         expression = 0.0 if objective is None else objective.expr
         outputs = [recorder.record(objective, expression, _sense(objective))]
         bodies, row_limits = [], []
@@ -136,11 +141,15 @@ def read(model: BlockData, targets: Any = None, weights: Any = None) -> Problem:
         bounds = [checks.variable_limits(variable) for variable in variables]
         tape, nodes = recorder.finish(outputs)
         scales = _scaling_factors(model, [objective, *constraints, *variables])
+    lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
+    x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
     program = Program(
         tape,
         nodes,
-        *np.array(row_limits, dtype=float).reshape(-1, 2).T.copy(),
-        *np.array(bounds, dtype=float).reshape(-1, 2).T.copy(),
+        lower,
+        upper,
+        x_lower,
+        x_upper,
         weights=np.array(row_weights, dtype=float),
         objective_scale=float(scales[0]),
         row_scale=scales[1 : len(constraints) + 1],

@@ -86,6 +86,10 @@ class Program:
         """The rows that no variable can move. Ipopt never sees them."""
         return self._supports[0] == 0
 
+    @property
+    def is_linear(self) -> bool:
+        return all(layer.operation == "sum" for layer in self.tape.layers)
+
     @cached_property
     def is_overdetermined(self) -> bool:
         """Whether Ipopt would refuse to start, for want of degrees of freedom."""

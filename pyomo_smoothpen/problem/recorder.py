@@ -23,7 +23,9 @@ Value = Any
 class Recorder:
     """Collects expressions with `record`; `finish` gives the tape."""
 
-    def __init__(self) -> None:
+    def __init__(self, heartbeat: Callable[[], None]) -> None:
+        """`heartbeat` is called every few thousand nodes, and may raise."""
+        self._heartbeat = heartbeat
         self.variables: list[Any] = []
         self._variable_nodes: list[int] = []
         self._constants: dict[float, int] = {}
@@ -277,6 +279,8 @@ class Recorder:
 
     def _new_node(self, depth: int) -> int:
         self._depth.append(depth)
+        if len(self._depth) % 4096 == 0:
+            self._heartbeat()
         return len(self._depth) - 1
 
 

@@ -92,7 +92,7 @@ class Layer:
 
 @dataclass(frozen=True)
 class Tape:
-    """Nodes are numbered: the variables, then the constants from 0.0 on, then each layer in turn."""
+    """The nodes are the variables, the constants (0.0 first), and then each layer in turn."""
 
     variables: int
     constants: Array

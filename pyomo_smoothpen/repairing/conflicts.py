@@ -16,6 +16,7 @@ from ..search.starts import Starts
 _MISSED = 1e-6  # in spreads
 _ITERATIONS = 200
 _INSISTENCE = 30.0
+_LOWEST_ORDER = 0.25
 _ORIGINS = ("box", "unit", "box", "log", "corner", "near")
 
 
@@ -49,7 +50,7 @@ class ConflictSearch:
         samples = np.vstack([starts.batch("unit"), starts.batch("box")])
         self._spread = forms.spread_of(program.evaluate(samples)[1])
         self._reach = max(1.0, float(np.abs(samples).max()))
-        # Rows of equal weight would tie, and rounding would choose. Let the later one go.
+        # Rows of equal weight would tie, and rounding would choose between them.
         order = np.arange(len(program.weights)) / max(len(program.weights), 1)
         self._weights = program.weights * (1 + 1e-6 * np.cos(order))
         self.solves = 0
@@ -68,8 +69,16 @@ class ConflictSearch:
         else:
             x = self._starts.draw(_ORIGINS[number % len(_ORIGINS)], [])
         # Uneven prices send starts that lie close together to different sets.
-        unevenness = np.exp(0.5 * self._rng.normal(size=len(self._weights))) if number % 2 else 1.0
-        return self._descend(self._starts.defined_near(x), self._weights * unevenness)
+        unevenness = 0.0 if number < 2 else 0.4
+        prices = self._weights * np.exp(unevenness * self._rng.normal(size=len(self._weights)))
+        # The l1 minimiser misses many rows by little, and is a far better start than a sample.
+        base = self._base(self._starts.defined_near(x), "warm")
+        point = self._solve(forms.elastic(self._program, base, self._by_side(prices)))
+        if point is None:
+            return None
+        if not (self._misses(point) > _MISSED).any():
+            return self._confirm(point, np.zeros(len(prices), dtype=bool))
+        return self._descend(point.x, prices, self._k if number % 2 else self._k / 2, "cold")
 
     def swap(self, sacrifice: Sacrifice) -> Sacrifice | None:
         """Insist on one given-up row, and see which others then give way."""
@@ -81,7 +90,8 @@ class ConflictSearch:
         row = nearest_first[int(len(movable) * self._rng.random() ** 2)]
         prices = self._weights * np.where(sacrifice.given_up, 0.3, 1.0)
         prices[row] = _INSISTENCE * self._weights.max()
-        return self._descend(sacrifice.point.x, prices)
+        pace: Pace = "cold" if self._rng.random() < 0.5 else "warm"
+        return self._descend(sacrifice.point.x, prices, self._k, pace)
 
     def win_back(self, sacrifice: Sacrifice) -> Sacrifice:
         """Try each given-up row together with all those that hold, the heaviest first."""
@@ -116,16 +126,18 @@ class ConflictSearch:
                 sacrifice = other
         return sacrifice
 
-    def _descend(self, x: Array, prices: Array) -> Sacrifice | None:
-        """Minimise the lower-order penalty, which prefers a few large misses to many small."""
-        program = self._program
-        for k in (self._k, self._k / 2):
-            base = self._base(x, "warm", np.zeros(len(prices), dtype=bool))
-            side_prices = (prices / prices.max())[program.sides.row]
-            point = self._solve(forms.power(program, base, max(k, 0.2), side_prices))
-            if point is None:
-                return None
-            x = point.x
+    def _descend(self, x: Array, prices: Array, k: float, pace: Pace) -> Sacrifice | None:
+        """Minimise the lower-order penalty, which prefers a few large misses to many small.
+
+        A cold barrier smooths the penalty at first, so it settles on fewer rows than a warm one.
+        """
+        program, k = self._program, max(k, _LOWEST_ORDER)
+        point = self._solve(forms.power(program, self._base(x, pace), k, self._by_side(prices)))
+        if point is not None and k > _LOWEST_ORDER:
+            base, even = self._base(point.x, "warm"), self._by_side(self._weights)
+            point = self._solve(forms.power(program, base, _LOWEST_ORDER, even))
+        if point is None:
+            return None
         missed = self._misses(point) > _MISSED
         return self._confirm(point, missed & (self._weights > 0))
 
@@ -133,9 +145,15 @@ class ConflictSearch:
         self, x: Array, wanted: Mask, ignored: Mask, pace: Pace = "warm"
     ) -> Candidate | None:
         """Minimise the misses of the wanted rows, while all but the ignored ones hold."""
-        prices = (self._weights * wanted / self._weights.max())[self._program.sides.row]
         base = self._base(x, pace, ignored)
-        return self._solve(forms.elastic(self._program, base, prices))
+        return self._solve(
+            forms.elastic(self._program, base, self._by_side(self._weights * wanted))
+        )
+
+    def _by_side(self, prices: Array) -> Array:
+        """The prices of the rows as those of their sides, scaled to a median of 1."""
+        usual = np.median(prices[prices > 0]) if prices.any() else 1.0
+        return np.asarray(prices / usual)[self._program.sides.row]
 
     def _confirm(self, point: Candidate, given_up: Mask) -> Sacrifice | None:
         """Make the other rows hold to the tolerance, which is in the model's own units."""
@@ -147,7 +165,7 @@ class ConflictSearch:
                 return better
         return found
 
-    def _base(self, x: Array, pace: Pace, ignored: Mask) -> Subproblem:
+    def _base(self, x: Array, pace: Pace, ignored: Mask | bool = False) -> Subproblem:
         base = forms.direct(self._program, x, pace, _ITERATIONS)
         return replace(
             forms.boxed(base, max(1e5 * self._reach, 2 * float(np.abs(x).max()))),

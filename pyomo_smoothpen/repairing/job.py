@@ -79,18 +79,19 @@ class _Job:
         if self._program.weights.any():
             sacrifice = self._give_up(x)
             x = sacrifice.point.x
-            if (sacrifice.given_up & ~self._program.is_constant).any():
+            movable = sacrifice.given_up & ~self._program.is_constant
+            if movable.any() and not self._program.is_linear:
                 # Never give up a row of a model that an ordinary search can solve.
                 rows = self._feasibility.with_rows(~self._program.is_constant)
                 other, feasible = self._find_feasible(rows, x, until=0.85)
                 x = other if feasible else x
-        return self._optimise(x)
+        return x if self._setup.problem.objective is None else self._optimise(x)
 
     def _give_up(self, x: Array) -> Sacrifice:
         program, options, budget = self._feasibility, self._options, self._budget
         rng = np.random.default_rng(options.seed)
         starts = Starts(self._hard, self._setup.hints, options.k, rng, budget)
-        count = options.starts or int(np.clip(400_000 // program.size, 6, 32))
+        count = options.starts or int(np.clip(200_000 // program.size, 4, 32))
         with closing(open_runner(program, self._setup.spec, options, budget)) as runner:
             search = ConflictSearch(
                 program, runner, starts, rng, budget, options.k, options.tolerance
@@ -98,7 +99,7 @@ class _Job:
             found: list[Sacrifice] = []
             self._keep(found, search.at(Candidate.at(program, x)))
             self._repeat(found, count, 0.25, lambda n: search.fresh(n, self._given))
-            for sacrifice in found[: _SHORTLIST if count > 6 else 1]:
+            for sacrifice in found[: _SHORTLIST if count > 8 else 1]:
                 self._keep(found, search.win_back(sacrifice) if self._before(0.45) else None)
             best = found[0]
             self._repeat(found, count, 0.6, lambda n: search.swap(found[n % len(found)]))
@@ -106,7 +107,9 @@ class _Job:
                 self._keep(found, search.win_back(found[0]))
             sacrifice = found[0]
             if sacrifice.cost > 0:
-                sacrifice = search.least_misses(sacrifice, starts=1 + count // 6)
+                sacrifice = search.least_misses(
+                    sacrifice, 1 if program.is_linear else 1 + count // 6
+                )
             self._solves += search.solves
         return sacrifice
 
@@ -187,7 +190,8 @@ class _Job:
         rows = np.concatenate([rows, x[columns]])
         owners = [*problem.constraints, *(problem.variables[column] for column in columns)]
         misses = program.misses(rows)
-        given_up, hard = [], []
+        given_up: list[Relaxation] = []
+        hard: list[Relaxation] = []
         for row in np.flatnonzero(misses > self._options.tolerance):
             below = rows[row] < program.lower[row] or np.isinf(program.upper[row])
             relaxation = Relaxation(

@@ -22,6 +22,7 @@ def figures(result: Any) -> dict[str, Any]:
     """The figures that this result has data for: "progress", "waterfall" and "region"."""
     if find_spec("matplotlib") is None:
         raise SmoothPenError(HOW_TO_GET_PLOTS)
+    marked: Any
     if isinstance(result, Repair):
         made = _repair_figures(result)
         shown, marked = None, result.point

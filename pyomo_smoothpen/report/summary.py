@@ -109,7 +109,8 @@ def _in_full_view_only(table: Table) -> Table:
 
 
 def _place(point: Point) -> str:
-    return f"({', '.join(f'{x:.6f}' if 1e-2 < abs(x) < 1e2 else number(x, 4) for x in point.values())})"
+    values = [f"{x:.6f}" if 1e-2 < abs(x) < 1e2 else number(x, 4) for x in point.values()]
+    return f"({', '.join(values)})"
 
 
 def _stages(result: Result, whose: str = "") -> Table | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..problem.problem import Multipliers
 from ..problem.program import Program
-from ..problem.tape import Array
+from ..problem.tape import Array, Indices
 
 SAME_VALUE = 1e-6
 _SAME_PLACE = 1e-3
@@ -62,7 +62,7 @@ def distances(program: Program, x: Array, others: Array) -> Array:
     return np.asarray((np.abs(others - x) / size).max(axis=-1, initial=0.0))
 
 
-def same_optimum(program: Program, x: Array, f: float, others: Array, values: Array) -> Array:
+def same_optimum(program: Program, x: Array, f: float, others: Array, values: Array) -> Indices:
     """Which of the others stand in the same place, or close by in a valley of the same value."""
     level = np.abs(values - f) <= SAME_VALUE * max(1.0, abs(f))
     return np.flatnonzero(

@@ -122,8 +122,8 @@ def power(program: Program, base: Subproblem, k: float, prices: Array) -> Subpro
     lift = Lift(
         1 / k,
         offset=zero,
-        slope=1.0 * loose,
-        curve=1.0 * soft,
+        slope=loose.astype(float),
+        curve=soft.astype(float),
         linear=prices * soft,
         quadratic=zero,
         lower=zero,

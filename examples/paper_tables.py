@@ -1,0 +1,11 @@
+"""The paper's Tables 1 and 2, by penalty descents alone from (0, 0)."""
+
+import runpy
+from pathlib import Path
+
+import pyomo_smoothpen
+
+for table, name, k in [(1, "paper_example_2_1", 1 / 3), (2, "paper_example_2_2", 1 / 4)]:
+    model = runpy.run_path(str(Path(__file__).parents[1] / f"models/{name}.py"))["model"]
+    print(f"Table {table}: {model.name} with k = {k:.3g}")
+    print(pyomo_smoothpen.solve(model, k=k, search="penalty"), end="\n\n")

@@ -1,0 +1,74 @@
+import io
+import math
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+import pyomo_smoothpen  # noqa: F401
+from benchmarks.common import MODELS, load, pounce, violation
+
+ROOT = Path(__file__).parents[1]
+POUNCE = pounce()
+SMOOTHPEN = pyo.TransformationFactory("smoothpen")
+
+__all__ = ["MODELS", "violation"]
+
+
+def shipped(name):
+    return load(MODELS / f"{name}.py")
+
+
+def model_of(objective=None, *constraints, sense=pyo.minimize, **variables):
+    """A model from functions of it. Each keyword gives a variable's bounds, or Var's arguments."""
+    model = pyo.ConcreteModel()
+    for name, spec in variables.items():
+        model.add_component(
+            name, pyo.Var(**spec) if isinstance(spec, dict) else pyo.Var(bounds=spec)
+        )
+    if objective is not None:
+        model.f = pyo.Objective(expr=objective(model), sense=sense)
+    for number, constraint in enumerate(constraints, 1):
+        model.add_component(f"c{number}", pyo.Constraint(expr=constraint(model)))
+    return model
+
+
+def one_limit(upper=2):
+    return model_of(lambda m: -m.x, lambda m: m.x <= 1, x=(0, upper))
+
+
+def two_wells():
+    """A local minimum near x = 1, where it starts, and the global one near x = -1."""
+    start = {"bounds": (-2, 2), "initialize": 1}
+    return model_of(lambda m: (m.x**2 - 1) ** 2 + 0.3 * m.x, lambda m: m.x**2 <= 3, x=start)
+
+
+def conflicting():
+    rows = (lambda m: m.x >= 3, lambda m: m.x <= 1, lambda m: m.x + m.y <= 2, lambda m: m.y >= 0.5)
+    return model_of(lambda m: m.y, *rows, x=(0, 10), y=(0, 10))
+
+
+def snapshot(model, values=True):
+    """Everything that pprint shows, with or without the variables' values."""
+    if not values:
+        model = model.clone()
+        for variable in model.component_data_objects(pyo.Var):
+            if not variable.fixed:
+                variable.set_value(None)
+            variable.stale = True
+    text = io.StringIO()
+    model.pprint(ostream=text)
+    return text.getvalue()
+
+
+def reference_p(u, k, q, epsilon, sides, form="fixed_width"):
+    """The paper's equations 1.3 and 1.4, with their own coefficients."""
+    e = epsilon / (q * sides)
+    s = e ** (1 / k)
+    if form == "fixed_width":
+        width, gamma = s, k / 2 * s
+        a, c = (k / 2) ** k * e ** (1 - 2 / k), (k / 2) ** k * e
+        b = k * (k / 2) ** (k - 1) * e ** (1 - 1 / k)
+    else:
+        width, gamma = 2 / k * s, s
+        a, b, c = k * k / 4 * e ** (1 - 2 / k), k * e ** (1 - 1 / k), e
+    return 0.0 if u < -width else a * u * u + b * u + c if u < 0 else math.pow(u + gamma, k)

@@ -1,0 +1,86 @@
+"""The examples, the manual's code and the benchmarks all run."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from pyomo_smoothpen.cli.main import main
+from pyomo_smoothpen.options import OPTION_NAMES
+
+from .helpers import MODELS, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    "paper_figure": "8.0e-06 wide",
+    "paper_tables": "(2.329520, 3.178493)",
+    "repair_blending": "feasible = True",
+    "solve_pooling": "profit 400.0 with pool sulfur 1.00",
+    "transform_by_hand": "band 0.001  f = -7.19",
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_checkout(tmp_path, monkeypatch, ipopt_on_path):
+    shutil.copytree(MODELS, tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_example(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert EXAMPLES[path.stem] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+def test_python_in_the_manual_prints_what_its_comments_say(page, capsys):
+    code = "\n".join(blocks(page, "python"))
+    exec(compile(code, str(page), "exec"), {"__name__": "manual"})
+    printed = capsys.readouterr().out.splitlines()
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised and set(promised) <= set(printed)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        found
+        for page in PAGES
+        for block in blocks(page, "sh")
+        for found in re.findall(r"smoothpen ((?:solve|compare|repair) .*)", block)
+    ],
+)
+def test_commands_in_the_manual(command):
+    assert main(shlex.split(command)) == 0
+
+
+def test_the_manual_lists_every_option_and_has_no_dead_link():
+    solving = (ROOT / "docs/solving.md").read_text()
+    assert [name for name in OPTION_NAMES if f"`{name}`" not in solving] == []
+    for page in PAGES:
+        links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
+        assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path):
+    folder = tmp_path / "models"
+    (folder / "models.solu").write_text(
+        "=opt= paper_example_2_2 -7.2\n=best= haverly_pooling 401\n"
+    )
+    flags = ["--seeds=1", "--time-limit=0.5", "--stop-when-solved", f"--output={tmp_path}"]
+    subprocess.run(
+        [sys.executable, "-m", "benchmarks.search", folder, *flags], cwd=ROOT, check=True
+    )
+    records = json.loads((tmp_path / "search.json").read_text())
+    assert len(records) == 14 and (tmp_path / "search.png").exists()
+    for record in records:
+        assert (record["solved_at"] is not None) == (record["best"] == -7.2), record

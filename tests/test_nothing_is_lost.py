@@ -1,0 +1,97 @@
+"""Crashes, time limits and Ctrl-C. Without the guard under test, each of these hangs or raises."""
+
+import os
+import signal
+import threading
+
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_smoothpen as sp
+from benchmarks.scale import chain
+
+from .helpers import POUNCE, shipped, snapshot, two_wells, violation
+
+pytestmark = pytest.mark.usefixtures("leaves_nothing")
+
+
+def faulty_ipopt(folder, condition, fault):
+    """A program that runs the shell command `fault` on those of its calls that meet `condition`."""
+    program = folder / "ipopt"
+    program.write_text(
+        f'#!/bin/sh\necho >> "{folder}/calls"\ncall=$(wc -l < "{folder}/calls")\n'
+        f'if [ $(({condition})) = 1 ]; then {fault}; fi\nexec "{POUNCE}" "$@"\n'
+    )
+    program.chmod(0o755)
+    return program
+
+
+@pytest.fixture
+def ctrl_c():
+    """A callback that presses Ctrl-C shortly after the first feasible point."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+    yield lambda _: None if timer.ident else timer.start()
+    timer.cancel()
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
+def test_a_crash_costs_only_its_own_start(tmp_path):
+    program = faulty_ipopt(tmp_path, "call % 3 == 0", "kill -SEGV $$")
+    result = sp.solve(two_wells(), executable=program, starts=20)
+    assert result.objective < 0 and any("status -11" in (run.error or "") for run in result.runs)
+
+
+def test_when_every_start_crashes_the_message_says_so(tmp_path):
+    model = shipped("heat_exchanger")
+    before = snapshot(model)
+    result = sp.solve(model, executable=faulty_ipopt(tmp_path, "call > 1", "exit 3"), starts=3)
+    assert "Every run failed" in result.message and snapshot(model) == before
+
+
+def test_a_program_that_is_no_ipopt(tmp_path):
+    with pytest.raises(sp.EngineError, match="not a working ipopt"):
+        sp.solve(two_wells(), executable=faulty_ipopt(tmp_path, "1", "exit 0"))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_time_limit_ends_a_program_that_hangs(tmp_path, workers):
+    program = faulty_ipopt(tmp_path, "call > 2", "exec sleep 3600")
+    result = sp.solve(two_wells(), executable=program, time_limit=2, workers=workers)
+    assert result.stop_reason == "time_limit" and result.feasible
+
+
+def test_a_time_limit_ends_an_embedded_solve_that_takes_minutes():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(6000), bounds=(-1, 1), initialize=0.5)
+    model.f = pyo.Objective(expr=pyo.sin(sum(x**2 for x in model.x.values())))
+    result = sp.solve(model, time_limit=2)
+    assert result.stop_reason == "time_limit" and not result.optima[0].converged
+
+
+def test_a_time_limit_ends_the_reading():
+    result = sp.solve(chain(60_000), time_limit=0.01)
+    assert result.point is None and "being read" in str(result)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_keeps_the_best_point(workers, engine, ctrl_c, capfd):
+    model = shipped("circle_packing")
+    result = sp.solve(model, time_limit=3600, callback=ctrl_c, workers=workers, **engine)
+    assert result.stop_reason == "interrupted" and violation(model) <= 1e-6
+    assert model.radius.value == result.objective > 0.1
+    assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_ends_a_program_that_hangs(tmp_path, ctrl_c):
+    program = faulty_ipopt(tmp_path, "call > 2", "exec sleep 3600")
+    assert sp.solve(two_wells(), executable=program, callback=ctrl_c).stop_reason == "interrupted"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_error_in_a_callback_is_the_users_to_see(workers):
+    model = two_wells()
+    before = snapshot(model)
+    with pytest.raises(ZeroDivisionError):
+        sp.solve(model, callback=lambda _: 1 / 0, workers=workers)
+    assert snapshot(model) == before

@@ -1,0 +1,98 @@
+import random
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.core.expr.calculus.derivatives import differentiate
+
+import pyomo_smoothpen as sp
+from pyomo_smoothpen.engines.symbolic import Symbolic
+from pyomo_smoothpen.problem.problem import read
+from pyomo_smoothpen.problem.rebuild import Rebuilt
+
+from .helpers import SMOOTHPEN, snapshot, violation
+
+OPERATIONS = [
+    lambda a, b: a + b,
+    lambda a, b: a - 2.5 * b + 1,
+    lambda a, b: -a * b,
+    lambda a, b: a / (1 + b**2),
+    lambda a, b: (1 + a**2) ** pyo.sin(b),
+    lambda a, b: pyo.cos(a) ** 3 / 4,
+    lambda a, b: pyo.exp(pyo.atan(a)),
+    lambda a, b: pyo.log(2 + a**2) * pyo.sqrt(1 + b**2),
+]
+seeds = pytest.mark.parametrize("seed", range(25))
+
+
+def random_model(seed):
+    rng = random.Random(seed)
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(4), bounds=(-2, 2), initialize=lambda *_: rng.uniform(-2, 2))
+    model.x[3].fix()
+    model.p = pyo.Param(initialize=rng.uniform(-1, 1), mutable=True)
+    model.shared = pyo.Expression(expr=model.x[0] * model.x[1])
+
+    def expression(depth):
+        if depth == 0:
+            return rng.choice([*model.x.values(), model.p, model.shared, rng.uniform(-2, 2)])
+        return rng.choice(OPERATIONS)(expression(depth - 1), expression(rng.randrange(depth)))
+
+    model.f = pyo.Objective(expr=model.x[0] + expression(3), sense=rng.choice([1, -1]))
+    model.part = pyo.Block()
+    model.part.c = rows = pyo.ConstraintList()
+    for _ in range(rng.randint(1, 5)):
+        body, limit = model.x[rng.randrange(3)] + expression(2), rng.uniform(-2, 2)
+        row = rows.add(
+            rng.choice([body <= limit, body >= limit, (limit, body, limit + 1), body == limit])
+        )
+        if rng.random() < 0.2:
+            row.deactivate()
+    return model
+
+
+@seeds
+def test_values_and_gradients_match_pyomos(seed):
+    model = random_model(seed)
+    problem = read(model)
+    expressions = [problem.sense * model.f.expr, *problem.bodies]
+    values = [pyo.value(expression) for expression in expressions]
+    gradients = [differentiate(each, wrt_list=problem.variables) for each in expressions]
+
+    symbolic = Symbolic(problem.program)
+    outputs = casadi.vertcat(symbolic.f, symbolic.rows)
+    embedded = casadi.Function("all", [symbolic.x], [outputs, casadi.jacobian(outputs, symbolic.x)])
+    their_values, their_gradients = embedded(problem.start)
+    assert their_values.full().ravel() == pytest.approx(values)
+    assert their_gradients.full() == pytest.approx(np.array(gradients, dtype=float))
+
+    f, rows = problem.program.evaluate(problem.start[None])
+    assert [*f, *rows[0]] == pytest.approx(values)
+    rebuilt = Rebuilt(problem.program)
+    rebuilt.model.x.set_values(dict(enumerate(problem.start.tolist())))
+    assert [pyo.value(each) for each in (rebuilt.objective, *rebuilt.rows)] == pytest.approx(values)
+
+
+@seeds
+def test_transform_and_reverse_is_the_identity(seed):
+    model = random_model(seed)
+    before = snapshot(model)
+    token = SMOOTHPEN.apply_to(model, equalities=seed % 2 == 0)
+    assert snapshot(model) != before
+    SMOOTHPEN.apply_to(model, reverse=token)
+    assert snapshot(model) == before
+
+
+@seeds
+def test_feasible_agrees_with_an_independent_evaluation(seed):
+    model = random_model(seed)
+    result = sp.solve(model, starts=5, search="penalty" if seed % 2 else "default")
+    assert not any(run.error for run in result.runs)
+    result.load()
+    assert result.feasible == (violation(model) <= 1e-6)
+    assert result.max_violation == pytest.approx(violation(model), abs=1e-12)
+    assert result.objective == pytest.approx(pyo.value(model.f))
+    for optimum in result.optima:
+        optimum.load()
+        assert violation(model) <= 1e-6

@@ -1,0 +1,112 @@
+import json
+
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_smoothpen as sp
+from benchmarks.repair import least, linear_model, linear_system
+
+from .helpers import conflicting, model_of, shipped, snapshot, violation
+
+
+def names(repair):
+    return {component.name: round(amount, 5) for component, amount in repair.violations.items()}
+
+
+def test_one_row_goes_and_misses_by_no_more_than_needed(engine):
+    model = conflicting()
+    before = snapshot(model)
+    repair = sp.repair(model, starts=4, **engine)
+    assert repair.status == "repaired" and names(repair) == {"c1": 2}
+    (relaxation,) = repair.relaxations
+    assert (relaxation.side, relaxation.limit, relaxation.needed) == ("lower", 3, pytest.approx(1))
+    assert repair.objective == pytest.approx(0.5, abs=1e-6)
+    assert snapshot(model) == before and "may exist" in repair.message
+    assert json.loads(json.dumps(repair.to_dict()))["relaxations"][0]["component"] == "c1"
+
+
+def test_weights_and_targets():
+    model = conflicting()
+    assert names(sp.repair(model, weights={model.c1: 5})) == {"c2": 2, "c3": 1.5}
+    assert names(sp.repair(model, targets=[model.c2, model.c3, model.c4])) == {"c2": 2, "c3": 1.5}
+
+
+def test_a_feasible_model_is_optimised_and_loses_nothing():
+    model = shipped("paper_example_2_1")
+    repair = sp.repair(model, load=True)
+    assert (repair.status, len(repair.violations)) == ("feasible", 0)
+    assert pyo.value(model.f) == pytest.approx(-5.508013)
+
+
+def test_hard_constraints_that_cannot_be_met():
+    model = conflicting()
+    repair = sp.repair(model, targets=[model.c4], load=True)
+    assert repair.status == "hard_infeasible" and "hard constraints alone" in repair.message
+    assert len(repair.hard_violations) > 0 and model.x.value is None
+
+
+def test_equalities_may_go_unless_kept():
+    rows = (lambda m: m.x == 5, lambda m: m.x <= 1, lambda m: m.x**2 <= 4)
+    model = model_of(lambda m: m.x, *rows, x=(0, 9))
+    assert names(sp.repair(model, starts=4)) == {"c1": 4}
+    assert names(sp.repair(model, starts=4, equalities=False)) == {"c2": 4, "c3": 21}
+
+
+@pytest.mark.parametrize("bounds", [True, ["x"]])
+@pytest.mark.parametrize("change", ["relax", "deactivate"])
+def test_bounds_may_go_on_request(bounds, change):
+    rows = (lambda m: m.x <= -1, lambda m: m.x <= -2)
+    model = model_of(lambda m: m.x**2, *rows, x={"domain": pyo.NonNegativeReals})
+    before = snapshot(model)
+    assert names(sp.repair(model, starts=4)) == {"c1": 1, "c2": 2}
+    repair = sp.repair(model, starts=4, bounds=bounds)
+    assert names(repair) == {"x": 2}
+    with getattr(repair, change)():
+        assert sp.solve(model, starts=2, load=False).objective == pytest.approx(4)
+    assert snapshot(model) == before
+
+
+@pytest.mark.parametrize("change", ["relax", "deactivate"])
+def test_changes_make_the_model_feasible_and_are_reversible(change):
+    model = shipped("overconstrained_blending")
+    repair = sp.repair(model, starts=6, load=True)
+    before = snapshot(model)
+    assert len(repair.violations) == 1 and violation(model) > 1
+    applied = getattr(repair, change)()
+    assert violation(model) <= 1e-6
+    applied.undo()
+    assert snapshot(model) == before
+
+
+def test_constant_and_undefined_rows_are_given_up():
+    rows = (lambda m: m.y <= 1, lambda m: pyo.log(m.x) >= 0, lambda m: m.x <= -2)
+    model = model_of(lambda m: -m.x, *rows, x=(-5, -1), y=(None, None))
+    model.y.fix(3)
+    repair = sp.repair(model, starts=4)
+    assert names(repair) == {"c1": 2, "c2": float("inf")}
+    assert repair.objective == pytest.approx(2)
+
+
+def test_an_objective_that_is_unbounded_afterwards():
+    model = model_of(lambda m: m.y, lambda m: m.x >= 2, x=(0, 1), y=(None, 0))
+    repair = sp.repair(model, starts=2)
+    assert names(repair) == {"c1": 1} and "unbounded" in repair.message
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_fewer_rows_than_l1_and_the_same_ones_when_rows_are_scaled(seed):
+    matrix, limits = linear_system(seed)
+    plain = names(sp.repair(linear_model(matrix, limits), starts=10))
+    assert len(plain) <= least(matrix, limits, counting=True) + 1 < least(matrix, limits, False)
+    matrix[::3] *= 1e4
+    limits[::3] *= 1e4
+    assert names(sp.repair(linear_model(matrix, limits), starts=10)).keys() == plain.keys()
+
+
+@pytest.mark.parametrize("factors", [(1e4, 1), (1, 1e4)])
+def test_scaling_does_not_break_a_tie(factors):
+    def given_up(a, b):
+        model = model_of(None, lambda m: a * m.x >= 2 * a, lambda m: b * m.x <= b, x=(0, 3))
+        return list(names(sp.repair(model, starts=4)))
+
+    assert given_up(*factors) == given_up(1, 1)
