@@ -51,7 +51,10 @@ def violation(model: Any) -> float:
         checks = [(pyo.value(row.body), row.lb, row.ub) for row in rows]
         variables = model.component_data_objects(pyo.Var)
         checks += [(v.value, v.lb, v.ub) for v in variables if v.value is not None]
-        return max(math.inf if math.isnan(check[0]) else miss(*check) for check in checks)
+        return max(
+            math.inf if math.isnan(check[0]) else miss(*check)
+            for check in [(0.0, None, None), *checks]
+        )
     except (ValueError, ArithmeticError, TypeError):
         return math.inf
 

@@ -1,5 +1,6 @@
 import io
 import math
+import re
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -54,10 +55,10 @@ def snapshot(model, values=True):
         for variable in model.component_data_objects(pyo.Var):
             if not variable.fixed:
                 variable.set_value(None)
-            variable.stale = True
     text = io.StringIO()
     model.pprint(ostream=text)
-    return text.getvalue()
+    # Whether a variable is stale depends on every other model in the process.
+    return re.sub(r"(True|False) : +(True|False) :", r"\1 :", text.getvalue())
 
 
 def reference_p(u, k, q, epsilon, sides, form="fixed_width"):

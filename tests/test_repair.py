@@ -96,11 +96,11 @@ def test_an_objective_that_is_unbounded_afterwards():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_fewer_rows_than_l1_and_the_same_ones_when_rows_are_scaled(seed):
     matrix, limits = linear_system(seed)
-    plain = names(sp.repair(linear_model(matrix, limits), starts=10))
+    plain = names(sp.repair(linear_model(matrix, limits)))
     assert len(plain) <= least(matrix, limits, counting=True) + 1 < least(matrix, limits, False)
     matrix[::3] *= 1e4
     limits[::3] *= 1e4
-    assert names(sp.repair(linear_model(matrix, limits), starts=10)).keys() == plain.keys()
+    assert names(sp.repair(linear_model(matrix, limits))).keys() == plain.keys()
 
 
 @pytest.mark.parametrize("factors", [(1e4, 1), (1, 1e4)])

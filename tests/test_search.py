@@ -110,3 +110,11 @@ def test_the_portfolio_moves_its_budget_to_what_pays():
         chosen.append(portfolio.choose())
         portfolio.credit(chosen[-1], reward=0.5 * (chosen[-1] == "pays"), work=20)
     assert 0 < chosen[100:].count("idles") < 30
+
+
+def test_redundant_equalities_with_a_distant_optimum(engine):
+    rows = [lambda m, a=a: a * m.x == a * m.y for a in (1, 2, 3)]
+    model = model_of(lambda m: -m.x, *rows, lambda m: m.y <= 1e5, x=(0, None), y=(0, None))
+    assert sp.solve(model, starts=1, **engine).objective == pytest.approx(-1e5)
+    model.c4.deactivate()
+    assert sp.solve(model, starts=1, **engine).stop_reason == "unbounded"

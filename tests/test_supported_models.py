@@ -10,7 +10,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MaxExpression
 
 import pyomo_smoothpen as sp
 
-from .helpers import SMOOTHPEN, model_of, one_limit, snapshot
+from .helpers import SMOOTHPEN, model_of, one_limit, snapshot, violation
 
 FREE = (None, None)
 CASES = {}
@@ -76,7 +76,7 @@ simple("pole", 2, lambda m: m.x + 1 / m.x, lambda m: m.x >= 0.5, x={"initialize"
 simple("far_domain", 51, lambda m: m.x, lambda m: pyo.log(m.x - 50) >= 0, x=FREE)
 simple("norm_at_zero", -1, lambda m: m.x, lambda m: pyo.sqrt(m.x**2 + m.y**2) <= 1, x=FREE, y=FREE)
 simple("infinite_limits", 1, lambda m: m.x, lambda m: (1, m.x, math.inf), x=(-math.inf, math.inf))
-simple("free_row", 1, lambda m: m.x, lambda m: (None, m.x**2, None), x=(1, 2))
+simple("free_row", 1, lambda m: m.x, lambda m: m.x**2 <= math.inf, x=(1, 2))
 simple("equal_ends", 2, lambda m: m.x, lambda m: (4, m.x**2, 4.0), x=(0, None))
 simple("equal_bounds", 3, lambda m: m.x + m.y, lambda m: m.y >= m.x - 1, x=(2, 2), y=FREE)
 simple("no_objective", 0, None, lambda m: m.x**2 >= 4, x=(-1, 3))
@@ -214,9 +214,12 @@ def test_transform(name, engine):
     model = build()
     # φ itself may be unbounded below, so descend from the constrained optimum.
     sp.solve(model, starts=4)
-    SMOOTHPEN.apply_to(model, width=0.01, q=10)
-    result = sp.solve(model, starts=1, **engine)
-    assert result.objective == pytest.approx(expected, abs=0.05)
+    token = SMOOTHPEN.apply_to(model, width=0.01, q=10)
+    assert sp.solve(model, starts=1, **engine).optima[0].converged
+    SMOOTHPEN.apply_to(model, reverse=token)
+    assert violation(model) <= 1e-6
+    objective = model.component("f")
+    assert (0 if objective is None else pyo.value(objective)) == pytest.approx(expected, abs=0.05)
 
 
 @pytest.mark.parametrize("size", [1e-6, 1e9])

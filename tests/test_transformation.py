@@ -130,7 +130,9 @@ def test_create_using_and_propagate_solution():
     assert (model.x1.value, model.x2.value) == pytest.approx((0.8, 1.2), abs=1e-2)
 
 
-@pytest.mark.parametrize("duplicate", [pyo.Block.clone, lambda m: pickle.loads(pickle.dumps(m))])
+@pytest.mark.parametrize(
+    "duplicate", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))]
+)
 def test_a_copy_of_a_transformed_model_stands_alone(duplicate):
     model = shipped("paper_example_2_2")
     original = SMOOTHPEN.apply_to(model)

@@ -162,8 +162,11 @@ def _built(path: Path, builder: Any) -> Any:
 
 def _instance(path: Path, model: Any, data: Path | None) -> Any:
     if data is None:
-        with _explaining_errors(path, f"{path} is abstract and may need a .dat file"):
-            return model.create_instance()
+        try:
+            with _explaining_errors(path, str(path)):
+                return model.create_instance()
+        except ModelError as error:
+            raise ModelError(f"{error}\nThe model is abstract: does it need a .dat file?") from None
     raw = data.read_bytes()
     utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     with _explaining_errors(path, str(data)):

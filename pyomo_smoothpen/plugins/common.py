@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TextIO
 
+from pyomo.common.config import ConfigDict
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from ..api import solve
@@ -22,7 +23,7 @@ def as_dict(options: Any) -> dict[str, Any]:
         return {}
     if isinstance(options, str):
         return dict(map(_name_and_value, shlex.split(options)))
-    if hasattr(options, "declare"):
+    if isinstance(options, ConfigDict):
         return dict(options.value())
     if not isinstance(options, Mapping):
         raise OptionError(f"options must be a dict, not {options!r}.")

@@ -12,9 +12,17 @@ from pyomo.core.expr.numeric_expr import SumExpression
 from .program import Program
 from .tape import COMPARISONS, INTRINSICS, External, Layer
 
+
+def _floor(x: Any) -> Any:
+    """Not every NL solver reads floor and ceil. This differs only at whole numbers."""
+    return x - 0.5 - pyo.atan(pyo.tan(math.pi * (x - 0.5))) / math.pi
+
+
 _PYOMO: dict[str, Callable[..., Any]] = {
     **{name: abs if name == "abs" else getattr(pyo, name) for name in INTRINSICS},
     **{name: getattr(operator, name) for name in ("mul", "pow", *COMPARISONS)},
+    "floor": _floor,
+    "ceil": lambda x: -_floor(-x),
     "div": operator.truediv,
     "square": lambda base: base**2,
 }

@@ -200,7 +200,7 @@ class Search:
         if leader is None or self._drawn <= len(self._given):
             return
         # At a small q, φ can be least far outside the feasible set, where no finish ends.
-        points = self._starts.batch("box")
+        points = self._starts.batch("bounds")
         f, rows = self._program.evaluate(points)
         tolerance = self._options.tolerance
         phi = self._program.phi(f, rows, self._schedule[stage], tolerance)

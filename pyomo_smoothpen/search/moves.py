@@ -8,16 +8,17 @@ import numpy as np
 from ..budget import Budget
 from ..engines.protocol import Engine, EngineSpec, Outcome, Pace, Subproblem
 from ..problem.program import Program
-from ..problem.tape import Array
+from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
 from . import forms
 from .candidate import Candidate, distances, value_gap
 
 _EXPLORE_ITERATIONS = 50
-_EQUALITY_PRICES = (1e2, 1e4)
+_EQUALITY_PRICE = 1e2
 _POLISH_ITERATIONS = 100
 _NEARLY_FEASIBLE = 1e4  # in tolerances
 _FAR = 1e7
+_POLE = 1e50  # no real objective is this low
 
 
 @dataclass(frozen=True)
@@ -143,19 +144,24 @@ class _Walk:
         """Solve with the equalities hard, or else under a price that rises until they hold."""
         if not self.task.plan.soft_equalities:
             return self._solve(name, subproblem, may_end_early)
-        program = self.program
-        for price in _EQUALITY_PRICES:
+        program, price = self.program, _EQUALITY_PRICE
+        for _ in range(5):
             soft = forms.exact_equalities(program, forms.boxed(subproblem), spread, price)
             outcome = self._solve(f"{name}+l1", soft, may_end_early)
             end = Candidate.at(program, outcome.x)
-            if forms.held_by_box(program, soft, end.x):
-                if end.violation <= self.tolerance:
-                    self.report.status = "diverged"
-                return replace(outcome, status="diverged")
-            misses = program.misses(end.rows) / spread.rows
-            if outcome.status != "converged" or misses.max(initial=0.0) < 1e-6:
+            held = forms.held_by_box(program, soft, end.x)
+            missed = (program.misses(end.rows) / spread.rows).max(initial=0.0) > 1e-6
+            if outcome.status != "converged" or not (held or missed):
                 break
-            subproblem = replace(subproblem, x0=end.x, pace="warm")
+            if missed and price > _EQUALITY_PRICE:
+                break
+            if missed:
+                price *= 100
+            if not (held and missed):  # from a feasible point on the box, the next box is larger
+                subproblem = replace(subproblem, x0=end.x, pace="warm")
+        if held:
+            self.report.status = "diverged"
+            return replace(outcome, status="diverged")
         return outcome
 
     def _tighten(self, end: Candidate) -> None:
@@ -204,34 +210,35 @@ class _Walk:
     def _probe_unbounded(self) -> None:
         """After a run towards infinity, see whether f keeps falling as a box grows."""
         program, report = self.program, self.report
-        if report.end is None or report.status in ("stopped", "known", "infeasible"):
+        end, status = report.end, report.status
+        if end is None or status in ("stopped", "known", "infeasible"):
             return
-        x = report.end.x
+        x = end.x
         open_ended = np.isinf(np.where(x > 0, program.x_upper, program.x_lower))
-        reach = float(np.abs(x * program.x_scale)[open_ended].max(initial=0.0))
-        if report.end.f < -1e30 and report.end.violation <= self.tolerance and not open_ended.any():
-            report.status = "unbounded"  # a pole
-        if not reach > _FAR:
-            return
-        status, reach = report.status, float(np.abs(x[open_ended]).max())
-        first = reach if status == "converged" else min(reach, _FAR)
-        values = []
-        for radius in (first, 30 * first, 900 * first):
-            start = np.where(open_ended, x * (radius / reach), x)
+        reach = float(np.abs(x)[open_ended].max(initial=0.0))
+        is_news = self.task.known is None or value_gap(end.f, self.task.known[1].min()) < -1e-4
+        if end.f < -_POLE and end.violation <= self.tolerance:
+            status = "unbounded"
+        elif status == "diverged" or (reach > _FAR and is_news):
+            ran_away = status == "diverged" or reach > _FAR**2
+            if self._keeps_falling(x, open_ended, reach, _FAR if ran_away else reach):
+                status = "unbounded"
+        report.status, report.end = status, None if status == "diverged" else end
+
+    def _keeps_falling(self, x: Array, open_ended: Mask, reach: float, smallest: float) -> bool:
+        program, values = self.program, []
+        for radius in (smallest, 30 * smallest, 900 * smallest):
+            start = np.where(open_ended & (reach > 0), x * (radius / max(reach, 1.0)), x)
             spread = forms.spread_near(program, start, self.rng)
             base = forms.boxed(forms.direct(program, start, "warm", 200, spread), radius)
             base = replace(base, objective_scale=max(1.0, radius / spread.objective))
             point = Candidate.at(program, self._solve("probe", base).x)
-            if point.violation > self.tolerance + 1e-14 * radius:
-                break
+            rounding = 1e-14 * radius
+            if point.violation > self.tolerance + rounding or np.abs(point.x).max() < radius / 10:
+                return False
             values.append(point.f)
-        report.status = status
-        if len(values) == 3:
-            drops = -np.diff(values)
-            if drops[0] > 1e-6 * max(1.0, abs(values[0])) and drops[1] > 0.5 * drops[0]:
-                report.status = "unbounded"
-        if status == "diverged":
-            report.end = None
+        first, second = -np.diff(values)
+        return bool(first > 1e-6 * max(1.0, abs(values[0])) and second > 0.5 * first)
 
     def _solve(self, name: str, subproblem: Subproblem, may_end_early: bool = False) -> Outcome:
         report = self.report

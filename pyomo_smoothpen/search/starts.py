@@ -93,7 +93,11 @@ class Starts:
         """Points of the unit cube as points of the model."""
         lower, upper, centre = self._box
         unit = 1 / self._program.x_scale
-        if origin == "corner":
+        if origin == "bounds":  # not tightened, so that it reaches infeasible points too
+            program = self._program
+            lower = np.where(np.isfinite(program.x_lower), program.x_lower, lower)
+            upper = np.where(np.isfinite(program.x_upper), program.x_upper, upper)
+        elif origin == "corner":
             return np.where(cube < self._rng.uniform(0.4, 0.95), lower, upper)
         if origin == "near":
             middle = np.where(np.isnan(self._hints.start), np.clip(unit, lower, upper), centre)
