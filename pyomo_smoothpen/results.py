@@ -12,7 +12,7 @@ from .problem.problem import Multipliers, Problem
 from .problem.tape import Array
 
 StopReason = Literal[
-    "converged",
+    "no_improvement",
     "starts",
     "time_limit",
     "target",

@@ -29,7 +29,7 @@ def test_starts_is_the_number_of_starts(starts):
 
 def test_the_stopping_rule_spends_more_on_a_model_with_more_optima():
     easy, hard = (sp.solve(shipped(n)) for n in ("paper_example_2_2", "paper_example_2_1"))
-    assert easy.stop_reason == "converged" and len(easy.runs) < 20 < len(hard.runs)
+    assert easy.stop_reason == "no_improvement" and len(easy.runs) < 20 < len(hard.runs)
 
 
 def test_a_time_limit_alone_is_used():

@@ -300,3 +300,12 @@ def test_an_external_function_without_an_executable(ampl_library, no_ipopt):
         sp.solve(model)
     assert snapshot(model) == before
     assert pyo.value(SMOOTHPEN.apply_to(model).objective) == pytest.approx(0.3)
+
+
+def test_sharing_that_doubles_with_every_level(engine):
+    model = model_of(lambda m: -m.x, x=(0, 3))
+    body = model.x
+    for _ in range(60):
+        body = pyo.sqrt(body * body + 0.05)
+    model.c = pyo.Constraint(expr=body <= 2)
+    assert sp.solve(model, starts=4, **engine).objective == pytest.approx(-1)

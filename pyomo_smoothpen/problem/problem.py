@@ -65,11 +65,16 @@ class Problem:
 
     def measure(self, x: Array) -> tuple[float, Array]:
         """f and the row values, as Pyomo itself evaluates the user's expressions."""
-        f, rows = self.program.evaluate(x[None])
-        objective = 0.0 if self.objective is None else self.objective.expr
+        program = self.program
+        f, rows = program.evaluate(x[None])
+        values = [self.sense * float(f[0]), *rows[0].tolist()]
+        expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
+        # Pyomo visits a shared subexpression once for each use, which can take for ever.
+        walkable = program.tape.tree_sizes()[program.outputs] < 20 * program.size + 1e5
         with self.holding(x), PauseGC():
-            measured = list(map(_value, self.bodies, rows[0].tolist()))
-            return self.sense * _value(objective, self.sense * float(f[0])), np.array(measured)
+            for i in np.flatnonzero(walkable).tolist():
+                values[i] = _value(expressions[i], values[i])
+        return self.sense * values[0], np.array(values[1:])
 
     @contextmanager
     def holding(self, x: Array) -> Iterator[None]:

@@ -100,9 +100,8 @@ class Program:
     def size(self) -> float:
         """A rough count of the numbers that one Ipopt iteration handles."""
         support, hessian = self._supports
-        return float(
-            self.tape.nodes + 5 * (self.variables + len(support)) + support.sum() + hessian
-        )
+        graph = self.tape.nodes + 20 * len(self.tape.layers)
+        return float(graph + 5 * (self.variables + len(support)) + support.sum() + hessian)
 
     @cached_property
     def penalty_fill(self) -> float:

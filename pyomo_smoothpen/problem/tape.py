@@ -128,6 +128,16 @@ class Tape:
         chosen[np.isinf(chosen)] = np.nan
         return chosen
 
+    def tree_sizes(self) -> Array:
+        """The nodes under each node if none were shared, which is what Pyomo's walkers visit."""
+        sizes = np.ones(self.nodes)
+        for layer in self.layers:
+            below = sum(sizes[operand] for operand in layer.operands)
+            if layer.operation == "sum":
+                below = np.add.reduceat(below, layer.offsets)
+            sizes[layer.start : layer.stop] = np.minimum(1 + below, 1e18)
+        return sizes
+
     def supports(self) -> tuple[Array, float]:
         """Upper estimates of the variables under each node, and of the Hessian's nonzeros."""
         support = np.zeros(self.nodes)

@@ -75,7 +75,9 @@ def summarise(result: Any, most: int) -> Summary:
             _in_full_view_only(constraints) if good and constraints else constraints,
             optima and _in_full_view_only(optima),
         ]
-    return Summary(job, problem.model.name, verdict, good, facts, [t for t in tables if t])
+    return Summary(
+        job, problem.model.name.strip("'"), verdict, good, facts, [t for t in tables if t]
+    )
 
 
 def method_name(method: str) -> str:
@@ -94,6 +96,14 @@ def _miss(value: float | None, digits: int = 2) -> str:
 
 def _limit(value: float) -> str:
     return number(value, 6) if math.isfinite(value) else "-"
+
+
+def _at(value: float, lower: float, upper: float, within: float = 1e-8) -> str:
+    """A value, shown as its limit where only Ipopt's barrier keeps the two apart."""
+    for limit in (lower, upper):
+        if abs(value - limit) <= within * min(1.0, upper - lower):
+            return number(limit)
+    return number(value)
 
 
 def _count(count: int, noun: str) -> str:
@@ -143,7 +153,12 @@ def _solution(title: str, point: Point | None, most: int) -> Table | None:
     problem = point._problem
     lower, upper = problem.program.x_lower, problem.program.x_upper
     rows = [
-        [problem.variables[i].name, number(point._x[i]), _limit(lower[i]), _limit(upper[i])]
+        [
+            problem.variables[i].name,
+            _at(point._x[i], lower[i], upper[i]),
+            _limit(lower[i]),
+            _limit(upper[i]),
+        ]
         for i in problem.declared_order[:most]
     ]
     return Table(title, ["variable", "value", "lower", "upper"], rows, note=_rest(len(point), most))
@@ -183,7 +198,7 @@ def _constraints(result: Any, point: Point | None, most: int) -> Table | None:
         [
             problem.constraints[i].name,
             f"misses by {_miss(misses[i], 4)}" if violated[i] else "active",
-            number(values[i], 6),
+            _at(values[i], program.lower[i], program.upper[i], 0 if violated[i] else 1e-6),
             _limit(program.lower[i]),
             _limit(program.upper[i]),
         ]

@@ -137,7 +137,7 @@ class Search:
             return "interrupted"
         if options.starts is not None and self._drawn >= options.starts:
             return "starts"
-        return "converged" if options.time_limit is None else "time_limit"
+        return "no_improvement" if options.time_limit is None else "time_limit"
 
     def _run_stage(self) -> None:
         planner, descended = self._planner, []

@@ -12,6 +12,7 @@ from ..problem.tape import Array
 
 _SWEEPS = 3
 _MOST_NODES = 20_000
+_LARGEST_ROW = 5_000
 
 
 def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
@@ -22,7 +23,8 @@ def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
     scratch = Rebuilt(program)
     scratch.set_bounds(lower, upper)
     rows = scratch.model.rows = pyo.ConstraintList()
-    for i in np.flatnonzero(~program.is_constant):
+    sizes = program.tape.tree_sizes()[program.outputs[1:]]
+    for i in np.flatnonzero(~program.is_constant & (sizes <= _LARGEST_ROW)):
         low, high = finite_or_none(program.lower[i]), finite_or_none(program.upper[i])
         if low is not None or high is not None:
             rows.add((low, scratch.rows[i], high))
