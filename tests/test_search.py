@@ -118,3 +118,8 @@ def test_redundant_equalities_with_a_distant_optimum(engine):
     assert sp.solve(model, starts=1, **engine).objective == pytest.approx(-1e5)
     model.c4.deactivate()
     assert sp.solve(model, starts=1, **engine).stop_reason == "unbounded"
+
+
+def test_with_nothing_to_penalise_no_run_is_called_a_penalty_descent():
+    result = sp.solve(needle(), search="penalty", starts=4)
+    assert {run.move for run in fresh(result)} == {"direct"}

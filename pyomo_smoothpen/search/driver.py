@@ -108,7 +108,8 @@ class Search:
         for _, x in self._given:
             pool.add(Candidate.at(self._program, x, converged=len(x) == 0), 0)
         if self._program.variables == 0:
-            for self._stage in range(len(self._schedule)):  # noqa: B020
+            for stage in range(len(self._schedule)):
+                self._stage = stage
                 self._close_stage()
             findings.stop_reason = "no_variables"
         else:

@@ -14,7 +14,7 @@ _BOX_RADIUS = 1e3
 # Ipopt's tolerances are absolute, so functions that vary less than this are scaled up.
 _FAINT = 1e-2
 _UNRESOLVED_WIDTH = 1e-9
-_LOOSENESS = 1e-3  # in spreads
+_LOOSENESS = 3e-4  # in spreads
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,11 @@ class _Walk:
                 return
             if np.isfinite(explored.x).all():
                 x = self.program.clip(explored.x)
+            if self.task.known is not None:
+                reached = Candidate.at(self.program, x)
+                if self._is_known(x, reached.f):
+                    self.report.end, self.report.status = reached, "known"
+                    return
             end = self._finish(x, "warm")
         self._tighten(end)
         self._probe_unbounded()
@@ -130,7 +135,7 @@ class _Walk:
     def _finish(self, x: Array, pace: Pace) -> Candidate:
         task, program = self.task, self.program
         max_iter = _POLISH_ITERATIONS if pace == "polish" else task.max_iter
-        if task.plan.origin == "sobol":  # the plain multistart adds no scaling of its own
+        if task.plan.origin == "sobol":  # the plain multistart: Ipopt as it comes
             return self._keep(self._solve("direct", forms.direct(program, x, pace, max_iter), True))
         spread = forms.spread_near(program, x, self.rng)
         subproblem = forms.direct(program, x, pace, max_iter, spread)

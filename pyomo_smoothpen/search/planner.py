@@ -19,11 +19,27 @@ from .starts import HOPS, SAMPLES, Starts
 FULL_ITERATIONS = 3000
 _NEW_VALUE = 1e-5
 _KNOWN_OPTIMA = 8
-_OPENING_RUNS = 3
+_OPENING_RUNS = 5
+_OPENING_EFFORT = 150
 _DENSEST_PENALTY = 250_000
-_PRIORS = {
-    **{"direct": 2.0, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6},
-    **{"box": 2.0, "screen": 1.5, "near": 0.6, "log": 0.5, "hop": 2.0, "shake": 1.5},
+_ORIGIN_PRIORS = {
+    "box": 4,
+    "screen": 1.5,
+    "corner": 1.5,
+    "near": 0.6,
+    "log": 0.5,
+    "hop": 2.5,
+    "shake": 2,
+}
+_PACE_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
+_DESCENT_PRIORS = {"direct": 5, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6}
+# Where equalities abound, direct solves stall and the moves that loosen them do better.
+_DESCENT_PRIORS_WITH_EQUALITIES = {
+    "direct": 1.5,
+    "loose": 3,
+    "power": 0.8,
+    "wide": 1,
+    "elastic": 0.7,
 }
 
 
@@ -66,7 +82,6 @@ class AdaptivePlanner:
         descents = [move for move in DESCENTS if move in moves] or list(DESCENTS)
         if options.search == "penalty":
             descents = [move for move in descents if move not in CONSTRAINED_DESCENTS]
-        self.finish = "direct" if set(descents) & set(CONSTRAINED_DESCENTS) else "band"
         has_equalities = program.sides.equalities > 0
         useless = {
             "direct": program.is_overdetermined and len(descents) > 1,
@@ -74,14 +89,18 @@ class AdaptivePlanner:
             "power": program.penalised_sides == 0,
             "elastic": not has_equalities,
         }
-        fallback = "power" if self.finish == "band" else "direct"
+        # With nothing to penalise, φ is f and any descent is a direct solve.
+        fallback = "power" if program.penalised_sides else "direct"
         descents = [move for move in descents if not useless.get(move)] or [fallback]
+        self.finish = "direct" if set(descents) & set(CONSTRAINED_DESCENTS) else "band"
         self._first_move = next(m for m in ("direct", "loose", "power", *descents) if m in descents)
         origins = [*SAMPLES, *(HOPS if "hop" in moves else ())]
         origins += [move for move in ("screen", "filled") if move in moves]
-        self._descents = Portfolio({m: _PRIORS.get(m, 1.0) for m in descents}, rng)
-        self._origins = Portfolio({o: _PRIORS.get(o, 1.0) for o in origins}, rng)
-        self._paces = Portfolio({"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}, rng)
+        abundant = program.sides.equalities > 0.15 * program.variables
+        priors = _DESCENT_PRIORS_WITH_EQUALITIES if abundant else _DESCENT_PRIORS
+        self._descents = Portfolio({move: priors[move] for move in descents}, rng)
+        self._origins = Portfolio({name: _ORIGIN_PRIORS.get(name, 1) for name in origins}, rng)
+        self._paces = Portfolio(_PACE_PRIORS, rng)
         self._equalities = Portfolio({"hard": 1.0, "soft": 0.5}, rng)
         self._may_soften = has_equalities and "elastic" in descents
         self._values: list[float] = []  # the distinct feasible values so far, ascending
@@ -106,11 +125,13 @@ class AdaptivePlanner:
 
     def next(self, pool: Pool) -> tuple[Plan, Array]:
         optima = self._one_per_value(pool)
-        origin = self._origins.choose(without=() if optima else (*HOPS, "filled"))
+        # Hops pay once there is a choice of optima, so the opening looks far afield.
+        opening = self._runs < _OPENING_RUNS and self._work * self._effort < _OPENING_EFFORT
+        origin = self._origins.choose(without=(*HOPS, "filled") if opening or not optima else ())
         # Until something is feasible, direct solves give way to moves that loosen the equalities.
         stuck = self._may_soften and not self._values and self._runs > 0
         move = self._descents.choose(without=("direct",) if stuck and self._runs % 3 else ())
-        if self._values and self._runs < _OPENING_RUNS and self._first_move == "direct":
+        if opening and self._values and self._first_move == "direct":
             move = "direct"  # its derivatives are built already, and most models need no more
         soft = self._may_soften and (
             self._program.is_overdetermined
