@@ -4,9 +4,11 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.problem.hints import read_hints
 from pyomo_smoothpen.problem.problem import read
 from pyomo_smoothpen.search.portfolio import Portfolio
 from pyomo_smoothpen.search.region import tightened_box
+from pyomo_smoothpen.search.starts import Starts
 
 from .helpers import model_of, shipped, two_wells
 
@@ -45,11 +47,18 @@ def test_each_descent_solves_on_its_own(move, engine):
 
 
 @pytest.mark.parametrize("origin", ["screen", "hop", "filled"])
-def test_each_optional_origin_can_be_chosen_and_leaves_the_first_basin(origin):
+def test_each_optional_origin_can_be_chosen(origin):
     result = sp.solve(two_wells(), moves=["direct", origin], starts=60)
     origins = {run.origin for run in result.runs}
     assert origins & {"screen", "hop", "filled"} == {origin}
-    assert min(run.objective for run in result.runs if run.origin == origin) < 0
+
+
+@pytest.mark.parametrize(("origin", "least"), [("screen", 18), ("filled", 18), ("hop", 5)])
+def test_starts_from_the_worse_basin_land_in_the_better_one(origin, least):
+    problem = read(two_wells())
+    starts = Starts(problem.program, read_hints(problem), 0.5, np.random.default_rng(0), Budget())
+    drawn = [starts.draw(origin, [np.array([0.96])])[0] for _ in range(20)]
+    assert sum(x < 0 for x in drawn) >= least
 
 
 def test_known_basins_end_solves_early():
