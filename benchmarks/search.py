@@ -94,7 +94,7 @@ def summary(records: list[Record], limit: float, program: str) -> str:
 def plot(records: list[Record], limit: float, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    axes = Figure(figsize=(7, 4), layout="constrained").add_subplot()
+    axes = Figure(figsize=(8, 4), layout="constrained").add_subplot()
     seeds = len({record.seed for record in records})
     for method in dict.fromkeys(record.method for record in records):
         times = sorted(r.solved_at for r in records if r.method == method and r.solved_at)
@@ -105,7 +105,7 @@ def plot(records: list[Record], limit: float, path: Path) -> None:
             axes.step(x, y, style, where="post", label=method)
     axes.set(xscale="log", xlabel="seconds", ylabel="instances solved, mean over seeds")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.figure.legend(loc="outside right upper", frameon=False)
     axes.figure.savefig(path, dpi=110)
 
 

@@ -136,6 +136,13 @@ def test_a_free_discrete_variable():
         sp.solve(model)
 
 
+def test_a_variable_fixed_outside_its_bounds():
+    model = one_limit()
+    model.x.fix(-1, skip_validation=True)
+    with pytest.raises(sp.ModelError, match="'x' is fixed at -1, outside"):
+        sp.solve(model)
+
+
 def test_a_python_callback():
     model = one_limit()
     model.g = pyo.ExternalFunction(lambda x: x)

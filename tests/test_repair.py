@@ -110,3 +110,20 @@ def test_scaling_does_not_break_a_tie(factors):
         return list(names(sp.repair(model, starts=4)))
 
     assert given_up(*factors) == given_up(1, 1)
+
+
+def test_rows_that_are_undefined_at_the_start_are_won_back():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(12))
+    model.least = pyo.Constraint(range(12), rule=lambda m, i: pyo.log(m.x[i]) >= 0)
+    model.budget = pyo.Constraint(expr=sum(model.x.values()) <= 1)
+    assert names(sp.repair(model, starts=4)) == {"budget": 11}
+
+
+def test_outliers_among_more_equalities_than_variables(engine):
+    model = model_of(a=(None, None), b=(None, None))
+    outliers = {2: 5, 7: -3}
+    model.fit = pyo.Constraint(
+        range(10), rule=lambda m, t: m.a + m.b * t == 1 + 2 * t + outliers.get(t, 0)
+    )
+    assert names(sp.repair(model, starts=4, **engine)) == {"fit[2]": 5, "fit[7]": 3}

@@ -53,11 +53,20 @@ def test_each_optional_origin_can_be_chosen(origin):
     assert origins & {"screen", "hop", "filled"} == {origin}
 
 
-@pytest.mark.parametrize(("origin", "least"), [("screen", 18), ("filled", 18), ("hop", 5)])
-def test_starts_from_the_worse_basin_land_in_the_better_one(origin, least):
+def draws(origin):
     problem = read(two_wells())
     starts = Starts(problem.program, read_hints(problem), 0.5, np.random.default_rng(0), Budget())
-    drawn = [starts.draw(origin, [np.array([0.96])])[0] for _ in range(20)]
+    return np.array([starts.draw(origin, [np.array([0.96])])[0] for _ in range(20)])
+
+
+def test_screened_starts_have_lower_values_than_plain_samples():
+    screened, plain = ((x**2 - 1) ** 2 + 0.3 * x for x in map(draws, ("screen", "box")))
+    assert screened.max() < np.median(plain)
+
+
+@pytest.mark.parametrize(("origin", "least"), [("filled", 18), ("hop", 5)])
+def test_starts_from_the_worse_basin_land_in_the_better_one(origin, least):
+    drawn = draws(origin)
     assert sum(x < 0 for x in drawn) >= least
 
 
@@ -132,3 +141,21 @@ def test_redundant_equalities_with_a_distant_optimum(engine):
 def test_with_nothing_to_penalise_no_run_is_called_a_penalty_descent():
     result = sp.solve(needle(), search="penalty", starts=4)
     assert {run.move for run in fresh(result)} == {"direct"}
+
+
+@pytest.mark.parametrize("size", [1e-7, 1])
+def test_a_faint_objective_is_searched_like_any_other(size):
+    model = model_of(lambda m: size * (pyo.sin(m.x) + 0.01 * m.x), x=(-20, 20))
+    result = sp.solve(model)
+    assert model.x.value == pytest.approx(-14.147, abs=1e-3) and len(result.runs) > 25
+
+
+def test_a_model_that_needs_a_long_solve_gets_one():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(400), initialize=-1.2)
+    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(399))
+    model.f = pyo.Objective(expr=valley)
+    model.x[0].fix(1)
+    result = sp.solve(model, starts=2, sample_box={"x": (-1.3, -1.1)}, moves=["direct"])
+    assert result.runs[0].status == "iterations"
+    assert result.optima[0].converged and result.objective == pytest.approx(0, abs=1e-8)

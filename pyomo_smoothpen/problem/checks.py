@@ -75,6 +75,13 @@ def leaf_value(leaf: Any) -> float:
     if math.isnan(number):
         kind = "Fixed variable" if leaf.is_variable_type() else "Param"
         raise ModelError(f"{kind} {leaf.name!r} has no value, or is NaN. Give it a number.")
+    if leaf.is_variable_type() and leaf.is_numeric_type():
+        low, high = variable_limits(leaf)
+        if not low - 1e-8 <= number <= high + 1e-8:
+            raise ModelError(
+                f"Variable {leaf.name!r} is fixed at {number:g}, outside its bounds "
+                f"{low:g} and {high:g}. Correct the value or the bounds."
+            )
     return number
 
 

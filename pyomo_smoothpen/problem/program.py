@@ -109,6 +109,20 @@ class Program:
         support = self._supports[0][self.sides.row[self.side_weights > 0]]
         return min(float((support**2).sum()), float(self.variables) ** 2)
 
+    @cached_property
+    def objective_unit(self) -> float:
+        """What a change of f near 0 is measured against: 1, unless f hardly varies at all."""
+        centre = self.clip(np.zeros(self.variables))
+        lower = np.where(np.isfinite(self.x_lower), self.x_lower, centre - 1)
+        upper = np.where(np.isfinite(self.x_upper), self.x_upper, centre + 1)
+        f = self.evaluate(np.random.default_rng(0).uniform(lower, upper, (8, self.variables)))[0]
+        spread = float(np.ptp(f))
+        return spread if 0 < spread < 1e-3 else 1.0
+
+    def value_gap(self, f: float, other: float) -> float:
+        """f − other, relative to their size."""
+        return (f - other) / max(self.objective_unit, min(abs(f), abs(other)))
+
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """f and the row values at many points, one in each row of the matrix."""
         batch = max(1, int(_VALUES_PER_BATCH // self.size))

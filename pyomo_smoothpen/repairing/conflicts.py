@@ -11,7 +11,7 @@ from ..problem.tape import Array, Mask
 from ..search import forms
 from ..search.candidate import Candidate
 from ..search.runners import InlineRunner
-from ..search.starts import Starts
+from ..search.starts import Starts, defined_near
 
 _MISSED = 1e-6  # in spreads
 _ITERATIONS = 200
@@ -72,7 +72,7 @@ class ConflictSearch:
         unevenness = 0.0 if number < 2 else 0.4
         prices = self._weights * np.exp(unevenness * self._rng.normal(size=len(self._weights)))
         # The l1 minimiser misses many rows by little, and is a far better start than a sample.
-        base = self._base(self._starts.defined_near(x), "warm")
+        base = self._base(defined_near(self._program, x, self._rng), "warm")
         point = self._solve(forms.elastic(self._program, base, self._by_side(prices)))
         if point is None:
             return None

@@ -50,11 +50,6 @@ class Candidate:
         return cls(x, f, rows, violation, converged, multipliers)
 
 
-def value_gap(f: float, other: float, unit: float = 1.0) -> float:
-    """f − other, relative to their size or to `unit`, whichever is greater."""
-    return (f - other) / max(unit, min(abs(f), abs(other)))
-
-
 def distances(program: Program, x: Array, others: Array) -> Array:
     """From x to each row of `others`: the largest relative difference in any variable."""
     unit = np.clip(program.x_upper - program.x_lower, 1e-12, 1 / program.x_scale)
@@ -64,7 +59,7 @@ def distances(program: Program, x: Array, others: Array) -> Array:
 
 def same_optimum(program: Program, x: Array, f: float, others: Array, values: Array) -> Indices:
     """Which of the others stand in the same place, or close by in a valley of the same value."""
-    level = np.abs(values - f) <= SAME_VALUE * max(1.0, abs(f))
+    level = np.abs(values - f) <= SAME_VALUE * max(program.objective_unit, abs(f))
     return np.flatnonzero(
         distances(program, x, others) <= np.where(level, _SAME_VALLEY, _SAME_PLACE)
     )

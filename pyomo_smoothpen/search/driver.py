@@ -14,16 +14,17 @@ from ..problem.hints import Hints
 from ..problem.program import Program
 from ..problem.tape import Array
 from ..smoothing import Smoothing
-from .candidate import SAME_VALUE, Candidate, value_gap
+from .candidate import Candidate
 from .moves import Plan, Report, Task
 from .planner import FULL_ITERATIONS, AdaptivePlanner, SobolPlanner
 from .pool import Entry, Pool
 from .runners import HEAVY, InlineRunner, open_runner
-from .starts import Starts, completed
+from .starts import Starts, completed, defined_near
 
 _FIRST_STAGE_SHARE = 0.6
 _FRESH_STARTS_PER_STAGE = 2
 _INVISIBLE_WIDTH = 1e-12
+_PROGRESS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -142,19 +143,26 @@ class Search:
 
     def _run_stage(self) -> None:
         planner, descended = self._planner, []
+        patient = self._options.starts == 1 or self._program.size > HEAVY
         if self._stage == 0:
-            for origin, x in self._given:
-                self._drawn += 1
-                x = self._starts.defined_near(x) if planner.uses_stages else x
-                alone = self._options.starts == 1 or self._program.size > HEAVY
-                max_iter = FULL_ITERATIONS if alone else planner.max_iter
-                self._submit(planner.plan_for(None, origin), x, max_iter)
-            self._drain()
+            self._drawn += len(self._given)
+            self._solve_from(self._given, FULL_ITERATIONS if patient else planner.max_iter)
         else:
             descended += self._descend("previous", self._findings.stages[-1].point)
         self._explore()
+        cut_short = self._findings.steps[0].status == "iterations" and not patient
+        if self._stage == 0 and cut_short and not self._pool.optima:
+            # The model may simply need long solves. Do at least as well as Ipopt alone would.
+            self._solve_from(self._given[:1], FULL_ITERATIONS)
         if planner.uses_stages:
             self._settle(descended)
+
+    def _solve_from(self, points: list[tuple[str, Array]], max_iter: int) -> None:
+        for origin, x in points:
+            x = defined_near(self._program, x, self._rng) if self._planner.uses_stages else x
+            self._submit(self._planner.plan_for(None, origin), x, max_iter)
+        while self._runner.pending:
+            self._absorb(in_order=True)
 
     def _explore(self) -> None:
         """Run fresh starts until this stage's share of the budget is used."""
@@ -236,10 +244,6 @@ class Search:
             )
         )
 
-    def _drain(self) -> None:
-        while self._runner.pending:
-            self._absorb(in_order=True)
-
     def _absorb(self, in_order: bool) -> Candidate | None:
         """Take one report into the pool, the planner and the record."""
         collected = self._runner.collect(in_order)
@@ -264,7 +268,9 @@ class Search:
 
     def _improvement(self) -> Candidate | None:
         best, last = self._pool.best, self._announced
-        if best is None or (last is not None and value_gap(best.f, last, 1e-3) > -SAME_VALUE / 100):
+        if best is None or (
+            last is not None and self._program.value_gap(best.f, last) > -_PROGRESS
+        ):
             return None
         self._announced = best.f
         return best

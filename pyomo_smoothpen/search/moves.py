@@ -11,7 +11,7 @@ from ..problem.program import Program
 from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
 from . import forms
-from .candidate import Candidate, distances, value_gap
+from .candidate import Candidate, distances
 
 _EXPLORE_ITERATIONS = 50
 _EQUALITY_PRICE = 1e2
@@ -221,7 +221,9 @@ class _Walk:
         x = end.x
         open_ended = np.isinf(np.where(x > 0, program.x_upper, program.x_lower))
         reach = float(np.abs(x)[open_ended].max(initial=0.0))
-        is_news = self.task.known is None or value_gap(end.f, self.task.known[1].min()) < -1e-4
+        is_news = (
+            self.task.known is None or program.value_gap(end.f, self.task.known[1].min()) < -1e-4
+        )
         if end.f < -_POLE and end.violation <= self.tolerance:
             status = "unbounded"
         elif status == "diverged" or (reach > _FAR and is_news):
@@ -264,5 +266,7 @@ class _Walk:
     def _is_known(self, x: Array, f: float) -> bool:
         assert self.task.known is not None
         places, values = self.task.known
-        close = [i for i, value in enumerate(values) if abs(value_gap(f, value)) < 1e-3]
+        close = [
+            i for i, value in enumerate(values) if abs(self.program.value_gap(f, value)) < 1e-3
+        ]
         return bool(close) and distances(self.program, x, places[close]).min() < 5e-4

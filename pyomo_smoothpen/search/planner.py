@@ -10,11 +10,11 @@ from ..engines.protocol import Pace
 from ..options import CONSTRAINED_DESCENTS, DEFAULT_MOVES, DESCENTS, Options
 from ..problem.program import Program
 from ..problem.tape import Array
-from .candidate import Candidate, value_gap
+from .candidate import Candidate
 from .moves import Plan, Report
 from .pool import Pool
 from .portfolio import Portfolio
-from .starts import HOPS, SAMPLES, Starts
+from .starts import HOPS, SAMPLES, Starts, defined_near
 
 FULL_ITERATIONS = 3000
 _NEW_VALUE = 1e-5
@@ -78,6 +78,7 @@ class AdaptivePlanner:
         self, program: Program, options: Options, starts: Starts, rng: np.random.Generator
     ) -> None:
         self._program, self._starts, self._tolerance = program, starts, options.tolerance
+        self._rng = rng
         moves = options.moves or DEFAULT_MOVES
         descents = [move for move in DESCENTS if move in moves] or list(DESCENTS)
         if options.search == "penalty":
@@ -138,7 +139,7 @@ class AdaptivePlanner:
             or (move != "direct" and (stuck or self._equalities.choose() == "soft"))
         )
         plan = Plan(move, origin, cast(Pace, self._paces.choose()), soft)
-        return plan, self._starts.defined_near(self._starts.draw(origin, optima))
+        return plan, defined_near(self._program, self._starts.draw(origin, optima), self._rng)
 
     def known(self, pool: Pool) -> tuple[Array, Array] | None:
         points = [entry.point for entry in pool.optima[:_KNOWN_OPTIMA]]
@@ -182,7 +183,10 @@ class AdaptivePlanner:
     def _reward_for_value(self, f: float) -> float:
         values = self._values
         rank = bisect_left(values, f)
-        if any(abs(value_gap(f, v)) < _NEW_VALUE for v in values[max(rank - 1, 0) : rank + 1]):
+        if any(
+            abs(self._program.value_gap(f, v)) < _NEW_VALUE
+            for v in values[max(rank - 1, 0) : rank + 1]
+        ):
             return 0.01
         values.insert(rank, f)
         del values[1000:]
@@ -196,5 +200,5 @@ class AdaptivePlanner:
         return [
             point.x
             for i, point in enumerate(points)
-            if i == 0 or value_gap(point.f, points[i - 1].f) > _NEW_VALUE
+            if i == 0 or self._program.value_gap(point.f, points[i - 1].f) > _NEW_VALUE
         ][:10]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..problem.program import Program
 from ..smoothing import Smoothing
-from .candidate import SAME_VALUE, Candidate, same_optimum, value_gap
+from .candidate import SAME_VALUE, Candidate, same_optimum
 
 _MOST_OPTIMA = 50
 _MOST_PER_VALUE = 10  # a flat valley holds endless distinct points
@@ -36,7 +36,9 @@ class Pool:
     def best(self) -> Candidate | None:
         """The best feasible point."""
         optimum, other = self.optima[0].point if self.optima else None, self._unfinished
-        if optimum is None or (other is not None and value_gap(other.f, optimum.f) < -SAME_VALUE):
+        if optimum is None or (
+            other is not None and self._program.value_gap(other.f, optimum.f) < -SAME_VALUE
+        ):
             return other
         return optimum
 
@@ -84,7 +86,9 @@ class Pool:
         else:
             self.optima.append(Entry(point))
         self.optima.sort(key=lambda entry: self._handicapped(entry.point.f, entry.point))
-        level = [e for e in self.optima if abs(value_gap(e.point.f, point.f)) <= SAME_VALUE]
+        level = [
+            e for e in self.optima if abs(self._program.value_gap(e.point.f, point.f)) <= SAME_VALUE
+        ]
         if len(level) > _MOST_PER_VALUE:
             level[0].hits += level[-1].hits
             self.optima = [entry for entry in self.optima if entry is not level[-1]]
@@ -114,7 +118,7 @@ class Pool:
         program = self._program
         residuals = program.sides.residuals(point.rows)[: program.sides.inequalities]
         relaxed = (residuals > 0).any() or not point.converged
-        return value + relaxed * _RELAXATION_GAIN * max(abs(value), 0.1)
+        return value + relaxed * _RELAXATION_GAIN * max(abs(value), 0.1 * program.objective_unit)
 
     def _badness(self, point: Candidate) -> tuple[float, float]:
         """Undefined rows first; then the total miss, which spares the rows that can be met."""

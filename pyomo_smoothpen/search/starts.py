@@ -27,13 +27,41 @@ def completed(program: Program, x: Array) -> Array:
     return program.clip(np.nan_to_num(x))
 
 
+def _batch_size(program: Program) -> int:
+    return int(np.clip(_SCREENED_NUMBERS // program.tape.nodes, 4, 256))
+
+
+def _defined(program: Program, points: Array) -> Array:
+    f, rows = program.evaluate(points)
+    return np.asarray(np.isfinite(f) & np.isfinite(rows).all(axis=1))
+
+
+def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
+    """x itself, or a point close by if a function or its slope is undefined at x."""
+    reach = np.minimum(np.abs(x) + 1, program.x_upper - program.x_lower)
+    inward = np.where(x + reach / 2 > program.x_upper, -1.0, 1.0)
+    # Ipopt moves off the bounds by itself, so test where it will really begin.
+    on_bound = (x == program.x_lower) | (x == program.x_upper)
+    pushed = x + 1e-2 * reach * inward * on_bound
+    wobble = 1e-9 * reach * ~on_bound
+    if _defined(program, np.array([pushed, pushed + wobble, pushed - wobble])).all():
+        return x
+    radii = np.geomspace(1e-2, 1e2, min(_batch_size(program), 32))[:, None]
+    steps = radii * reach * rng.uniform(0.5, 1, (len(radii), len(x)))
+    signs = rng.choice([-1.0, 1.0], steps.shape)
+    trials = np.stack([x + inward * steps, x + signs * steps], axis=1).reshape(-1, len(x))
+    trials = program.clip(trials)
+    defined = _defined(program, trials)
+    return trials[defined.argmax()] if defined.any() else x
+
+
 class Starts:
     def __init__(
         self, program: Program, hints: Hints, k: float, rng: np.random.Generator, budget: Budget
     ) -> None:
         self._program, self._hints, self._rng, self._budget = program, hints, rng, budget
         self._k = max(k, 0.25)
-        self._batch = int(np.clip(_SCREENED_NUMBERS // program.tape.nodes, 4, 256))
+        self._batch = _batch_size(program)
         self._cubes: dict[str, Iterator[Array]] = {}
         self._screened: list[Array] = []
         self.home = completed(program, hints.start)
@@ -50,31 +78,8 @@ class Starts:
             self._cubes[origin] = self._cube_points()
         return self._scaled(origin, next(self._cubes[origin]))
 
-    def defined_near(self, x: Array) -> Array:
-        """x itself, or a point close by if a function or its slope is undefined at x."""
-        program = self._program
-        reach = np.minimum(np.abs(x) + 1, program.x_upper - program.x_lower)
-        inward = np.where(x + reach / 2 > program.x_upper, -1.0, 1.0)
-        # Ipopt moves off the bounds by itself, so test where it will really begin.
-        on_bound = (x == program.x_lower) | (x == program.x_upper)
-        pushed = x + 1e-2 * reach * inward * on_bound
-        wobble = 1e-9 * reach * ~on_bound
-        if self._defined(np.array([pushed, pushed + wobble, pushed - wobble])).all():
-            return x
-        radii = np.geomspace(1e-2, 1e2, min(self._batch, 32))[:, None]
-        steps = radii * reach * self._rng.uniform(0.5, 1, (len(radii), len(x)))
-        signs = self._rng.choice([-1.0, 1.0], steps.shape)
-        trials = np.stack([x + inward * steps, x + signs * steps], axis=1).reshape(-1, len(x))
-        trials = program.clip(trials)
-        defined = self._defined(trials)
-        return trials[defined.argmax()] if defined.any() else x
-
     def batch(self, origin: str) -> Array:
         return self._scaled(origin, self._rng.random((self._batch, len(self.home))))
-
-    def _defined(self, points: Array) -> Array:
-        f, rows = self._program.evaluate(points)
-        return np.asarray(np.isfinite(f) & np.isfinite(rows).all(axis=1))
 
     @cached_property
     def _box(self) -> tuple[Array, Array, Array]:
