@@ -25,9 +25,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=20.0)
+    parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()
-    (one, _), (many, starts) = (rate(n, time_limit=given.seconds) for n in (1, given.workers))
-    rows = [(f"time_limit={given.seconds:g}", one, many)]
+    timed = [
+        [rate(n, time_limit=given.seconds, seed=seed) for n in (1, given.workers)]
+        for seed in range(given.seeds)
+    ]
+    rows = [
+        (f"time_limit={given.seconds:g}, seed={seed}", one, many)
+        for seed, ((one, _), (many, _)) in enumerate(timed)
+    ]
+    starts = timed[0][1][1]
     rows += [(f"starts={starts}", *(rate(n, starts=starts)[0] for n in (1, given.workers)))]
     headers = ["budget", "starts/s, 1 worker", f"{given.workers} workers", "ratio"]
     print(

@@ -92,7 +92,7 @@ def with_l1_slacks(model: Any) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--systems", type=int, default=10, help="small ones; a third as many large")
+    parser.add_argument("--systems", type=int, default=6, help="small ones; a third as many large")
     given = parser.parse_args()
     logging.disable(logging.WARNING)
     rows = []

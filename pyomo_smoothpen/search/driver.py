@@ -146,21 +146,29 @@ class Search:
         patient = self._options.starts == 1 or self._program.size > HEAVY
         if self._stage == 0:
             self._drawn += len(self._given)
-            self._solve_from(self._given, FULL_ITERATIONS if patient else planner.max_iter)
+            self._submit_from(self._given, FULL_ITERATIONS if patient else planner.max_iter)
+            # Unless that would idle other workers against a clock, learn from these first.
+            if self._options.time_limit is None or self._runner.capacity == 1:
+                self._drain()
         else:
             descended += self._descend("previous", self._findings.stages[-1].point)
         self._explore()
-        cut_short = self._findings.steps[0].status == "iterations" and not patient
-        if self._stage == 0 and cut_short and not self._pool.optima:
+        cut_short = any(
+            (s.origin, s.status) == ("user", "iterations") for s in self._findings.steps
+        )
+        if self._stage == 0 and cut_short and not patient and not self._pool.optima:
             # The model may simply need long solves. Do at least as well as Ipopt alone would.
-            self._solve_from(self._given[:1], FULL_ITERATIONS)
+            self._submit_from(self._given[:1], FULL_ITERATIONS)
+            self._drain()
         if planner.uses_stages:
             self._settle(descended)
 
-    def _solve_from(self, points: list[tuple[str, Array]], max_iter: int) -> None:
+    def _submit_from(self, points: list[tuple[str, Array]], max_iter: int) -> None:
         for origin, x in points:
             x = defined_near(self._program, x, self._rng) if self._planner.uses_stages else x
             self._submit(self._planner.plan_for(None, origin), x, max_iter)
+
+    def _drain(self) -> None:
         while self._runner.pending:
             self._absorb(in_order=True)
 
