@@ -70,7 +70,7 @@ class Problem:
         values = [self.sense * float(f[0]), *rows[0].tolist()]
         expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
         # Pyomo visits a shared subexpression once for each use, which can take for ever.
-        walkable = program.tape.tree_sizes()[program.outputs] < 20 * program.size + 1e5
+        walkable = program.tape.tree_sizes[program.outputs] < 20 * program.size + 1e5
         with self.holding(x), PauseGC():
             for i in np.flatnonzero(walkable).tolist():
                 values[i] = _value(expressions[i], values[i])

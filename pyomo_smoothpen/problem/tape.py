@@ -7,7 +7,7 @@ the model.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -128,6 +128,7 @@ class Tape:
         chosen[np.isinf(chosen)] = np.nan
         return chosen
 
+    @cached_property
     def tree_sizes(self) -> Array:
         """The nodes under each node if none were shared, which is what Pyomo's walkers visit."""
         sizes = np.ones(self.nodes)

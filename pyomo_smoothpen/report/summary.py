@@ -1,7 +1,7 @@
 """Each kind of result as a verdict and tables of plain text, for every view to lay out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,7 @@ def summarise(result: Any, most: int) -> Summary:
         tables = [_methods(result)]
         best = result.best or result.rows[3]
         if best.result is not None or best.point is not None:
-            title = f"Best point, from {_METHODS.get(best.method, best.method)}"
+            title = f"Best point, from {method_name(best.method)}"
             details = [_solution(title if good else "Least bad point", best.point, most)]
             details += [_constraints(result, best.point, most)]
             mix = result.rows[3].result
@@ -115,7 +115,7 @@ def _rest(total: int, most: int) -> str:
 
 
 def _in_full_view_only(table: Table) -> Table:
-    return Table(**{**vars(table), "brief": False})
+    return replace(table, brief=False)
 
 
 def _place(point: Point) -> str:

@@ -153,15 +153,16 @@ class Search:
         else:
             descended += self._descend("previous", self._findings.stages[-1].point)
         self._explore()
-        cut_short = any(
-            (s.origin, s.status) == ("user", "iterations") for s in self._findings.steps
-        )
-        if self._stage == 0 and cut_short and not patient and not self._pool.optima:
+        if self._stage == 0 and not patient and not self._pool.optima and self._was_cut_short():
             # The model may simply need long solves. Do at least as well as Ipopt alone would.
             self._submit_from(self._given[:1], FULL_ITERATIONS)
             self._drain()
         if planner.uses_stages:
             self._settle(descended)
+
+    def _was_cut_short(self) -> bool:
+        """Whether the solve from the model's own values ran out of iterations."""
+        return any((s.origin, s.status) == ("user", "iterations") for s in self._findings.steps)
 
     def _submit_from(self, points: list[tuple[str, Array]], max_iter: int) -> None:
         for origin, x in points:

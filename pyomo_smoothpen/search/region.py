@@ -23,7 +23,7 @@ def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
     scratch = Rebuilt(program)
     scratch.set_bounds(lower, upper)
     rows = scratch.model.rows = pyo.ConstraintList()
-    sizes = program.tape.tree_sizes()[program.outputs[1:]]
+    sizes = program.tape.tree_sizes[program.outputs[1:]]
     for i in np.flatnonzero(~program.is_constant & (sizes <= _LARGEST_ROW)):
         low, high = finite_or_none(program.lower[i]), finite_or_none(program.upper[i])
         if low is not None or high is not None:
