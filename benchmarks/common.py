@@ -3,15 +3,14 @@
 import math
 import os
 import runpy
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+
+from tests.asl_ipopt import NoIpopt, find_or_build
 
 MODELS = Path(__file__).parent.parent / "models"
 TOLERANCE = 1e-6
@@ -59,29 +58,19 @@ def violation(model: Any) -> float:
         return math.inf
 
 
-def pounce() -> str | None:
-    """The compiled program in the pounce-solver wheel, which speaks Ipopt's NL protocol."""
-    spec = find_spec("pounce")
-    return spec and shutil.which("pounce", path=str(Path(str(spec.origin)).parent / "bin"))
-
-
 @contextmanager
-def ipopt_on_path() -> Iterator[str]:
-    """Make SolverFactory("ipopt") work, and give the true name of the program behind it."""
-    if shutil.which("ipopt"):
-        yield "ipopt"
-        return
-    program = pounce()
-    if program is None:
-        raise SystemExit("No ipopt program was found. Run: pip install '.[benchmark]'")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "ipopt").symlink_to(program)
-        path = os.environ["PATH"]
-        os.environ["PATH"] = folder + os.pathsep + path
-        try:
-            yield "pounce"
-        finally:
-            os.environ["PATH"] = path
+def ipopt_on_path() -> Iterator[None]:
+    """Make SolverFactory("ipopt") run the real Ipopt, here and in child processes."""
+    try:
+        program = find_or_build()
+    except NoIpopt as error:
+        raise SystemExit(str(error)) from None
+    path = os.environ["PATH"]
+    os.environ["PATH"] = str(program.parent) + os.pathsep + path
+    try:
+        yield
+    finally:
+        os.environ["PATH"] = path
 
 
 def markdown(headers: list[str], rows: Iterable[Iterable[object]]) -> str:

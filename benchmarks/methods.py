@@ -79,7 +79,7 @@ def plain(model: Any, seed: int, seconds: float, referee: Referee, starts: int |
     """Direct solves on the embedded Ipopt: from the model's values, then from Sobol points."""
     options = Options(seed=seed, time_limit=seconds, starts=starts, callback=referee.watch)
     budget = Budget.lasting(seconds)
-    search(Setup.of(model, options), options, budget, plain=True).load()
+    search(Setup.of(model, options).with_plain_call(budget), options, budget, plain=True).load()
     return _values(model)
 
 
@@ -89,7 +89,7 @@ def pyomo_multistart(model: Any, seed: int, *_: Any) -> Any:
     return _values(model)
 
 
-def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+def read_into_scip(model: Any) -> Any:
     import pyscipopt
 
     solver = pyscipopt.Model()
@@ -99,6 +99,11 @@ def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
         with nl.open("w") as a, rows.open("w") as b, columns.open("w") as c:
             NLWriter().write(model, a, b, c, symbolic_solver_labels=True, linear_presolve=False)
         solver.readProblem(str(nl))
+    return solver
+
+
+def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+    solver = read_into_scip(model)
     solver.setParam("limits/time", seconds)
     solver.setParam("randomization/randomseedshift", seed)
     reading = time.perf_counter() - referee.began

@@ -45,6 +45,8 @@ def seconds_for(job: str, rows: int) -> float:
         pyomo_smoothpen.solve(model, starts=1)
     elif job == "direct":
         pyo.SolverFactory("ipopt").solve(model)
+    elif job == "lifted":
+        pyo.TransformationFactory("smoothpen").apply_to(model, form="lifted")
     else:
         pyo.TransformationFactory(job).apply_to(model)
     seconds = time.perf_counter() - began
@@ -77,9 +79,9 @@ def main() -> None:
         runs = [measure(job, rows) for _ in range(given.repeats)]
         return [median(values) for values in zip(*runs, strict=True)]
 
-    with ipopt_on_path() as program:
-        jobs = ("smoothpen", "core.add_slack_variables", "solve", "direct")
-        ours, slacks, solve, direct = (medians(job, given.rows) for job in jobs)
+    with ipopt_on_path():
+        jobs = ("smoothpen", "lifted", "core.add_slack_variables", "solve", "direct")
+        ours, lifted, slacks, solve, direct = (medians(job, given.rows) for job in jobs)
         small_ours, small_solve = (medians(job, given.rows // 10) for job in ("smoothpen", "solve"))
     command = [sys.executable, "-c", _IMPORTS]
     imports = median(float(subprocess.check_output(command)) for _ in range(3 * given.repeats))
@@ -89,7 +91,8 @@ def main() -> None:
 
     rows = [
         ratio("transformation / core.add_slack_variables", ours[0], slacks[0], "s"),
-        ratio(f"solve(starts=1) / one direct solve by {program}", solve[0], direct[0], "s"),
+        ratio("the lifted form / core.add_slack_variables", lifted[0], slacks[0], "s"),
+        ratio("solve(starts=1) / one Ipopt solve", solve[0], direct[0], "s"),
         ratio("transformation time, against a tenth of the size", ours[0], small_ours[0], "s"),
         ratio("transformation memory, likewise", ours[1], small_ours[1], "GB"),
         ratio("solve time, likewise", solve[0], small_solve[0], "s"),

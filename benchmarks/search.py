@@ -60,7 +60,7 @@ def warm_up(methods: list[str]) -> None:
     import scipy.stats  # noqa: F401
 
 
-def summary(records: list[Record], limit: float, program: str) -> str:
+def summary(records: list[Record], limit: float) -> str:
     rows, lost = [], []
     for method in dict.fromkeys(record.method for record in records):
         own = [record for record in records if record.method == method]
@@ -73,7 +73,7 @@ def summary(records: list[Record], limit: float, program: str) -> str:
         ]
         rows.append(
             [
-                f"{method} ({program})" if method == "pyomo-multistart" else method,
+                method,
                 f"{median(counts):g}"
                 + (f" ({claims:g} by its own check)" if claims > median(counts) else ""),
                 ", ".join(map(str, counts)),
@@ -132,12 +132,12 @@ def main() -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
     context = multiprocessing.get_context("spawn")
     with (
-        ipopt_on_path() as program,
+        ipopt_on_path(),
         ProcessPoolExecutor(given.jobs, context, warm_up, (methods,)) as pool,
     ):
         records = list(pool.map(contest, *zip(*contests, strict=True)))
     given.output.mkdir(parents=True, exist_ok=True)
-    text = summary(records, given.time_limit, program)
+    text = summary(records, given.time_limit)
     (given.output / "search.md").write_text(text)
     (given.output / "search.json").write_text(json.dumps([asdict(record) for record in records]))
     plot(records, given.time_limit, given.output / "search.png")

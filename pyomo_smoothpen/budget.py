@@ -1,22 +1,27 @@
-"""The clock and Ctrl-C: the two things that may end a run from outside."""
+"""The clock and signals: the two things that may end a run from outside."""
 
 import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, Literal
+
+_Delivery = Literal["deferred", "raised", "untouched"]
 
 
 class Budget:
-    """A deadline on the wall clock, which workers share, and a flag for Ctrl-C."""
+    """A deadline on the wall clock, which workers share, and a flag for Ctrl-C and signals."""
 
     def __init__(self, deadline: float = math.inf) -> None:
         self.began = time.time()
         self.deadline = deadline
         self.interrupted = False
-        self._raising = False
+        self._delivery: _Delivery = "deferred"
+        self._catching = False
+        self._from_handler: BaseException | None = None
 
     @classmethod
     def lasting(cls, seconds: float | None) -> "Budget":
@@ -36,28 +41,62 @@ class Budget:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Let the first Ctrl-C set the flag, so that the run can end in good order."""
-        previous = signal.getsignal(signal.SIGINT)
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or previous is not signal.default_int_handler:
+        """Let a signal set the flag, so that the run can end in good order.
+
+        The first Ctrl-C does no more. The user's own handlers run as usual, and what one of them
+        raises is raised when the block ends. Raised at once, it could be swallowed by Ipopt, or
+        taken for a failed start, or cut a clean-up short.
+        """
+        if self._catching or not _in_main_thread():
             yield
             return
-        signal.signal(signal.SIGINT, self._on_interrupt)
+        theirs = {number: signal.getsignal(number) for number in signal.valid_signals()}
+        ours = {n: partial(self._on_signal, h) for n, h in theirs.items() if callable(h)}
+        self._catching = True
         try:
+            for number, handler in ours.items():
+                signal.signal(number, handler)
             yield
         finally:
-            signal.signal(signal.SIGINT, previous)
+            for number, handler in ours.items():
+                if signal.getsignal(number) is handler:  # or else the user has set a new one
+                    signal.signal(number, theirs[number])
+            self._catching = False
+            if self._from_handler is not None:
+                raise self._from_handler from None
+
+    def raising_interrupts(self) -> Any:
+        """Let a signal raise as well, in code that does not look at the flag."""
+        return self._delivering("raised")
+
+    def in_users_code(self) -> Any:
+        """Let the user's handlers raise into the user's own code, which may expect it."""
+        return self._delivering("untouched")
 
     @contextmanager
-    def raising_interrupts(self) -> Iterator[None]:
-        """Let Ctrl-C raise as well, in code that does not look at the flag."""
-        self._raising = True
+    def _delivering(self, delivery: _Delivery) -> Iterator[None]:
+        if not _in_main_thread():  # handlers run only there
+            yield
+            return
+        previous, self._delivery = self._delivery, delivery
         try:
             yield
         finally:
-            self._raising = False
+            self._delivery = previous
 
-    def _on_interrupt(self, *_: Any) -> None:
-        repeated, self.interrupted = self.interrupted, True
-        if repeated or self._raising:
-            raise KeyboardInterrupt
+    def _on_signal(self, handler: Callable[[int, Any], Any], number: int, frame: Any) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            is_ctrl_c = number == signal.SIGINT and isinstance(error, KeyboardInterrupt)
+            if not is_ctrl_c and self._delivery == "untouched":
+                raise
+            if not is_ctrl_c and self._from_handler is None:
+                self._from_handler = error
+            repeated, self.interrupted = self.interrupted, True
+            if self._delivery == "raised" or (repeated and is_ctrl_c):
+                raise
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

@@ -1,16 +1,12 @@
 """Did the penalty method help on this model? Four methods, and any other solver, side by side."""
 
-import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
-from pyomo.common.tee import capture_output
-
+from . import judging
 from .budget import Budget
 from .options import Options
+from .peers import ask_peer
 from .problem.problem import Problem
 from .results import Displayed, Point, Result, for_json
 from .search.candidate import Candidate
@@ -33,6 +29,7 @@ class ComparisonRow:
     message: str = ""
     point: Point | None = field(default=None, repr=False)
     result: Result | None = field(default=None, repr=False)
+    converged: bool | None = None  # whether a solve converged at the point; None without a point
 
     @property
     def feasible(self) -> bool:
@@ -69,7 +66,8 @@ class Comparison(Displayed):
 def compare_methods(model: Any, options: Options, solvers: list[str]) -> Comparison:
     if options.starts is None and options.time_limit is None:
         options = replace(options, starts=DEFAULT_STARTS)
-    setup = Setup.of(model, options)
+    setup = Setup.of(model, options).with_plain_call(Budget())
+    problem, tolerance = setup.problem, options.tolerance
     _warm_up(setup)
     alone = replace(setup, hints=replace(setup.hints, points=[]))
     methods = {
@@ -89,10 +87,16 @@ def compare_methods(model: Any, options: Options, solvers: list[str]) -> Compari
             rows.append(_own_row(method, result))
             interrupted = result.stop_reason == "interrupted"
         else:
-            rows.append(_solver_row(setup.problem, method, options))
-    comparison = Comparison("", tuple(rows), _problem=setup.problem, _tolerance=options.tolerance)
+            rows.append(_peer_row(problem, method, options.time_limit))
+    points = [_measured(problem, row) for row in rows]
+    rows = [_judged(problem, *pair, tolerance) for pair in zip(rows, points, strict=True)]
+    comparison = Comparison("", tuple(rows), _problem=problem, _tolerance=tolerance)
     best = comparison.best
-    rows = [replace(row, hits=_hits(row, best)) for row in rows]
+    leader = next((point for row, point in zip(rows, points, strict=True) if row is best), None)
+    rows = [
+        replace(row, hits=_hits(problem, row, point, leader, tolerance))
+        for row, point in zip(rows, points, strict=True)
+    ]
     return replace(comparison, verdict=_verdict(rows, best), rows=tuple(rows))
 
 
@@ -107,70 +111,72 @@ def _warm_up(setup: Setup) -> None:
 
 
 def _own_row(method: str, result: Result) -> ComparisonRow:
-    status = "feasible" if result.feasible else "infeasible"
+    if result.feasible:
+        converged = result.optima[0].converged
+    else:
+        converged = result.point is not None and result.point._multipliers is not None
     return ComparisonRow(
         method,
-        "unbounded" if result.stop_reason == "unbounded" else status,
-        result.objective,
-        result.max_violation,
-        result.seconds,
-        sum(len(run.forms) for run in result.runs),
+        "unbounded" if result.stop_reason == "unbounded" else "infeasible",
+        seconds=result.seconds,
+        solves=sum(len(run.forms) for run in result.runs),
         message=result.message,
         point=result.point,
         result=result,
+        converged=None if result.point is None else converged,
     )
 
 
-def _solver_row(problem: Problem, name: str, options: Options) -> ComparisonRow:
-    """Another Pyomo solver's answer on a copy of the model, measured on the original."""
-    began = time.perf_counter()
-    try:
-        with LoggingIntercept(module="pyomo"), capture_output():
-            solver = pyo.SolverFactory(name)
-            if not solver.available(exception_flag=False):
-                return ComparisonRow(name, "missing", message="Pyomo does not find this solver.")
-            copies: dict[Any, Any] = {}
-            problem.model.model().clone(copies)
-            began = time.perf_counter()
-            _solve_within(solver, copies[id(problem.model)], options.time_limit)
-        seconds = time.perf_counter() - began
-        x = np.array([copies[id(variable)].value for variable in problem.variables], dtype=float)
-        if np.isnan(x).any():
-            raise ValueError("it returned no point")
-    except Exception as error:  # any solver may fail in any way
-        message = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-        return ComparisonRow(name, "failed", seconds=time.perf_counter() - began, message=message)
-    program = problem.program
-    point = Candidate.measured(program, x, *problem.measure(x), False, None)
-    violation = max(point.violation, float(np.abs(x - program.clip(x)).max(initial=0.0)))
-    status = "feasible" if violation <= options.tolerance else "infeasible"
-    objective = problem.sense * point.f
-    return ComparisonRow(name, status, objective, violation, seconds, 1, point=Point(problem, x))
+def _peer_row(problem: Problem, name: str, time_limit: float | None) -> ComparisonRow:
+    answer = ask_peer(problem, name, time_limit)
+    row = ComparisonRow(name, "failed", seconds=answer.seconds, message=answer.message)
+    if answer.x is None:
+        return replace(row, status="missing") if answer.seconds is None else row
+    return replace(row, solves=1, point=Point(problem, answer.x), converged=answer.converged)
 
 
-def _solve_within(solver: Any, model: Any, time_limit: float | None) -> None:
-    if time_limit is not None:
-        try:
-            solver.solve(model, timelimit=time_limit)
-            return
-        except (TypeError, ValueError) as error:
-            if "timelimit" not in str(error):  # some solvers have no such keyword
-                raise
-    solver.solve(model)
+def _measured(problem: Problem, row: ComparisonRow) -> Candidate | None:
+    if row.point is None:
+        return None
+    program, x = problem.program, row.point._x
+    f, rows = problem.measure(x)
+    point = Candidate.measured(program, x, f, rows, bool(row.converged), row.point._multipliers)
+    return judging.with_bounds_measured(program, point)
 
 
-def _matches(objective: float | None, best: ComparisonRow | None) -> bool:
-    if objective is None or best is None or best.objective is None:
-        return False
-    return abs(objective - best.objective) <= 1e-4 * max(abs(best.objective), 1e-2)
+def _judged(
+    problem: Problem, row: ComparisonRow, point: Candidate | None, tolerance: float
+) -> ComparisonRow:
+    if point is None:
+        return row
+    is_feasible = judging.is_acceptable(problem.program, point, tolerance)
+    return replace(
+        row,
+        status="feasible" if is_feasible else "infeasible",
+        objective=problem.sense * point.f + 0.0,
+        max_violation=point.violation,
+    )
 
 
-def _hits(row: ComparisonRow, best: ComparisonRow | None) -> int | None:
+def _hits(
+    problem: Problem,
+    row: ComparisonRow,
+    point: Candidate | None,
+    best: Candidate | None,
+    tolerance: float,
+) -> int | None:
     if row.solves is None:
         return None
+    if point is None or best is None:
+        return 0
+    counts = row.feasible or judging.is_near_miss(point, tolerance)
+    if not counts or not judging.is_level(problem.program, point, best):
+        return 0
     runs = [run for run in row.result.runs if run.move != "stage"] if row.result else []
-    hits = sum(run.feasible and _matches(run.objective, best) for run in runs)
-    return max(hits, int(row.feasible and _matches(row.objective, best)))
+    ends = [
+        problem.sense * run.objective for run in runs if run.feasible and run.objective is not None
+    ]
+    return max(1, sum(judging.same_objective(f, point.f) for f in ends))
 
 
 def _verdict(rows: list[ComparisonRow], best: ComparisonRow | None) -> str:
@@ -184,10 +190,12 @@ def _verdict(rows: list[ComparisonRow], best: ComparisonRow | None) -> str:
     value = f"{best.objective:.7g}"
 
     def outcome(*group: ComparisonRow) -> str:
-        reached = [row.objective for row in group if row.feasible and row.objective is not None]
+        reached = [row for row in group if row.feasible]
         if not reached:
             return "found no feasible point"
-        return f"reached only {min(reached, key=lambda f: abs(f - (best.objective or 0))):.7g}"
+        nearest = min(reached, key=lambda row: abs((row.objective or 0) - (best.objective or 0)))
+        unconverged = " (without converging)" if nearest.converged is False else ""
+        return f"reached only {nearest.objective:.7g}{unconverged}"
 
     if not any(row.hits for row in own):
         return f"{best.method} won with {value}; our four methods {outcome(*own)}."
@@ -208,7 +216,13 @@ def _verdict(rows: list[ComparisonRow], best: ComparisonRow | None) -> str:
             f"where the penalty method alone {outcome(penalty)}."
         )
     if direct.hits:
-        return f"A tie: one direct solve reached {value}, and the penalty method did no better."
+        own_value = f"{direct.objective:.7g}"
+        if direct.feasible and judging.same_objective(direct.objective or 0, best.objective or 0):
+            return f"A tie: one direct solve reached {value}, and the penalty method did no better."
+        return (
+            f"A tie: one direct solve reached {own_value}, "
+            f"and differs from the best result, {value}, only by tolerances."
+        )
     return (
         f"A tie: the penalty method and a direct multistart both reached {value}, "
         f"while one direct solve {outcome(direct)}."

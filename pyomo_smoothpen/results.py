@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any, Literal
 
 from .errors import SmoothPenError
+from .problem.outline import Named
 from .problem.problem import Multipliers, Problem
 from .problem.tape import Array
 
@@ -74,7 +75,7 @@ class Point(Mapping[Any, float]):
         self._problem, self._x, self._multipliers = problem, x, multipliers
 
     def __getitem__(self, variable: Any) -> float:
-        column = self._problem.column.get(id(variable))
+        column = self._problem.column_of(variable)
         if column is not None:
             return float(self._x[column])
         if getattr(variable, "fixed", False):
@@ -195,6 +196,9 @@ class Result(Displayed):
             f"Result(feasible={self.feasible}, objective={self.objective}, "
             f"stop_reason={self.stop_reason!r})"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"violations": {Named.of(c): v for c, v in self.violations.items()}}
 
     def load(self) -> None:
         """Write the point into the model, whether or not it is feasible."""

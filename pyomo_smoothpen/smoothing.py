@@ -40,12 +40,22 @@ def epsilon_for(width: float, k: float, q: float, sides: int, form: str) -> floa
     return q * max(sides, 1) * (width / (2 / k * _gamma_per_s(k, form))) ** k
 
 
-def penalty(u: Any, k: Any, band: Band, where: Callable[[Any, Any, Any], Any]) -> Any:
-    """p(u), with the library's own if-then-else as `where`."""
+def penalty(
+    u: Any,
+    k: Any,
+    band: Band,
+    where: Callable[[Any, Any, Any], Any],
+    regions: tuple[Any, Any] | None = None,
+) -> Any:
+    """p(u), with the library's own if-then-else as `where`.
+
+    `regions` are conditions to use in place of u > 0 and u > −w.
+    """
+    is_violated, reaches_band = regions or (u > 0, u + band.width > 0)
     # Every library evaluates all branches, so the power needs a base that is never negative.
     outside = (abs(u) + band.gamma) ** k
     inside = band.height * (u / band.width + 1) ** 2
-    return where(u > 0, outside, where(u + band.width > 0, inside, 0.0))
+    return where(is_violated, outside, where(reaches_band, inside, 0.0))
 
 
 @dataclass(frozen=True)

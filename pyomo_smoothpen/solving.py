@@ -13,6 +13,7 @@ from .engines.choice import choose_engine, engine_name
 from .engines.protocol import EngineSpec
 from .options import Options
 from .problem.hints import Hints, read_hints
+from .problem.plain_call import plain_call
 from .problem.problem import Problem, read
 from .report.progress import Progress
 from .results import Improvement, Optimum, Point, Result, Run, Stage, StopReason, some_names
@@ -50,7 +51,14 @@ class Setup:
         problem = read(model, options.targets, options.weights, check_time)
         seconds = clock.elapsed
         hints = read_hints(problem, options.start_points, options.sample_box)
-        return cls(problem, hints, choose_engine(problem.program, options), seconds)
+        spec = choose_engine(problem.program, options)
+        return cls(problem, hints, spec, seconds)
+
+    def with_plain_call(self, budget: Budget) -> "Setup":
+        # Writing the model's own file cannot be cut short, and takes about as long as reading.
+        with_file = self.spec.executable is not None and budget.remaining > self.reading_seconds
+        call = plain_call(self.problem, with_file)
+        return replace(self, hints=replace(self.hints, call=call))
 
 
 def solve_model(model: Any, options: Options, budget: Budget) -> Result:
@@ -59,6 +67,8 @@ def solve_model(model: Any, options: Options, budget: Budget) -> Result:
     except _OutOfTime:
         nothing = Setup.of(ConcreteModel(model.name), Options())
         return _result(nothing, Findings("time_limit"), options.tolerance, budget)
+    if options.search == "default":
+        setup = setup.with_plain_call(budget)
     result = search(setup, options, budget)
     if options.load and result.feasible:
         result.load()
@@ -77,10 +87,10 @@ def search(setup: Setup, options: Options, budget: Budget, plain: bool = False) 
         if options.callback is not None:
             point = Point(problem, better.x, better.multipliers)
             run = _run(problem, step, options.tolerance)
-            if options.callback(
-                Improvement(problem.sense * better.f, better.violation, point, run)
-            ):
-                return "callback"
+            news = Improvement(problem.sense * better.f, better.violation, point, run)
+            with budget.in_users_code():
+                if options.callback(news):
+                    return "callback"
         reached = options.target is not None and better.f <= problem.sense * options.target
         return "target" if reached else None
 

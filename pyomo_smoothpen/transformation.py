@@ -1,6 +1,5 @@
-"""TransformationFactory("smoothpen"): inequalities become Expr_if terms of the objective."""
+"""TransformationFactory("smoothpen"): inequalities become penalty terms of the objective."""
 
-import math
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,15 +8,16 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr.numeric_expr import Expr_ifExpression, SumExpression
+from pyomo.core.expr.numeric_expr import SumExpression
 
-from . import validation
+from . import penalty_terms, validation
 from .errors import ModelError, OptionError, SmoothPenWarning
 from .problem import checks, selection
 from .problem.units import units_of
-from .smoothing import FORMS, Band, Smoothing, band_of, epsilon_for, penalty
+from .smoothing import FORMS, Smoothing, band_of, epsilon_for
 
-_OPTIONS = ("k", "q", "epsilon", "width", "smoothing", "targets", "weights", "equalities")
+_OPTIONS = ("k", "q", "epsilon", "width", "smoothing", "form", "targets", "weights", "equalities")
+_FORMAT_VERSION = 2
 _DEFAULT_WIDTH = 2e-3
 # Below the first width Ipopt sees a cusp. Below the second, (u/w)² overflows.
 _NARROW_WIDTH = 1e-8
@@ -26,15 +26,31 @@ _UNUSABLE_WIDTH = 1e-120
 
 @dataclass
 class _Record:
-    """What one application did. It lives on the block, so that clones and pickles carry it."""
+    """What one application did. It lives on the block, so that clones and pickles carry it.
+
+    Stored models name this class and its fields. A new field needs the default that they imply.
+    """
 
     k: float
-    form: str
+    form: str  # the option `smoothing`
     objective: Any
     sources: list[Any]  # the constraint behind each term
     held_width: float | None
     warned: bool = False
     first_term: dict[Any, int] = field(default_factory=dict)
+    lifted: bool = False
+    version: int = 1
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.version < _FORMAT_VERSION:
+            # The block is still being unpickled, and cannot be reached from here.
+            warnings.warn(
+                "This model was transformed by an earlier release, whose penalties Ipopt misreads. "
+                "Call TransformationFactory('smoothpen').get_token(model) to rewrite them.",
+                SmoothPenWarning,
+                stacklevel=2,
+            )
 
 
 class PenaltyToken:
@@ -73,10 +89,13 @@ class PenaltyToken:
             epsilon = self.epsilon.value if width is None else None
         q = self.q.value if q is None else q
         smoothing = _smoothing(record.k, q, epsilon, width, len(record.sources), record.form)
-        record.warned = record.warned or _warn_if_narrow(smoothing)
+        record.warned = record.warned or (not record.lifted and _warn_if_narrow(smoothing))
         record.held_width = width
         self.q.set_value(smoothing.q)
         self.epsilon.set_value(smoothing.epsilon)
+        _upgrade(self._block)
+        if record.lifted:
+            penalty_terms.start_lifted_variables(self._block, record.k)
 
     def terms(self, constraint: Any) -> list[Any]:
         """The named Expressions weight × p(g) of a constraint: one for each penalised side."""
@@ -105,7 +124,8 @@ class PenaltyToken:
 class SmoothPenalty(pyo.Transformation):
     """Rewrite  min f(x) s.t. g_i(x) ≤ 0  as  min f(x) + q Σ weight_i p(g_i(x)).
 
-    When maximising, the sum is subtracted. Variable bounds stay bounds.
+    When maximising, the sum is subtracted. Variable bounds stay bounds. `form="expr_if"` writes
+    p as it is, and `form="lifted"` with two variables and a smooth constraint for each side.
 
     >>> model = pyo.ConcreteModel()
     >>> model.x = pyo.Var(initialize=10)
@@ -156,8 +176,10 @@ class SmoothPenalty(pyo.Transformation):
 
     def get_token(self, model: BlockData) -> PenaltyToken:
         """The token of the latest application to this model, or to the one it was copied from."""
+        for block in _applications(model):
+            _upgrade(block)
         for block in reversed(list(model.component_objects(pyo.Block, descend_into=False))):
-            if isinstance(getattr(block, "record", None), _Record):
+            if _is_application(block):
                 return PenaltyToken(block)
         raise ModelError(f"{model.name!r} is not transformed. Call apply_to or create_using first.")
 
@@ -166,6 +188,8 @@ class SmoothPenalty(pyo.Transformation):
         values = []
         for variable in transformed.component_objects(pyo.Var):
             twin = pyo.ComponentUID(variable, context=transformed).find_component_on(original)
+            if twin is None and _is_application(variable.parent_block()):
+                continue
             if twin is None or twin.ctype is not pyo.Var or any(i not in twin for i in variable):
                 raise ModelError(
                     f"{original.name!r} has no variable like {variable.name!r}. "
@@ -187,32 +211,42 @@ def _penalise(
     targets: Any = None,
     weights: Any = None,
     equalities: bool = False,
+    form: str = penalty_terms.TERM_FORMS[0],
 ) -> PenaltyToken:
     k = validation.fraction("k", k)
-    form = validation.choice("smoothing", smoothing, FORMS)
+    smoothing = validation.choice("smoothing", smoothing, FORMS)
+    lifted = validation.choice("form", form, penalty_terms.TERM_FORMS) == "lifted"
+    equalities = validation.flag("equalities", equalities)
     objective = checks.active_objective(model)
     checks.check_values(model)
-    sides = _sides(model, targets, weights, validation.flag("equalities", equalities))
+    constraints = [
+        constraint
+        for constraint in model.component_data_objects(pyo.Constraint, active=True)
+        if not _is_application(constraint.parent_block())  # a lifted row is a penalty already
+    ]
+    sides = penalty_terms.sides_of(model, constraints, targets, weights, equalities)
     if epsilon is None and width is None:
         width = _DEFAULT_WIDTH
-    chosen = _smoothing(k, q, epsilon, width, len(sides), form)
-    warned = _warn_if_narrow(chosen)
+    chosen = _smoothing(k, q, epsilon, width, len(sides), smoothing)
+    warned = not lifted and _warn_if_narrow(chosen)
 
     # The block is filled before it is attached, so that a failure leaves the model untouched.
     block = pyo.Block(concrete=True)
-    block.record = _Record(k, form, objective, [side.constraint for side in sides], width, warned)
+    sources = [side.constraint for side in sides]
+    block.record = _Record(
+        k, smoothing, objective, sources, width, warned, lifted=lifted, version=_FORMAT_VERSION
+    )
     block.q = pyo.Param(initialize=chosen.q, mutable=True, within=pyo.PositiveReals)
     block.epsilon = pyo.Param(initialize=chosen.epsilon, mutable=True, within=pyo.PositiveReals)
-    constants = band_of(k, block.q, block.epsilon, len(sides), form)
+    constants = band_of(k, block.q, block.epsilon, len(sides), smoothing)
     for name, expression in constants._asdict().items():
         block.add_component(name, pyo.Expression(expr=expression))
-    band = Band(block.gamma, block.width, block.height)
     block.sides = pyo.RangeSet(0, len(sides) - 1)
-    block.residual = pyo.Expression(block.sides, rule=lambda _, i: sides[i].residual)
-    block.term = pyo.Expression(
-        block.sides, rule=lambda b, i: sides[i].term(penalty(b.residual[i], k, band, _expr_if))
-    )
-    block.residual._rule = block.term._rule = None  # the rules would stop the model pickling
+    if lifted:
+        penalty_terms.add_lifted_terms(block, sides, k)
+        penalty_terms.start_lifted_variables(block, k)
+    else:
+        penalty_terms.add_expr_if_terms(block, sides, k)
     total = block.q * SumExpression(list(block.term.values())) if sides else 0.0
     if objective is None:
         block.objective = pyo.Objective(expr=total)
@@ -227,41 +261,23 @@ def _penalise(
     return PenaltyToken(block)
 
 
-@dataclass(slots=True)
-class _Side:
-    """One side of a constraint, as a dimensionless residual that must not be positive."""
-
-    constraint: Any
-    residual: Any
-    limit: Any
-    weight: float
-
-    def term(self, p: Any) -> Any:
-        if hasattr(self.limit, "is_constant") and not self.limit.is_constant():
-            p = _expr_if(abs(self.limit) < math.inf, p, 0.0)  # a Param may become infinite
-        return p if self.weight == 1 else self.weight * p
+def _is_application(block: Any) -> bool:
+    return isinstance(getattr(block, "record", None), _Record)
 
 
-def _sides(model: BlockData, targets: Any, weights: Any, equalities: bool) -> list[_Side]:
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    row_weights = selection.penalty_weights(model, constraints, targets, weights)
-    sides = []
-    for constraint, weight in zip(constraints, row_weights, strict=True):
-        lower, body, upper = checks.bounded_body(constraint)
-        low, high = checks.limits(constraint, lower, upper)
-        if weight == 0 or (low == high and not equalities):
-            continue
-        body = body / units_of(body)
-        for limit, value, is_upper in ((lower, low, False), (upper, high, True)):
-            if math.isfinite(value) or (hasattr(limit, "is_constant") and not limit.is_constant()):
-                limit = limit / units_of(limit)
-                residual = body - limit if is_upper else limit - body
-                sides.append(_Side(constraint, residual, limit, weight))
-    return sides
+def _applications(model: BlockData) -> list[BlockData]:
+    return list(filter(_is_application, model.component_data_objects(pyo.Block)))
 
 
-def _expr_if(condition: Any, then: Any, otherwise: Any) -> Any:
-    return Expr_ifExpression((condition, then, otherwise))
+def _owner_of(key: Any) -> Any:
+    return key.parent_block() if hasattr(key, "parent_block") else None
+
+
+def _upgrade(block: BlockData) -> None:
+    """Bring a block that an earlier release stored up to today's format."""
+    if block.record.version < _FORMAT_VERSION:
+        penalty_terms.rewrite_conditions(block, block.record.k)
+        block.record.version = _FORMAT_VERSION
 
 
 def _smoothing(k: float, q: Any, epsilon: Any, width: Any, sides: int, form: str) -> Smoothing:
@@ -303,10 +319,11 @@ def _reverse(model: BlockData, token: Any, other_options: dict[str, Any]) -> Non
             "reverse was given a token that is already reversed or belongs to another model. "
             "For a copy, use get_token(copy)."
         )
-    for other in model.model().component_data_objects(pyo.Block):
-        record = getattr(other, "record", None)
-        if isinstance(record, _Record) and record.objective is block.objective:
-            raise OptionError("A later transformation builds on this one. Reverse that one first.")
+    if any(other.record.objective is block.objective for other in _applications(model.model())):
+        raise OptionError("A later transformation builds on this one. Reverse that one first.")
+    for suffix in model.model().component_objects(pyo.Suffix):  # a solve leaves duals there
+        for key in [key for key in suffix if _owner_of(key) is block]:
+            del suffix[key]
     model.del_component(block)
     for component in [*block.record.sources, block.record.objective]:
         if component is not None:

@@ -1,31 +1,60 @@
 import os
+import shutil
 import subprocess
 import tempfile
+from importlib.util import find_spec
+from pathlib import Path
 
 import psutil
 import pytest
 from hypothesis import settings
+from pyomo.common import Executable
 
-from .helpers import POUNCE, ROOT
+from .asl_ipopt import NoIpopt, find_or_build
+from .helpers import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"Skipped under --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def ipopt():
+    """The path of a real ipopt program."""
+    try:
+        return str(find_or_build())
+    except NoIpopt as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def pounce():
+    """Another solver that speaks Ipopt's file protocol, with an NL reader of its own."""
+    return shutil.which("pounce", path=Path(find_spec("pounce").origin).parent / "bin")
+
+
 @pytest.fixture(params=["embedded", "executable"])
 def engine(request):
-    """Keywords that choose each engine. POUNCE stands in for the ipopt program."""
-    return {} if request.param == "embedded" else {"engine": "executable", "executable": POUNCE}
+    """Keywords that choose each engine."""
+    if request.param == "embedded":
+        return {}
+    return {"engine": "executable", "executable": request.getfixturevalue("ipopt")}
 
 
 @pytest.fixture
-def ipopt_on_path(tmp_path, monkeypatch):
-    folder = tmp_path / "bin"
-    folder.mkdir()
-    (folder / "ipopt").symlink_to(POUNCE)
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-    from pyomo.common import Executable
-
+def ipopt_on_path(ipopt, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(ipopt).parent}{os.pathsep}{os.environ['PATH']}")
     Executable("ipopt").rehash()
 
 
@@ -49,7 +78,14 @@ def leaves_nothing(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def ampl_library(tmp_path_factory):
+def compiler():
+    return shutil.which("cc") or pytest.skip("This test needs a C compiler.")
+
+
+@pytest.fixture(scope="session")
+def ampl_library(compiler, tmp_path_factory):
     library = tmp_path_factory.mktemp("external") / "wells.so"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, ROOT / "tests/wells.c"], check=True)
+    subprocess.run(
+        [compiler, "-shared", "-fPIC", "-o", library, ROOT / "tests/wells.c"], check=True
+    )
     return str(library)

@@ -6,10 +6,9 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import pyomo_smoothpen  # noqa: F401
-from benchmarks.common import MODELS, load, pounce, violation
+from benchmarks.common import MODELS, load, violation
 
 ROOT = Path(__file__).parents[1]
-POUNCE = pounce()
 SMOOTHPEN = pyo.TransformationFactory("smoothpen")
 
 __all__ = ["MODELS", "violation"]

@@ -1,11 +1,12 @@
 import json
 
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.comparing import _verdict
 
-from .helpers import conflicting, one_limit, shipped, snapshot, two_wells
+from .helpers import conflicting, model_of, one_limit, shipped, snapshot, two_wells
 
 
 def test_four_methods_on_equal_budgets(engine):
@@ -67,3 +68,60 @@ def test_the_verdict_names_the_winner(objectives, verdict):
         for name, f in zip(names, objectives, strict=False)
     ]
     assert verdict in _verdict(rows, next(row for row in rows if row.hits))
+
+
+@pytest.mark.parametrize("limit", [500, 1e6])
+@pytest.mark.parametrize("as_row", [False, True])
+def test_ipopts_own_optimum_is_feasible_and_no_winner(limit, as_row, ipopt_on_path):
+    rows = [lambda m: m.x <= limit] * as_row
+    model = model_of(lambda m: 50 * (limit - m.x), *rows, x=(0, None if as_row else limit))
+    comparison = sp.compare(model, starts=2, solvers=["ipopt"])
+    assert comparison.rows[-1].max_violation > 1e-6 and comparison.rows[-1].objective < -1e-4
+    assert all(row.feasible and row.converged and row.hits for row in comparison.rows)
+    assert comparison.verdict.startswith("A tie")
+
+
+def test_the_allowance_is_ipopts_and_no_more(ipopt_on_path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("bound_relax_factor 1e-7\n")
+    model = model_of(lambda m: -m.x, x=(0, 500))
+    assert sp.compare(model, starts=1, solvers=["ipopt"]).rows[-1].status == "infeasible"
+
+
+def bought_with_tolerance():
+    """The minimum is 0, but a violation of 1e-6 buys 0.1."""
+    rows = (lambda m: m.a * m.b == 0, lambda m: m.z <= 3 * m.a, lambda m: m.z <= 3 * m.b)
+    start = {"bounds": (0, None), "initialize": 1}
+    return model_of(lambda m: 100 * (m.a + m.b - m.z), *rows, a=start, b=start, z=(None, None))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "model", [bought_with_tolerance, lambda: model_of(lambda m: 1e7 * m.x, x=(0, 9))]
+)
+def test_a_difference_of_tolerance_is_a_tie(model, seed):
+    assert sp.compare(model(), starts=30, seed=seed).verdict.startswith("A tie")
+
+
+def test_a_solve_that_did_not_converge_is_shown(engine):
+    comparison = sp.compare(two_wells(), starts=2, ipopt_options={"max_iter": 1}, **engine)
+    assert comparison.rows[0].feasible and comparison.to_dict()["rows"][0]["converged"] is False
+    assert "feasible*" in str(comparison) and "did not converge" in str(comparison)
+
+
+def test_another_solver_that_did_not_converge_is_shown(ipopt_on_path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    row = sp.compare(two_wells(), starts=1, solvers=["ipopt"]).rows[-1]
+    assert row.converged is False and "maxIterations" in row.message
+
+
+def test_the_multistart_opens_with_the_direct_solve():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(400), initialize=-1.2, bounds=(-3, 3))
+    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(399))
+    model.f = pyo.Objective(expr=valley)
+    x[0].fix(1)
+    direct, multistart = (row.result.runs[0] for row in sp.compare(model, starts=2).rows[:2])
+    assert (direct.iterations, direct.objective) == (multistart.iterations, multistart.objective)
+    assert direct.iterations > 500

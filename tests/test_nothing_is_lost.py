@@ -10,20 +10,24 @@ import pytest
 import pyomo_smoothpen as sp
 from benchmarks.scale import chain
 
-from .helpers import POUNCE, shipped, snapshot, two_wells, violation
+from .helpers import shipped, snapshot, two_wells, violation
 
 pytestmark = pytest.mark.usefixtures("leaves_nothing")
 
 
-def faulty_ipopt(folder, condition, fault):
-    """A program that runs the shell command `fault` on those of its calls that meet `condition`."""
-    program = folder / "ipopt"
-    program.write_text(
-        f'#!/bin/sh\necho >> "{folder}/calls"\ncall=$(wc -l < "{folder}/calls")\n'
-        f'if [ $(({condition})) = 1 ]; then {fault}; fi\nexec "{POUNCE}" "$@"\n'
-    )
-    program.chmod(0o755)
-    return program
+@pytest.fixture
+def faulty_ipopt(tmp_path, ipopt):
+    def write(condition, fault):
+        """A program that runs the shell command `fault` on its calls that meet `condition`."""
+        program = tmp_path / "ipopt"
+        program.write_text(
+            f'#!/bin/sh\necho >> "{tmp_path}/calls"\ncall=$(wc -l < "{tmp_path}/calls")\n'
+            f'if [ $(({condition})) = 1 ]; then {fault}; fi\nexec "{ipopt}" "$@"\n'
+        )
+        program.chmod(0o755)
+        return program
+
+    return write
 
 
 @pytest.fixture
@@ -36,27 +40,27 @@ def ctrl_c():
     assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
 
 
-def test_a_crash_costs_only_its_own_start(tmp_path):
-    program = faulty_ipopt(tmp_path, "call % 3 == 0", "kill -SEGV $$")
+def test_a_crash_costs_only_its_own_start(faulty_ipopt):
+    program = faulty_ipopt("call % 3 == 0", "kill -SEGV $$")
     result = sp.solve(two_wells(), executable=program, starts=20)
     assert result.objective < 0 and any("status -11" in (run.error or "") for run in result.runs)
 
 
-def test_when_every_start_crashes_the_message_says_so(tmp_path):
+def test_when_every_start_crashes_the_message_says_so(faulty_ipopt):
     model = shipped("heat_exchanger")
     before = snapshot(model)
-    result = sp.solve(model, executable=faulty_ipopt(tmp_path, "call > 1", "exit 3"), starts=3)
+    result = sp.solve(model, executable=faulty_ipopt("call > 1", "exit 3"), starts=3)
     assert "Every run failed" in result.message and snapshot(model) == before
 
 
-def test_a_program_that_is_no_ipopt(tmp_path):
+def test_a_program_that_is_no_ipopt(faulty_ipopt):
     with pytest.raises(sp.EngineError, match="not a working ipopt"):
-        sp.solve(two_wells(), executable=faulty_ipopt(tmp_path, "1", "exit 0"))
+        sp.solve(two_wells(), executable=faulty_ipopt("1", "exit 0"))
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_a_time_limit_ends_a_program_that_hangs(tmp_path, workers):
-    program = faulty_ipopt(tmp_path, "call > 2", "exec sleep 3600")
+def test_a_time_limit_ends_a_program_that_hangs(faulty_ipopt, workers):
+    program = faulty_ipopt("call > 2", "exec sleep 3600")
     result = sp.solve(two_wells(), executable=program, time_limit=2, workers=workers)
     assert result.stop_reason == "time_limit" and result.feasible
 
@@ -83,8 +87,8 @@ def test_ctrl_c_keeps_the_best_point(workers, engine, ctrl_c, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_ctrl_c_ends_a_program_that_hangs(tmp_path, ctrl_c):
-    program = faulty_ipopt(tmp_path, "call > 2", "exec sleep 3600")
+def test_ctrl_c_ends_a_program_that_hangs(faulty_ipopt, ctrl_c):
+    program = faulty_ipopt("call > 2", "exec sleep 3600")
     assert sp.solve(two_wells(), executable=program, callback=ctrl_c).stop_reason == "interrupted"
 
 

@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -8,10 +9,11 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.opt.base import OptSolver
 
 import pyomo_smoothpen as sp
 
-from .helpers import MODELS, POUNCE, conflicting, model_of, one_limit, shipped, two_wells
+from .helpers import MODELS, conflicting, model_of, one_limit, shipped, two_wells
 
 factories = pytest.mark.parametrize("factory", [pyo.SolverFactory, ModernFactory])
 
@@ -120,12 +122,12 @@ def test_suffixes_have_ipopts_signs(factory, sense, search, engine):
 
 
 @pytest.mark.parametrize("sense", [1, -1])
-def test_legacy_results_load_later_and_match_pyomos_ipopt_interface(sense):
+def test_legacy_results_load_later_and_match_pyomos_ipopt_interface(sense, ipopt):
     ours, theirs = sensitive(sense), sensitive(sense)
     results = pyo.SolverFactory("smoothpen").solve(ours, load_solutions=False, starts=1)
     assert ours.a.value is None and len(ours.dual) == 0
     ours.solutions.load_from(results)
-    pyo.SolverFactory("ipopt", executable=POUNCE).solve(theirs)
+    pyo.SolverFactory("ipopt", executable=ipopt).solve(theirs)
     assert ours.a.value == pytest.approx(1)
     assert multipliers(ours) == pytest.approx(multipliers(theirs), abs=1e-5)
 
@@ -183,3 +185,27 @@ def test_pyomo_solve_finds_the_plugins(flags, accuracy, tmp_path, ipopt_on_path)
 def test_our_import_loads_nothing_heavy():
     code = "import sys, pyomo_smoothpen; print({'casadi', 'scipy', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_legacy_solver_is_an_optsolver():
+    with pyo.SolverFactory("smoothpen") as solver:
+        assert isinstance(solver, OptSolver) and solver.name == "smoothpen"
+        assert solver.has_capability("linear") and not solver.has_capability("integer")
+
+
+def test_legacy_results_pickle_whatever_rules_built_the_model():
+    model = one_limit()
+    model.never = pyo.Constraint(rule=lambda m: m.x >= 5)
+    results = pyo.SolverFactory("smoothpen").solve(model, starts=1)
+    copy = pickle.loads(pickle.dumps(results))
+    assert str(copy.smoothpen) == str(results.smoothpen)
+    assert copy.smoothpen.to_dict() == results.smoothpen.to_dict()
+    assert copy.solver.termination_condition == pyo.TerminationCondition.infeasible
+
+
+def test_logfile(tmp_path, capfd):
+    solver = pyo.SolverFactory("smoothpen", starts=2)
+    solver.solve(two_wells(), logfile=tmp_path / "log", options={"print_level": 5})
+    assert "stage 1" in (tmp_path / "log").read_text() and capfd.readouterr() == ("", "")
+    with pytest.raises(sp.OptionError, match="logfile="):
+        solver.solve(two_wells(), logfile=tmp_path / "no" / "log")

@@ -7,7 +7,7 @@ from pyomo import dae, gdp, mpec
 
 import pyomo_smoothpen as sp
 
-from .helpers import POUNCE, SMOOTHPEN, one_limit, snapshot
+from .helpers import SMOOTHPEN, one_limit, snapshot
 
 JOBS = {"solve": sp.solve, "compare": sp.compare, "repair": sp.repair, "apply": SMOOTHPEN.apply_to}
 every_job = pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
@@ -204,7 +204,6 @@ def test_a_bad_option_of_every_job(options, message, job):
         ({"ipopt_options": {"max_itr": 3}}, "Did you mean 'max_iter'"),
         ({"ipopt_options": {"tol": -1}}, "tol=-1"),
         ({"ipopt_options": {"linear_solver": "ma27"}}, "MUMPS"),
-        ({"ipopt_options": {"max_itr": 3}, "executable": POUNCE}, "Did you mean 'max_iter'"),
     ],
 )
 def test_a_bad_driver_option(options, message, capfd):
@@ -219,6 +218,7 @@ def test_a_bad_driver_option(options, message, capfd):
         ({"epsilon": 1, "width": 1}, "only one"),
         ({"k": 0.01, "epsilon": 1e-4}, "underflows"),
         ({"smoothing": "fixed"}, "Did you mean"),
+        ({"form": "lift"}, "Did you mean 'lifted'"),
         ({"reverse": True}, "token"),
     ],
 )
@@ -235,7 +235,7 @@ def test_a_missing_program_says_how_to_get_one(no_ipopt):
 @pytest.mark.parametrize(
     "folder", ["PATH", "CONDA_PREFIX/bin", "HOME/.idaes/bin", "IDAES_DATA/bin"]
 )
-def test_the_program_is_found(folder, no_ipopt, tmp_path):
+def test_the_program_is_found(folder, ipopt, no_ipopt, tmp_path):
     (tmp_path / folder).mkdir(parents=True)
-    (tmp_path / folder / "ipopt").symlink_to(POUNCE)
+    (tmp_path / folder / "ipopt").symlink_to(ipopt)
     assert sp.solve(one_limit(), engine="executable", starts=1).objective == pytest.approx(-1)

@@ -157,5 +157,5 @@ def test_a_model_that_needs_a_long_solve_gets_one():
     model.f = pyo.Objective(expr=valley)
     model.x[0].fix(1)
     result = sp.solve(model, starts=2, sample_box={"x": (-1.3, -1.1)}, moves=["direct"])
-    assert result.runs[0].status == "iterations"
+    assert result.runs[0].status == "converged" and result.runs[0].iterations > 300
     assert result.optima[0].converged and result.objective == pytest.approx(0, abs=1e-8)

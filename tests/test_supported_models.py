@@ -209,12 +209,13 @@ def test_solve(name, search, engine):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_transform(name, engine):
+@pytest.mark.parametrize("form", ["expr_if", "lifted"])
+def test_transform(name, form, engine):
     build, expected = CASES[name]
     model = build()
     # φ itself may be unbounded below, so descend from the constrained optimum.
     sp.solve(model, starts=4)
-    token = SMOOTHPEN.apply_to(model, width=0.01, q=10)
+    token = SMOOTHPEN.apply_to(model, width=0.01, q=10, form=form)
     assert sp.solve(model, starts=1, **engine).optima[0].converged
     SMOOTHPEN.apply_to(model, reverse=token)
     assert violation(model) <= 1e-6

@@ -13,7 +13,6 @@ from pyomo_smoothpen.problem.problem import read
 from pyomo_smoothpen.search import forms
 
 from .helpers import (
-    POUNCE,
     SMOOTHPEN,
     model_of,
     one_limit,
@@ -22,6 +21,8 @@ from .helpers import (
     snapshot,
     violation,
 )
+
+forms_of_terms = pytest.mark.parametrize("form", ["expr_if", "lifted"])
 
 
 def active(model, ctype):
@@ -81,8 +82,9 @@ def test_equalities_are_penalised_on_request_and_without_an_objective():
     assert pyo.value(token.objective) == pytest.approx(expected)
 
 
-def test_update_keeps_whichever_of_width_and_epsilon_came_last():
-    token = SMOOTHPEN.apply_to(one_limit(), width=0.1, smoothing="fixed_height")
+@forms_of_terms
+def test_update_keeps_whichever_of_width_and_epsilon_came_last(form):
+    token = SMOOTHPEN.apply_to(one_limit(), width=0.1, smoothing="fixed_height", form=form)
     token.update(q=1e4)
     assert token.width == pytest.approx(0.1)
     token.update(epsilon=50)
@@ -90,9 +92,10 @@ def test_update_keeps_whichever_of_width_and_epsilon_came_last():
     assert (token.epsilon.value, token.width) == (50, pytest.approx(1))
 
 
-def test_maps_in_both_directions():
+@forms_of_terms
+def test_maps_in_both_directions(form):
     model = mixed_model()
-    token = SMOOTHPEN.apply_to(model)
+    token = SMOOTHPEN.apply_to(model, form=form)
     assert [len(token.terms(c)) for c in (model.upper, model.upper[2], model.part.range)] == [
         2,
         1,
@@ -120,12 +123,24 @@ def test_two_applications_reverse_last_first():
         SMOOTHPEN.apply_to(model, reverse=first)
 
 
-def test_create_using_and_propagate_solution():
+def test_a_second_application_leaves_lifted_rows_alone():
+    model = mixed_model()
+    before = snapshot(model)
+    first = SMOOTHPEN.apply_to(model, targets=model.part, form="lifted")
+    second = SMOOTHPEN.apply_to(model, form="lifted", equalities=True)
+    assert len(active(model, pyo.Constraint)) == 6 and len(second.terms(model.equal)) == 2
+    SMOOTHPEN.apply_to(model, reverse=second)
+    SMOOTHPEN.apply_to(model, reverse=first)
+    assert snapshot(model) == before
+
+
+@forms_of_terms
+def test_create_using_and_propagate_solution(form, ipopt):
     model = shipped("paper_example_2_2")
     before = snapshot(model)
-    copy = SMOOTHPEN.create_using(model, targets=[model.g1], weights={model.g1: 2})
-    assert snapshot(model) == before and active(copy, pyo.Constraint) == ["g2"]
-    pyo.SolverFactory("ipopt", executable=POUNCE).solve(copy)
+    copy = SMOOTHPEN.create_using(model, targets=[model.g1], weights={model.g1: 2}, form=form)
+    assert snapshot(model) == before and (copy.g1.active, copy.g2.active) == (False, True)
+    pyo.SolverFactory("ipopt", executable=ipopt).solve(copy)
     SMOOTHPEN.propagate_solution(copy, model)
     assert (model.x1.value, model.x2.value) == pytest.approx((0.8, 1.2), abs=1e-2)
 
@@ -133,9 +148,10 @@ def test_create_using_and_propagate_solution():
 @pytest.mark.parametrize(
     "duplicate", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))]
 )
-def test_a_copy_of_a_transformed_model_stands_alone(duplicate):
+@forms_of_terms
+def test_a_copy_of_a_transformed_model_stands_alone(duplicate, form):
     model = shipped("paper_example_2_2")
-    original = SMOOTHPEN.apply_to(model)
+    original = SMOOTHPEN.apply_to(model, form=form)
     original.terms(model.g1)
     copy = duplicate(model)
     token = SMOOTHPEN.get_token(copy)
@@ -168,7 +184,8 @@ def test_a_narrow_band_warns_once():
     assert len(caught) == 1 and caught[0].filename == __file__
 
 
-def test_units_stay_consistent(engine):
+@forms_of_terms
+def test_units_stay_consistent(form, engine):
     units = pyo.units
     model = model_of(x={"units": units.m, "bounds": (0, 9)}, t={"units": units.s, "bounds": (1, 2)})
     model.top = pyo.Param(initialize=3, mutable=True, units=units.m / units.s)
@@ -176,7 +193,7 @@ def test_units_stay_consistent(engine):
     model.speed = pyo.Constraint(expr=(0, model.x / model.t, model.top))
     model.near = pyo.Constraint(expr=model.x <= 8 * units.m)
     assert sp.solve(model, starts=2, **engine).objective == pytest.approx(6)
-    SMOOTHPEN.apply_to(model)
+    SMOOTHPEN.apply_to(model, form=form)
     assert_units_consistent(model)
     assert sp.solve(model, starts=4, **engine).objective == pytest.approx(6, abs=1e-2)
 

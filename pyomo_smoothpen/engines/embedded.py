@@ -1,10 +1,8 @@
 """The Ipopt inside the casadi wheel, run in this process."""
 
-import io
 import math
 import threading
 from collections.abc import Callable
-from contextlib import redirect_stderr
 from functools import cache
 from typing import Any
 
@@ -15,6 +13,7 @@ import threadpoolctl
 from ..budget import Budget
 from ..problem.program import Program
 from ..problem.tape import Array
+from ..quiet import captured
 from .protocol import EngineSpec, Outcome, Status, Subproblem
 from .symbolic import Symbolic, form_of
 
@@ -36,11 +35,9 @@ _CASADI_OPTIONS = {
     "no_nlp_grad": True,
     "calc_lam_p": False,
 }
-_IPOPT_OPTIONS = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",
-    # On small systems MUMPS spends longer preparing than factorising. QAMD is also repeatable.
+_QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+# On small systems MUMPS spends longer preparing than factorising. QAMD is also repeatable.
+_FASTER_MUMPS = {
     "mumps_pivot_order": 6,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 7,
@@ -73,12 +70,19 @@ class EmbeddedEngine:
             scale = subproblem.objective_scale
             return is_known is not None and is_known(x[:n] / program.x_scale, f / scale)
 
-        with _LOCK, load_libraries().limit(limits=1), redirect_stderr(io.StringIO()):
+        with _LOCK, load_libraries().limit(limits=1), captured("stderr"):
             name = form_of(subproblem)
             if name not in self._forms:
-                self._forms[name] = _Form(self._symbolic.nlp(name))
+                self._forms[name] = _Form(
+                    self._symbolic.nlp(name), self._symbolic.derivatives(name)
+                )
             form = self._forms[name]
-            solver = form.solver(self._spec.ipopt_options(subproblem), budget)
+            options = self._spec.ipopt_options(subproblem)
+            if subproblem.pace != "plain":
+                options = _FASTER_MUMPS | options
+            if "output_file" in options:
+                options["file_append"] = "yes"
+            solver = form.solver(options, budget)
             if budget.spent:
                 return Outcome(subproblem.x0, "stopped", 0)
             arguments = self._symbolic.arguments(subproblem)
@@ -87,7 +91,7 @@ class EmbeddedEngine:
                 # The monitor is not called in Ipopt's restoration phase, but signals are seen.
                 with budget.raising_interrupts():
                     answer = solver(**arguments)
-            except (KeyboardInterrupt, RuntimeError, SystemError):
+            except BaseException:  # a signal's exception, in whatever form CasADi passes it on
                 if not budget.interrupted:
                     raise
             if budget.interrupted:
@@ -109,11 +113,12 @@ class EmbeddedEngine:
 class _Form:
     """Ipopt's options are fixed when a solver is built, so solvers share one set of derivatives."""
 
-    def __init__(self, nlp: dict[str, Any]) -> None:
+    def __init__(self, nlp: dict[str, Any], own_derivatives: dict[str, Any]) -> None:
         self.monitor = _Monitor(nlp["x"].numel(), nlp["g"].numel())
         self._oracle = ca.Function(
             "nlp", [nlp["x"], nlp["p"]], [nlp["f"], nlp["g"]], ["x", "p"], ["f", "g"]
         )
+        self._own_derivatives = own_derivatives
         self._derivatives: dict[str, Any] = {}
         self._solvers: dict[tuple[Any, ...], tuple[float, Any]] = {}
 
@@ -123,9 +128,10 @@ class _Form:
             seconds_allowed = min(seconds, options.get("max_wall_time", math.inf))
             settings = {
                 **_CASADI_OPTIONS,
-                "ipopt": _IPOPT_OPTIONS | options | {"max_wall_time": seconds_allowed},
+                "ipopt": _QUIET | options | {"max_wall_time": seconds_allowed},
                 "iteration_callback": self.monitor,
                 "cache": self._derivatives,
+                **self._own_derivatives,
             }
             solver = ca.nlpsol("solver", "ipopt", self._oracle, settings)
             self._solvers[key] = (seconds, solver)

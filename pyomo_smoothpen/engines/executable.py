@@ -1,48 +1,29 @@
 """An ipopt program, run on NL files that Pyomo writes from a scratch copy of the model."""
 
-import math
-import os
-import re
-import subprocess
-import tempfile
 import threading
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..budget import Budget
-from ..errors import EngineError
+from ..problem.plain_call import NLFile
 from ..problem.program import Program
 from ..problem.rebuild import Rebuilt, finite_or_none
 from ..problem.tape import Array
 from ..transformation import SmoothPenalty
-from .protocol import EngineSpec, Lift, Outcome, Status, Subproblem
+from .ipopt_process import run_ipopt
+from .protocol import EngineSpec, Lift, Outcome, Subproblem
 
-# By the hundreds digit of AMPL's solve code.
-_STATUS: dict[int, Status] = {
-    0: "converged",
-    1: "converged",
-    2: "infeasible",
-    3: "diverged",
-    4: "iterations",
-}
-_GRACE_SECONDS = 0.3
 _PYOMO_LOCK = threading.Lock()  # Pyomo is not thread-safe
 
 
 class ExecutableEngine:
     def __init__(self, program: Program, spec: EngineSpec) -> None:
         self._program, self._spec = program, spec
-        with _PYOMO_LOCK:
-            self._scratch = Rebuilt(program, scaled=True)
-        model = self._scratch.model
-        for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
-            model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
 
     def solve(
         self,
@@ -50,41 +31,46 @@ class ExecutableEngine:
         budget: Budget,
         is_known: Callable[[Array, float], bool] | None = None,
     ) -> Outcome:
-        with tempfile.TemporaryDirectory(prefix="smoothpen-") as name:
-            folder = Path(name)
+        file = None if subproblem.call is None else subproblem.call.file
+        if file is not None:  # the model's own file is in the model's own units
+            program = self._program.without_scales()
+            subproblem = replace(subproblem, objective_scale=1.0, row_scale=program.row_scale)
+        else:
+            program = self._program
             with _PYOMO_LOCK:
-                written = self._write(subproblem, folder / "model.nl")
-            if written is None:
-                return Outcome(subproblem.x0, "converged", 0)
-            columns, rows, libraries = written
-            log = self._run(subproblem, budget, folder, libraries)
-            if log is None:
-                return Outcome(subproblem.x0, "stopped", 0)
-            with (folder / "model.sol").open() as file:
-                answer = parse_asl_sol_file(file)
+                file = self._write(subproblem)
+        if not file.columns:
+            return Outcome(subproblem.x0, "converged", 0)
+        answer = run_ipopt(
+            str(self._spec.executable), file, self._spec.ipopt_options(subproblem), budget
+        )
+        solution = answer.solution
+        if solution is None:
+            return Outcome(subproblem.x0, answer.status, answer.iterations, fault=answer.fault)
 
-        program = self._program
         x, bounds = subproblem.x0 * program.x_scale, np.zeros(program.variables)
-        for position, column in columns.items():
-            if answer.primals:
-                x[column] = answer.primals[position]
-            for suffix in ("ipopt_zL_out", "ipopt_zU_out"):
-                bounds[column] += answer.var_suffixes.get(suffix, {}).get(position, 0.0)
+        for position, column in enumerate(file.columns):
+            if column >= 0:
+                if solution.primals:
+                    x[column] = solution.primals[position]
+                for suffix in ("ipopt_zL_out", "ipopt_zU_out"):
+                    bounds[column] += solution.var_suffixes.get(suffix, {}).get(position, 0.0)
         sides = program.sides
         lifted = subproblem.lift is not None
         duals = np.zeros(sides.inequalities + sides.equalities if lifted else len(program.lower))
-        if answer.duals:
-            duals[rows] = answer.duals
-        counted = re.findall(r"Number of Iterations\.*: *(\d+)", log)
-        return Outcome(
-            x / program.x_scale,
-            "stopped" if budget.spent else _STATUS.get(answer.solve_code // 100, "failed"),
-            int(counted[-1]) if counted else 0,
-            subproblem.multipliers(program, duals, bounds),
-        )
+        if solution.duals:
+            duals[file.rows] = solution.duals
+        multipliers = subproblem.multipliers(program, file.sense * duals, file.sense * bounds)
+        return Outcome(x / program.x_scale, answer.status, answer.iterations, multipliers)
 
-    def _write(self, sub: Subproblem, path: Path) -> tuple[dict[int, int], list[int], Any] | None:
-        """Write the NL file, and say where our variables and rows stand in it."""
+    @cached_property
+    def _scratch(self) -> Rebuilt:
+        scratch = Rebuilt(self._program, scaled=True)
+        for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
+            scratch.model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+        return scratch
+
+    def _write(self, sub: Subproblem) -> NLFile:
         program, scratch = self._program, self._scratch
         model = scratch.model
         scratch.set_bounds(sub.x_lower * program.x_scale, sub.x_upper * program.x_scale)
@@ -112,17 +98,8 @@ class ExecutableEngine:
                 targets=list(weights),
                 weights=weights,
             )
-        with path.open("w", newline="") as file:
-            # The writer's presolve would remove rows, and their duals with them.
-            info = NLWriter().write(model, file, linear_presolve=False, scale_model=False)
-        if not info.variables:
-            return None
-        columns = {
-            position: variable.index()
-            for position, variable in enumerate(info.variables)
-            if variable.parent_component() is model.x
-        }
-        return columns, [row.index() for row in info.constraints], info.external_function_libraries
+        columns = {id(x): column for column, x in model.x.items()}
+        return NLFile.of(model, columns, {id(row): i for i, row in form.row.items()})
 
     def _add_lifted_rows(self, form: Any, sub: Subproblem, lift: Lift) -> Any:
         """Add the rows and the variables s, and return their cost."""
@@ -152,51 +129,3 @@ class ExecutableEngine:
             else:
                 form.row[j] = (0.0, body + room[j + sides.equalities], 0.0)
         return pyo.quicksum(costs)
-
-    def _run(self, sub: Subproblem, budget: Budget, folder: Path, libraries: Any) -> str | None:
-        """Run the program and return what it printed, or None if it had to be stopped."""
-        if budget.spent:
-            return None
-        options = self._spec.ipopt_options(sub)
-        if math.isfinite(budget.remaining):  # max_wall_time would need Ipopt 3.14
-            seconds = max(budget.remaining, 1e-3)
-            options["max_cpu_time"] = min(seconds, options.get("max_cpu_time", seconds))
-        # Every option may stand in this file; the command line takes only some.
-        (folder / "ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
-        environment = dict(os.environ)
-        if libraries:
-            known = environment.get("AMPLFUNC", "").splitlines()
-            environment["AMPLFUNC"] = "\n".join(dict.fromkeys([*known, *libraries]))
-        with subprocess.Popen(
-            [str(self._spec.executable), "model.nl", "-AMPL"],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        ) as process:
-            try:
-                log = _wait(process, budget)
-            finally:
-                process.kill()
-        if log is not None and options.get("print_level", 0) > 0:
-            print(log)
-        if log is not None and not (folder / "model.sol").exists():
-            if budget.interrupted:  # Ctrl-C in a terminal reaches the program too
-                return None
-            raise EngineError(
-                f"{self._spec.executable} ended with status {process.returncode} and no "
-                f"solution file. It said: {' '.join(log.split())[-300:] or 'nothing'}"
-            )
-        return log
-
-
-def _wait(process: "subprocess.Popen[str]", budget: Budget) -> str | None:
-    while not budget.interrupted and budget.remaining > -_GRACE_SECONDS:
-        try:
-            return process.communicate(timeout=0.05)[0]
-        except subprocess.TimeoutExpired:
-            continue
-    return None

@@ -7,12 +7,13 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from ..budget import Budget
+from ..problem.plain_call import PlainCall
 from ..problem.problem import Multipliers
 from ..problem.program import Program
 from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
 
-Pace = Literal["cold", "adaptive", "central", "warm", "polish"]
+Pace = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "plain"]
 Status = Literal["converged", "known", "iterations", "infeasible", "diverged", "stopped", "failed"]
 
 
@@ -28,7 +29,15 @@ _PACES: dict[Pace, dict[str, Any]] = {
     "adaptive": {"mu_strategy": "adaptive", "mu_oracle": "loqo"},
     "central": {"mu_init": 10.0, "barrier_tol_factor": 0.1},
     "warm": _staying_near(1e-4, 1e-4),
-    "polish": {"tol": 1e-9, "bound_relax_factor": 0.0} | _staying_near(1e-7, 1e-9),
+    "polish": {"tol": 1e-9},
+    "interior": {},
+}
+# Ipopt relaxes bounds, and moving back inside them can break a steep row. These paces exist to
+# mend that, so their settings stand even against the user's.
+_UNRELAXED = {"bound_relax_factor": 0.0, "mu_strategy": "monotone", "warm_start_init_point": "no"}
+_WITHIN_BOUNDS: dict[Pace, dict[str, Any]] = {
+    "polish": _UNRELAXED | _staying_near(1e-7, 1e-9),
+    "interior": _UNRELAXED | _staying_near(1e-4, 1e-4),
 }
 _ROUGH = {"tol": 1e-4, "constr_viol_tol": 1e-3, "compl_inf_tol": 1e-3}
 
@@ -74,6 +83,7 @@ class Subproblem:
     rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None
+    call: PlainCall | None = None  # with the pace "plain", which has no setting of ours
 
     def enforced(self, program: Program) -> Mask:
         """Which of the program's sides count in this subproblem."""
@@ -109,6 +119,7 @@ class Outcome:
     status: Status
     iterations: int
     multipliers: Multipliers | None = None
+    fault: str | None = None  # why the program gave no answer, if not for a reason of Ipopt's
 
 
 @dataclass(frozen=True)
@@ -119,17 +130,30 @@ class EngineSpec:
     tolerance: float
     user_options: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def has_user_scaling(self) -> bool:
+        """Whether Ipopt, called directly with these options, would use `scaling_factor`."""
+        return self.user_options.get("nlp_scaling_method") == "user-scaling"
+
     def ipopt_options(self, subproblem: Subproblem) -> dict[str, Any]:
         """Our settings for this pace, under the user's own."""
+        theirs, call = dict(self.user_options), subproblem.call
+        if self.has_user_scaling and (call is None or call.file is None):
+            theirs["nlp_scaling_method"] = "none"  # the engines have applied the factors
+        if subproblem.pace == "plain":
+            return theirs
         violation = max(min(self.tolerance / 10, 1e-7), 1e-14)
+        feasibility = dict.fromkeys(("constr_viol_tol", "acceptable_constr_viol_tol"), violation)
         options = {
-            "constr_viol_tol": violation,
-            "acceptable_constr_viol_tol": violation,
+            **feasibility,
             "max_iter": subproblem.max_iter,
             **_PACES[subproblem.pace],
             **(_ROUGH if subproblem.rough else {}),
-            **self.user_options,
+            **theirs,
         }
+        if subproblem.pace in _WITHIN_BOUNDS:
+            options |= _WITHIN_BOUNDS[subproblem.pace]
+            options |= {name: min(options[name], violation) for name in feasibility}
         if subproblem.rough:
             options["max_iter"] = min(options["max_iter"], subproblem.max_iter)
         return options

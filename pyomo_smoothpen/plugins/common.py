@@ -2,7 +2,7 @@
 
 import ast
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -54,9 +54,11 @@ def routed(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     return {**ours, "ipopt_options": ipopt}
 
 
-def run(model: Any, options: dict[str, Any], streams: list[TextIO]) -> "Result":
+def run(
+    model: Any, options: dict[str, Any], tee: Sequence[TextIO], files: Sequence[TextIO] = ()
+) -> "Result":
     """Solve without loading, and log improvements and the summary to the streams."""
-    callback = options.get("callback")
+    callback, streams = options.get("callback"), [*tee, *files]
 
     def say(text: str) -> None:
         for stream in streams:
@@ -67,9 +69,9 @@ def run(model: Any, options: dict[str, Any], streams: list[TextIO]) -> "Result":
         say(f"{run.finished_at:7.2f} s  stage {run.stage}  {run.move:<7}  {better.objective:.10g}")
         return callback is not None and callback(better)
 
-    if not streams:
+    if not tee:
         options["ipopt_options"].pop("print_level", None)  # without tee, Ipopt's log is not shown
-    elif callback is None or callable(callback):
+    if streams and (callback is None or callable(callback)):
         options = {**options, "callback": log}
     result = solve(model, **{**options, "load": False})
     if streams:

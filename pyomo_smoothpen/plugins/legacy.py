@@ -1,10 +1,11 @@
 """pyomo.environ.SolverFactory("smoothpen"), which `pyomo solve` uses too."""
 
+import os
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any, TextIO
 
-from pyomo.common.collections import Bunch
-from pyomo.common.enums import SolverAPIVersion
 from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common.results import (
     legacy_solver_status_map,
@@ -12,7 +13,9 @@ from pyomo.contrib.solver.common.results import (
 )
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.base import OptSolver
 
+from ..errors import OptionError
 from . import common
 
 if TYPE_CHECKING:
@@ -26,24 +29,36 @@ _WITHOUT_EFFECT = (
 )
 
 
-class LegacySolver:
+class LegacySolver(OptSolver):
     """Pyomo's own wrapper would reject our keywords and drop the Result, hence this class."""
 
     name = "smoothpen"
 
     def __init__(self, **keywords: Any) -> None:
+        super().__init__(type="smoothpen")
+        for capability in ("linear", "quadratic_objective", "quadratic_constraint"):
+            self._capabilities[capability] = True
         # Nothing is checked yet: the factory would turn an exception into a logged warning.
-        self.options = Bunch()
         for layer in _layers(keywords):
             self.set_options(layer)
 
+    def __bool__(self) -> bool:
+        return True  # OptSolver's own would raise where the ipopt program is missing
+
     def solve(
-        self, model: Any, *, tee: bool = False, load_solutions: bool = True, **keywords: Any
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        logfile: str | os.PathLike[str] | None = None,
+        **keywords: Any,
     ) -> SolverResults:
         """Returns Pyomo's results, with our full Result as their attribute `smoothpen`."""
         options = common.routed([common.as_dict(self.options), *_layers(keywords)])
         load = options.pop("load", load_solutions) and load_solutions
-        result = common.run(model, options, [sys.stdout] if tee else [])
+        with _opened(logfile) as files:
+            result = common.run(model, options, [sys.stdout] if tee else [], files)
         results = _legacy_results(result)
         if load and result.feasible:
             if hasattr(model, "solutions"):
@@ -68,26 +83,21 @@ class LegacySolver:
     def version(self) -> tuple[int, ...]:
         return common.version()
 
-    def config_block(self, init: bool = False) -> Any:
-        from pyomo.scripting.solve_config import default_config_block
-
-        return default_config_block(self, init)[0]
-
-    @classmethod
-    def api_version(cls) -> SolverAPIVersion:
-        return SolverAPIVersion.V1
-
-    def license_is_valid(self) -> bool:
-        return True
-
     def warm_start_capable(self) -> bool:
         return True
 
-    def __enter__(self) -> "LegacySolver":
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        pass
+@contextmanager
+def _opened(logfile: str | os.PathLike[str] | None) -> Iterator[list[TextIO]]:
+    with ExitStack() as stack:
+        try:
+            files = [stack.enter_context(open(logfile, "w", 1, "utf-8"))] if logfile else []
+        except OSError as error:
+            raise OptionError(
+                f"logfile={str(logfile)!r} cannot be written: {error.strerror}. "
+                "Name a file in a folder that exists."
+            ) from None
+        yield list(files)
 
 
 def _layers(keywords: dict[str, Any]) -> list[dict[str, Any]]:

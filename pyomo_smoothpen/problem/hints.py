@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from .. import validation
 from ..errors import OptionError
 from . import selection
+from .plain_call import PlainCall
 from .problem import Problem
 from .tape import Array
 
@@ -22,6 +23,7 @@ class Hints:
     points: list[Array]
     box_lower: Array
     box_upper: Array
+    call: PlainCall | None = None  # the direct Ipopt call that the search must at least equal
 
 
 def read_hints(problem: Problem, start_points: Any = None, sample_box: Any = None) -> Hints:

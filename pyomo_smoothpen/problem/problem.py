@@ -17,6 +17,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import ModelError
 from . import checks, selection
+from .outline import Named, Outline
 from .program import Program
 from .recorder import Recorder
 from .tape import Array
@@ -50,6 +51,15 @@ class Problem:
         """The position of each variable, by its id."""
         return {id(variable): i for i, variable in enumerate(self.variables)}
 
+    def column_of(self, variable: Any) -> int | None:
+        return self.column.get(id(variable))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A model with rules may not pickle, and is far more than a result needs."""
+        variables, rows = [Named(name) for name in self.names], map(Named.of, self.constraints)
+        parts = (variables, list(rows), self.declared_order, self.sense, self.program)
+        return Outline, (Named.of(self.model), *parts)
+
     @cached_property
     def names(self) -> list[str]:
         return [variable.name for variable in self.variables]
@@ -69,10 +79,8 @@ class Problem:
         f, rows = program.evaluate(x[None])
         values = [self.sense * float(f[0]), *rows[0].tolist()]
         expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
-        # Pyomo visits a shared subexpression once for each use, which can take for ever.
-        walkable = program.tape.tree_sizes[program.outputs] < 20 * program.size + 1e5
         with self.holding(x), PauseGC():
-            for i in np.flatnonzero(walkable).tolist():
+            for i in np.flatnonzero(program.is_walkable).tolist():
                 values[i] = _value(expressions[i], values[i])
         return self.sense * values[0], np.array(values[1:])
 

@@ -79,7 +79,7 @@ class Program:
     @cached_property
     def _supports(self) -> tuple[Array, float]:
         support, hessian = self.tape.supports()
-        return support[self.outputs[1:]], hessian
+        return support[self.outputs[1:]], min(hessian, float(self.variables) ** 2)
 
     @cached_property
     def is_constant(self) -> Mask:
@@ -95,6 +95,15 @@ class Program:
         """Whether Ipopt would refuse to start, for want of degrees of freedom."""
         equalities = (self.lower == self.upper) & ~self.is_constant
         return bool(equalities.sum() > (self.x_lower < self.x_upper).sum())
+
+    @cached_property
+    def is_walkable(self) -> Mask:
+        """For f and each row, whether Pyomo can walk it: it visits a shared part at each use."""
+        return np.asarray(self.tape.tree_sizes[self.outputs] < 20 * self.size + 1e5)
+
+    @property
+    def is_scaled(self) -> bool:
+        return bool((np.r_[self.objective_scale, self.row_scale, self.x_scale] != 1).any())
 
     @cached_property
     def size(self) -> float:
@@ -156,6 +165,10 @@ class Program:
         """The largest miss among the rows that φ does not penalise."""
         hard = ((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant
         return np.asarray(self.misses(rows)[..., hard].max(axis=-1, initial=0.0))
+
+    def without_scales(self) -> "Program":
+        ones = {name: np.ones_like(getattr(self, name)) for name in ("row_scale", "x_scale")}
+        return replace(self, objective_scale=1.0, **ones)
 
     def without_objective(self) -> "Program":
         zero = self.variables  # the tape's first constant

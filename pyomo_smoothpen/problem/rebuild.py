@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import SumExpression
 
+from ..conditions import signal_of
 from .program import Program
 from .tape import COMPARISONS, INTRINSICS, External, Layer
 
@@ -20,7 +21,7 @@ def _floor(x: Any) -> Any:
 
 _PYOMO: dict[str, Callable[..., Any]] = {
     **{name: abs if name == "abs" else getattr(pyo, name) for name in INTRINSICS},
-    **{name: getattr(operator, name) for name in ("mul", "pow", *COMPARISONS)},
+    **{name: getattr(operator, name) for name in ("mul", "pow")},
     "floor": _floor,
     "ceil": lambda x: -_floor(-x),
     "div": operator.truediv,
@@ -41,9 +42,9 @@ class Rebuilt:
         scales = program.x_scale.tolist() if scaled else [1.0] * tape.variables
         nodes: list[Any] = [x / scale for x, scale in zip(model.x.values(), scales, strict=True)]
         nodes += tape.constants.tolist()
+        model.signal = pyo.Expression(pyo.Any)
         self._tests: dict[int, Any] = {}
-        operands = [operand for layer in tape.layers for operand in layer.operands]
-        uses = np.bincount(np.concatenate([program.outputs, *operands]), minlength=tape.nodes)
+        uses = tape.uses() + np.bincount(program.outputs, minlength=tape.nodes)
         bulk = np.zeros(tape.nodes)
         for layer in tape.layers:
             below = sum(bulk[operand] + 1 for operand in layer.operands)
@@ -74,16 +75,25 @@ class Rebuilt:
             function = pyo.ExternalFunction(library=operation.library, function=operation.function)
             self.model.add_component(f"external{layer.start}", function)
             return [function(*operation.fill(numbers)) for numbers in zip(*arguments, strict=True)]
-        expressions = list(map(_PYOMO[operation], *arguments))
         if operation in COMPARISONS:
-            self._tests.update(enumerate(expressions, layer.start))
-            return [pyo.Expr_if(test, 1.0, 0.0) for test in expressions]
-        return expressions
+            tests = [self._test(operation, a, b) for a, b in zip(*arguments, strict=True)]
+            self._tests.update(enumerate(tests, layer.start))
+            return [pyo.Expr_if(test, 1.0, 0.0) for test in tests]
+        return list(map(_PYOMO[operation], *arguments))
 
     def _choose(self, node: int, test: Any, then: Any, otherwise: Any) -> Any:
         if node in self._tests:
             return pyo.Expr_if(self._tests[node], then, otherwise)
-        return pyo.Expr_if(test == 0, otherwise, then)
+        return pyo.Expr_if(self._test("eq", test, 0.0), otherwise, then)
+
+    def _test(self, comparison: str, a: Any, b: Any) -> Any:
+        """The comparison of a with b, in a form that ASL reads rightly."""
+        compare = getattr(operator, comparison)
+        if any(isinstance(side, float) and math.isinf(side) for side in (a, b)):
+            return compare(a, b)  # no misread constant can change this one
+        index = len(self.model.signal)
+        self.model.signal[index] = signal_of(a - b)
+        return compare(self.model.signal[index], 0.0)
 
 
 def finite_or_none(limit: float) -> float | None:

@@ -5,6 +5,7 @@ and rebuilt as Pyomo expressions for the executable engine. It pickles, whatever
 the model.
 """
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -42,6 +43,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
 }
 # Where Python raises, these give an infinity that a later operation could hide.
 _SINGULAR = frozenset(("div", "pow", "log", "log10", "exp", "atanh"))
+_EXTERNAL_LOCK = threading.Lock()  # a compiled function may keep state, and tasks run in threads
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class External:
                 return np.nan
             return float(function.evaluate(self.fill(map(float, numbers))))
 
-        return np.asarray(np.vectorize(call, otypes=[float])(*columns))
+        with _EXTERNAL_LOCK:
+            return np.asarray(np.vectorize(call, otypes=[float])(*columns))
 
 
 @cache
@@ -106,6 +109,10 @@ class Tape:
     def externals(self) -> list[External]:
         return [layer.operation for layer in self.layers if isinstance(layer.operation, External)]
 
+    @property
+    def has_conditions(self) -> bool:
+        return any(layer.operation in ("if", *COMPARISONS) for layer in self.layers)
+
     def evaluate(self, x: Array, outputs: Indices) -> Array:
         """The output nodes at each column of x. An undefined value is NaN."""
         values = np.empty((self.nodes, x.shape[1]))
@@ -139,8 +146,23 @@ class Tape:
             sizes[layer.start : layer.stop] = np.minimum(1 + below, 1e18)
         return sizes
 
+    def uses(self) -> Indices:
+        """How often each node is an operand."""
+        operands = [operand for layer in self.layers for operand in layer.operands]
+        return np.bincount(np.concatenate([np.empty(0, np.intp), *operands]), minlength=self.nodes)
+
+    def constant_terms(self) -> Array:
+        """The constant that each node adds outside all nonlinear operations."""
+        terms = np.zeros(self.nodes)
+        terms[self.variables : self.variables + len(self.constants)] = self.constants
+        for layer in self.layers:
+            if layer.operation == "sum":
+                parts = terms[layer.operands[0]] * layer.coefficients
+                terms[layer.start : layer.stop] = np.add.reduceat(parts, layer.offsets)
+        return terms
+
     def supports(self) -> tuple[Array, float]:
-        """Upper estimates of the variables under each node, and of the Hessian's nonzeros."""
+        """Upper estimates of the variables under each node, and of the Hessian's terms."""
         support = np.zeros(self.nodes)
         support[: self.variables] = 1
         hessian = 0.0
@@ -153,4 +175,4 @@ class Tape:
                 pairs = below[0] * below[1] if layer.operation == "mul" else count * count
                 hessian += float(pairs.sum())
             support[layer.start : layer.stop] = np.minimum(count, self.variables)
-        return support, min(hessian, float(self.variables) ** 2)
+        return support, hessian

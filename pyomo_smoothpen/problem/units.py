@@ -13,6 +13,6 @@ def units_of(expression: Any) -> Any:
         return 1
     try:
         units = pyo.units.get_units(expression)
-    except UnitsError:  # the model's units were inconsistent already; values are not affected
+    except (UnitsError, TypeError):  # inconsistent already, or a node that Pyomo has no rule for
         return 1
     return 1 if units is None or str(units) == "dimensionless" else units

@@ -213,7 +213,7 @@ def _methods(comparison: Comparison) -> Table:
     rows = [
         [
             method_name(row.method),
-            row.status,
+            row.status + "*" * (row.converged is False),
             number(row.objective),
             _miss(row.max_violation),
             "-" if row.seconds is None else f"{row.seconds:.2f}",
@@ -222,6 +222,8 @@ def _methods(comparison: Comparison) -> Table:
         for row in comparison.rows
     ]
     notes = ["Hits are the starts that reached the best value of any method."]
+    if any(row.converged is False for row in comparison.rows):
+        notes += ["* The solve that ended at this point did not converge."]
     notes += [f"{r.method}: {r.message}" for r in comparison.rows[4:] if r.message]
     headers = ["method", "status", "objective", "violation", "seconds", "solves", "hits"]
     return Table("Methods", headers, rows, (0, 1), "\n".join(notes))

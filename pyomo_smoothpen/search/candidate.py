@@ -12,6 +12,8 @@ from ..problem.tape import Array, Indices
 SAME_VALUE = 1e-6
 _SAME_PLACE = 1e-3
 _SAME_VALLEY = 5e-2
+# A multiplier is a slope. Where a violation v buys √v or ∛v, the true gain is 2 or 3 times more.
+_CURVATURE_MARGIN = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,26 @@ class Candidate:
         defined = math.isfinite(f) and np.isfinite(x).all()
         violation = float(program.misses(rows).max(initial=0.0)) if defined else math.inf
         return cls(x, f, rows, violation, converged, multipliers)
+
+
+def worth_of_tolerances(program: Program, point: Candidate, prices: Multipliers | None) -> float:
+    """How much of f, at these multipliers, hangs on the point not standing exactly on its limits.
+
+    Violations buy objective, and the barrier's distance from an active limit costs some.
+    """
+    if prices is None:
+        return 0.0
+
+    def worth(values: Array, lower: Array, upper: Array, multipliers: Array) -> float:
+        gaps = np.minimum(np.abs(values - lower), np.abs(upper - values))
+        outside = (values < lower) | (values > upper)
+        counted = np.isfinite(gaps) & (outside | (prices is point.multipliers))
+        return float(np.abs(multipliers[counted]) @ gaps[counted])
+
+    rows = worth(point.rows, program.lower, program.upper, prices.rows)
+    return _CURVATURE_MARGIN * (
+        rows + worth(point.x, program.x_lower, program.x_upper, prices.bounds)
+    )
 
 
 def distances(program: Program, x: Array, others: Array) -> Array:

@@ -11,6 +11,7 @@ from ..budget import Budget
 from ..engines.protocol import EngineSpec
 from ..options import Options
 from ..problem.hints import Hints
+from ..problem.plain_call import PlainCall
 from ..problem.program import Program
 from ..problem.tape import Array
 from ..smoothing import Smoothing
@@ -98,6 +99,7 @@ class Search:
             smoothing(0.0)  # refuses a band that overflows, before any work is done
         self._given = [("user", self._starts.home)]
         self._given += [("given", completed(program, x)) for x in hints.points]
+        self._call = hints.call if self._planner.opens_directly else None
         self._pool = Pool(program, options.tolerance, self._schedule)
         self._findings = Findings()
         self._stage = self._drawn = 0
@@ -146,7 +148,9 @@ class Search:
         patient = self._options.starts == 1 or self._program.size > HEAVY
         if self._stage == 0:
             self._drawn += len(self._given)
-            self._submit_from(self._given, FULL_ITERATIONS if patient else planner.max_iter)
+            max_iter = FULL_ITERATIONS if patient else planner.max_iter
+            self._submit_from(self._given[:1], max_iter, self._call)
+            self._submit_from(self._given[1:], max_iter)
             # Unless that would idle other workers against a clock, learn from these first.
             if self._options.time_limit is None or self._runner.capacity == 1:
                 self._drain()
@@ -154,7 +158,7 @@ class Search:
             descended += self._descend("previous", self._findings.stages[-1].point)
         self._explore()
         if self._stage == 0 and not patient and not self._pool.optima and self._was_cut_short():
-            # The model may simply need long solves. Do at least as well as Ipopt alone would.
+            # The model may simply need long solves.
             self._submit_from(self._given[:1], FULL_ITERATIONS)
             self._drain()
         if planner.uses_stages:
@@ -164,10 +168,13 @@ class Search:
         """Whether the solve from the model's own values ran out of iterations."""
         return any((s.origin, s.status) == ("user", "iterations") for s in self._findings.steps)
 
-    def _submit_from(self, points: list[tuple[str, Array]], max_iter: int) -> None:
+    def _submit_from(
+        self, points: list[tuple[str, Array]], max_iter: int, call: PlainCall | None = None
+    ) -> None:
         for origin, x in points:
             x = defined_near(self._program, x, self._rng) if self._planner.uses_stages else x
-            self._submit(self._planner.plan_for(None, origin), x, max_iter)
+            plan = self._planner.plan_for(None if call is None else "direct", origin)
+            self._submit(plan, x, max_iter, call)
 
     def _drain(self) -> None:
         while self._runner.pending:
@@ -240,7 +247,7 @@ class Search:
     def _same(point: Candidate, other: Candidate) -> bool:
         return point is other or bool(np.allclose(point.x, other.x, rtol=1e-6, atol=1e-7))
 
-    def _submit(self, plan: Plan, x0: Array, max_iter: int) -> None:
+    def _submit(self, plan: Plan, x0: Array, max_iter: int, call: PlainCall | None = None) -> None:
         self._runner.submit(
             Task(
                 plan,
@@ -250,6 +257,7 @@ class Search:
                 finish=self._planner.finish,
                 max_iter=max_iter,
                 known=None if plan.move == "stage" else self._planner.known(self._pool),
+                call=call,
             )
         )
 

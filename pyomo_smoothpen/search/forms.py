@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..engines.protocol import Lift, Pace, Subproblem
+from ..problem.plain_call import PlainCall
 from ..problem.program import Program
 from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
@@ -65,6 +66,11 @@ def direct(
         pace,
         max_iter,
     )
+
+
+def plain(program: Program, call: PlainCall) -> Subproblem:
+    """The call that SolverFactory("ipopt") would make, with Ipopt's own iteration limit."""
+    return replace(direct(program, call.x0, "plain", 0), call=call)
 
 
 def boxed(subproblem: Subproblem, radius: float | None = None) -> Subproblem:

@@ -48,6 +48,7 @@ class SobolPlanner:
 
     uses_stages = False
     finish = "direct"
+    opens_directly = True
 
     def __init__(self, starts: Starts) -> None:
         self._starts = starts
@@ -83,6 +84,9 @@ class AdaptivePlanner:
         descents = [move for move in DESCENTS if move in moves] or list(DESCENTS)
         if options.search == "penalty":
             descents = [move for move in descents if move not in CONSTRAINED_DESCENTS]
+        # Where equal bounds leave too few free variables, Ipopt frees them and goes ahead.
+        equalities = ((program.lower == program.upper) & ~program.is_constant).sum()
+        self.opens_directly = "direct" in descents and equalities <= program.variables
         has_equalities = program.sides.equalities > 0
         useless = {
             "direct": program.is_overdetermined and len(descents) > 1,

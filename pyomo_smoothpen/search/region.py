@@ -2,13 +2,13 @@
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.fbbt.fbbt import fbbt
 
 from ..budget import Budget
 from ..problem.program import Program
 from ..problem.rebuild import Rebuilt, finite_or_none
 from ..problem.tape import Array
+from ..quiet import without_pyomo_log
 
 _SWEEPS = 3
 _MOST_NODES = 20_000
@@ -29,7 +29,7 @@ def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
         if low is not None or high is not None:
             rows.add((low, scratch.rows[i], high))
     usable = list(rows.values())
-    with LoggingIntercept(module="pyomo"), np.errstate(all="ignore"):
+    with without_pyomo_log(), np.errstate(all="ignore"):
         for _ in range(_SWEEPS):
             usable = [row for row in reversed(usable) if not budget.spent and _tightens(row)]
             bounds = np.array([x.bounds for x in scratch.model.x.values()], dtype=float)

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import uuid
+import warnings
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -22,7 +23,7 @@ from typing import Any
 
 from ..budget import Budget
 from ..engines.protocol import EngineSpec, Subproblem
-from ..errors import OptionError
+from ..errors import OptionError, SmoothPenWarning
 from ..options import Options
 from ..problem.program import Program
 from . import worker
@@ -32,6 +33,7 @@ from .moves import Mover, Report
 # Beyond this size one Ipopt iteration, or building its derivatives, can outlast a time limit.
 HEAVY = 200_000
 _GRACE_SECONDS = 0.4
+_CLOSING_SECONDS = 0.5
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SERVE = "from pyomo_smoothpen.search.worker import serve; serve()"
 
@@ -72,33 +74,42 @@ class _FutureRunner(InlineRunner):
         self.capacity = 2 * workers if workers > 1 else 1  # a spare task hides the round trip
         self._payload = pickle.dumps((program, spec, budget.deadline))
         self._folder = tempfile.TemporaryDirectory(prefix="smoothpen-", ignore_cleanup_errors=True)
-        self._futures: list[Future[Any]] = []
+        self._futures: list[Future[Any]] = []  # of the first pending tasks; the rest wait here
 
     def submit(self, task: Any) -> None:
-        self._futures.append(self._start(task, again=False))
         self.pending.append(task)
+        self._start_waiting_tasks()
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         budget = self._budget
         while not budget.interrupted and budget.remaining > -_GRACE_SECONDS:
+            self._start_waiting_tasks()
+            running = [future for future in self._futures if not future.done()]
             watched = self._futures[:1] if in_order else self._futures
-            done = wait(watched, timeout=0.05, return_when=FIRST_COMPLETED).done
-            if not done:
-                continue
-            index = min(map(self._futures.index, done))
-            report = self._report(self._futures[index])
-            if report is None:
+            index = next((i for i, future in enumerate(watched) if future.done()), None)
+            if index is None:
+                wait(running, timeout=0.05, return_when=FIRST_COMPLETED)
+            elif (report := self._report(self._futures[index])) is None:
                 self._futures[index] = self._start(self.pending[index], again=True)
-                continue
-            del self._futures[index]
-            return self.pending.pop(index), report
+            else:
+                del self._futures[index]
+                return self.pending.pop(index), report
         return None
 
     def discard(self) -> None:
         for future in self._futures:
-            future.cancel()
+            self._abandon(future)
         self._futures.clear()
         super().discard()
+
+    def _start_waiting_tasks(self) -> None:
+        """Hand over only what keeps the workers busy, since not all of it can be taken back."""
+        room = self.capacity - sum(not future.done() for future in self._futures)
+        for task in self.pending[len(self._futures) :][: max(room, 0)]:
+            self._futures.append(self._start(task, again=False))
+
+    def _abandon(self, future: Future[Any]) -> None:
+        future.cancel()
 
     def close(self) -> None:
         super().close()
@@ -202,21 +213,55 @@ class ExecutorRunner(_FutureRunner):
         self._executor = executor
         self._parcel = str(Path(self._folder.name, uuid.uuid4().hex))
         Path(self._parcel).write_bytes(self._payload)
+        self._client = getattr(executor, "_client", None)  # Dask's
+        self._abandoned: list[Future[Any]] = []
+        self._has_worked = False
 
     def close(self) -> None:
-        super().close()
+        super().close()  # this removes the parcel, which tells running tasks to stop
+        if self._is_running():
+            wait([future for future in self._abandoned if not future.done()], _CLOSING_SECONDS)
         worker.forget(self._parcel)
+
+    def _abandon(self, future: Future[Any]) -> None:
+        # Dask lets a running task be cancelled, and then logs a traceback when it ends.
+        if self._client is not None or not future.cancel():
+            self._abandoned = [f for f in (*self._abandoned, future) if not f.done()]
+
+    def _is_running(self) -> bool:
+        return self._client is None or self._client.status == "running"
+
+    def _start_waiting_tasks(self) -> None:
+        if self._is_running():
+            super()._start_waiting_tasks()
+        else:  # the futures of a closed client never end
+            self._give_up("its client is closed")
 
     def _start(self, task: Any, again: bool) -> Future[Any]:
         payload = self._payload if again else None
+        future: Future[Any] = Future()
         try:
-            return self._executor.submit(worker.run_shared, self._parcel, task, payload)
+            future = self._executor.submit(worker.run_shared, self._parcel, task, payload)
         except BrokenExecutor:  # a process pool does not survive a killed worker: go on here
-            future: Future[Any] = Future()
             future.set_result(self._mover.run(task, self._budget))
-            return future
-        except RuntimeError as error:
-            raise OptionError(f"executor takes no work ({error}). Pass a running one.") from None
+        except Exception as error:
+            if self._is_running() and not isinstance(error, RuntimeError):
+                raise
+            self._give_up(str(error))
+            future.set_result(Report(status="stopped"))
+        self._has_worked = True
+        return future
+
+    def _give_up(self, reason: str) -> None:
+        if not self._has_worked:
+            raise OptionError(f"executor takes no work ({reason}). Pass a running one.") from None
+        if not self._budget.interrupted:
+            self._budget.interrupted = True
+            warnings.warn(
+                f"executor takes no more work ({reason}), so the search ends here.",
+                SmoothPenWarning,
+                stacklevel=2,
+            )
 
 
 def open_runner(
@@ -234,5 +279,6 @@ def open_runner(
 def _workers_of(executor: Any) -> int:
     # Executors have no public size. These are the standard library's, and Dask's.
     if hasattr(executor, "_client"):
-        return max(1, sum(executor._client.nthreads().values()))
+        client = executor._client
+        return max(1, sum(client.nthreads().values())) if client.status == "running" else 1
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1

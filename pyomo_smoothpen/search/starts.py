@@ -1,7 +1,6 @@
 """Start points: samples at several scales, screened samples, hops and filled-function escapes."""
 
 import sys
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -126,9 +125,7 @@ class Starts:
 
             sobol = qmc.Sobol(dimensions, rng=self._rng.spawn(1)[0])
             while True:
-                with warnings.catch_warnings(action="ignore"):  # totals that are no power of 2
-                    points = sobol.random(16)
-                yield from points
+                yield from sobol.random(16)
         while True:
             yield self._rng.random(dimensions)
 
