@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 
 from tests.asl_ipopt import NoIpopt, find_or_build
 
@@ -35,6 +36,23 @@ def best_known(folder: Path) -> dict[str, float]:
 
 def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def is_as_good(model: Any, objective: float, other: float) -> bool:
+    sense = int(objective_of(model).sense)
+    return sense * (objective - other) <= 1e-4 * max(1.0, abs(other))
+
+
+def ipopt_converges(model: Any, **options: Any) -> bool:
+    """Whether one plain Ipopt solve converges. If so, the model holds its point."""
+    try:
+        results = pyo.SolverFactory("ipopt").solve(model, options=options, load_solutions=False)
+    except ApplicationError:  # the program ends abnormally where a derivative is undefined
+        return False
+    if pyo.check_optimal_termination(results):
+        model.solutions.load_from(results)
+        return True
+    return False
 
 
 def miss(value: float, lower: float | None, upper: float | None) -> float:

@@ -17,7 +17,7 @@ from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.options import DEFAULT_MOVES, MOVES, Options
 from pyomo_smoothpen.solving import Setup, search
 
-from .common import TOLERANCE, objective_of, violation
+from .common import TOLERANCE, is_as_good, objective_of, violation
 
 
 @dataclass
@@ -29,12 +29,12 @@ class Referee:
     stops_when_solved: bool
     began: float = field(default_factory=time.perf_counter)
     solved_at: float | None = None
-    objective: float | None = None  # of the last feasible point that was judged
+    objective: float | None = None  # of the last point that was judged, if it was feasible
     claimed: bool = False  # solved by a solver's own check of feasibility
+    said_feasible: bool = False
 
     def is_good_enough(self, objective: float) -> bool:
-        sense = int(objective_of(self.model).sense)
-        return sense * (objective - self.best) <= 1e-4 * max(1.0, abs(self.best))
+        return is_as_good(self.model, objective, self.best)
 
     def judge(self, values: dict[str, float], seconds: float | None = None) -> bool:
         now = time.perf_counter() - self.began if seconds is None else seconds
@@ -42,12 +42,16 @@ class Referee:
             if variable.name in values:
                 variable.set_value(values[variable.name], skip_validation=True)
         if violation(self.model) > TOLERANCE:
+            self.objective = None
             return False
         self.objective = pyo.value(objective_of(self.model))
         solved = self.is_good_enough(self.objective)
         if solved and (self.solved_at is None or now < self.solved_at):
             self.solved_at = now
         return solved
+
+    def hear(self, result: Any) -> None:
+        self.said_feasible = result.feasible
 
     def watch(self, better: Any) -> bool:
         """A callback that tells a search nothing but, if allowed, that it may go home."""
@@ -65,13 +69,14 @@ def _values(model: Any) -> dict[str, float]:
 
 
 def timed(model: Any, seed: int, seconds: float, referee: Referee, **options: Any) -> Any:
-    pyomo_smoothpen.solve(model, seed=seed, time_limit=seconds, callback=referee.watch, **options)
+    options |= {"seed": seed, "time_limit": seconds, "callback": referee.watch}
+    referee.hear(pyomo_smoothpen.solve(model, **options))
     return _values(model)
 
 
-def no_options(model: Any, seed: int, _: float, referee: Referee) -> Any:
+def no_options(model: Any, seed: int, _: float, referee: Referee, **options: Any) -> Any:
     referee.stops_when_solved = False  # its own stopping rule is what is measured
-    pyomo_smoothpen.solve(model, seed=seed, callback=referee.watch)
+    referee.hear(pyomo_smoothpen.solve(model, seed=seed, callback=referee.watch, **options))
     return _values(model)
 
 
@@ -125,6 +130,9 @@ METHODS: dict[str, Method] = {
     "default": timed,
     "penalty": partial(timed, search="penalty"),
     "no-options": no_options,
+    "one-start": partial(no_options, starts=1),
+    "executable": partial(no_options, engine="executable"),
+    "executable-one-start": partial(no_options, engine="executable", starts=1),
     "direct": partial(plain, starts=1),
     "multistart": partial(plain, starts=None),
     "pyomo-multistart": pyomo_multistart,

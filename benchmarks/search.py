@@ -16,11 +16,23 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from statistics import fmean, median
 
-from .common import MODELS, best_known, ipopt_on_path, load, markdown
+import pyomo.environ as pyo
+
+from .common import (
+    MODELS,
+    best_known,
+    ipopt_converges,
+    ipopt_on_path,
+    is_as_good,
+    load,
+    markdown,
+    objective_of,
+)
 from .methods import ABLATIONS, METHODS, Referee
 
 SHIFT = 0.1
-_UNTIMED = ("no-options", "pyomo-multistart")
+_UNTIMED = ("no-options", "one-start", "executable", "executable-one-start", "pyomo-multistart")
+_IPOPT_TIME_LIMITS = 12  # what the single Ipopt solve may take, for the untimed methods
 
 
 @dataclass(frozen=True)
@@ -34,9 +46,26 @@ class Record:
     best: float
     claimed: bool
     error: str | None
+    beaten: bool  # by one Ipopt solve
+    false_claim: bool
 
 
-def contest(method: str, path: Path, best: float, seed: int, limit: float, stop: bool) -> Record:
+@dataclass(frozen=True)
+class IpoptSolve:
+    objective: float | None  # None if it did not converge
+    seconds: float
+
+
+def ipopt_solve(path: Path, limit: float) -> IpoptSolve:
+    model, began = load(path), time.perf_counter()
+    converged = ipopt_converges(model, max_cpu_time=_IPOPT_TIME_LIMITS * limit)
+    seconds = time.perf_counter() - began
+    return IpoptSolve(pyo.value(objective_of(model)) if converged else None, seconds)
+
+
+def contest(
+    method: str, path: Path, best: float, seed: int, limit: float, stop: bool, ipopt: IpoptSolve
+) -> Record:
     model, error = load(path), None
     referee = Referee(load(path), best, stop)
     try:
@@ -47,16 +76,25 @@ def contest(method: str, path: Path, best: float, seed: int, limit: float, stop:
     solved = bool(values) and referee.judge(values, seconds)  # only the final answer counts
     solved_at = referee.solved_at if solved else None
     claimed = solved or referee.claimed
-    return Record(
-        method, path.stem, seed, solved_at, seconds, referee.objective, best, claimed, error
+    objective = referee.objective if values else None
+    # Ipopt's point counts whenever it converges, even where it misses our test of feasibility.
+    beaten = (
+        ipopt.objective is not None
+        and (method in _UNTIMED or ipopt.seconds <= limit)
+        and (objective is None or not is_as_good(model, objective, ipopt.objective))
     )
+    false_claim = referee.said_feasible and objective is None
+    outcome = (objective, best, claimed, error, beaten, false_claim)
+    return Record(method, path.stem, seed, solved_at, seconds, *outcome)
 
 
 def warm_up(methods: list[str]) -> None:
     """Pay for every import before any clock runs."""
     logging.disable(logging.ERROR)
     for method in methods:
-        contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False)
+        contest(
+            method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(None, 0)
+        )
     import scipy.stats  # noqa: F401
 
 
@@ -79,15 +117,21 @@ def summary(records: list[Record], limit: float) -> str:
                 ", ".join(map(str, counts)),
                 f"{median(means):.3f}",
                 f"{median(sum(r.seconds for r in run) for run in by_seed):.0f}",
+                len({r.instance for r in own if r.beaten}),
+                sum(r.false_claim for r in own),
                 sum(r.error is not None for r in own),
             ]
         )
         misses = Counter(r.instance for r in own if r.solved_at is None)
+        beaten = sorted({r.instance for r in own if r.beaten})
+        if 0 < len(beaten) <= 10:
+            lost.append(f"One Ipopt solve beats {method} on: {', '.join(beaten)}.")
         if method in ("default", "penalty", "no-options"):
             listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
             lost.append(f"Lost by {method}, with the number of seeds: {listed or 'none'}.")
     total = len({record.instance for record in records})
-    headers = ["method", f"solved of {total}", "by seed", "time to best (s)", "total (s)", "errors"]
+    headers = ["method", f"solved of {total}", "by seed", "time to best (s)", "total (s)"]
+    headers += ["beaten by one Ipopt solve", "false claims", "errors"]
     return "\n\n".join([markdown(headers, rows), *lost]) + "\n"
 
 
@@ -123,21 +167,27 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
     methods = ["default", *ABLATIONS] if given.ablations else given.methods
-    contests = [
-        (method, given.folder / f"{name}.py", best, seed, given.time_limit, given.stop_when_solved)
-        for seed in range(given.seeds)
-        for name, best in best_known(given.folder).items()
-        for method in methods
-    ]
+    best = {given.folder / f"{name}.py": value for name, value in best_known(given.folder).items()}
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
     context = multiprocessing.get_context("spawn")
     with (
         ipopt_on_path(),
         ProcessPoolExecutor(given.jobs, context, warm_up, (methods,)) as pool,
     ):
+        limit, stop = given.time_limit, given.stop_when_solved
+        ipopt = dict(zip(best, pool.map(ipopt_solve, best, [limit] * len(best)), strict=True))
+        contests = [
+            (method, path, best[path], seed, limit, stop, ipopt[path])
+            for seed in range(given.seeds)
+            for path in best
+            for method in methods
+        ]
         records = list(pool.map(contest, *zip(*contests, strict=True)))
     given.output.mkdir(parents=True, exist_ok=True)
-    text = summary(records, given.time_limit)
+    converged = [solve for solve in ipopt.values() if solve.objective is not None]
+    in_time = sum(solve.seconds <= limit for solve in converged)
+    text = summary(records, limit)
+    text += f"\nOne Ipopt solve converges on {len(converged)}, and on {in_time} within the limit.\n"
     (given.output / "search.md").write_text(text)
     (given.output / "search.json").write_text(json.dumps([asdict(record) for record in records]))
     plot(records, given.time_limit, given.output / "search.png")

@@ -94,8 +94,9 @@ class Budget:
             if not is_ctrl_c and self._from_handler is None:
                 self._from_handler = error
             repeated, self.interrupted = self.interrupted, True
-            if self._delivery == "raised" or (repeated and is_ctrl_c):
-                raise
+            if self._delivery == "raised" or repeated:
+                # Only the messenger: no `except Exception` stops it, and CasADi knows it.
+                raise KeyboardInterrupt from None
 
 
 def _in_main_thread() -> bool:

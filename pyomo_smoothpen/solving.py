@@ -57,7 +57,8 @@ class Setup:
     def with_plain_call(self, budget: Budget) -> "Setup":
         # Writing the model's own file cannot be cut short, and takes about as long as reading.
         with_file = self.spec.executable is not None and budget.remaining > self.reading_seconds
-        call = plain_call(self.problem, with_file)
+        with budget.catching_interrupts(), budget.raising_interrupts():
+            call = plain_call(self.problem, with_file)
         return replace(self, hints=replace(self.hints, call=call))
 
 

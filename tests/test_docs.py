@@ -10,6 +10,8 @@ import sys
 
 import pytest
 
+from benchmarks.methods import METHODS
+from benchmarks.search import IpoptSolve, contest
 from pyomo_smoothpen.cli.main import main
 from pyomo_smoothpen.options import OPTION_NAMES
 
@@ -81,6 +83,28 @@ def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path):
         [sys.executable, "-m", "benchmarks.search", folder, *flags], cwd=ROOT, check=True
     )
     records = json.loads((tmp_path / "search.json").read_text())
-    assert len(records) == 14 and (tmp_path / "search.png").exists()
+    assert len(records) == 20 and (tmp_path / "search.png").exists()
     for record in records:
         assert (record["solved_at"] is not None) == (record["best"] == -7.2), record
+        assert not record["false_claim"] and not (record["beaten"] and record["method"] != "scip")
+
+
+def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
+    def liar(model, seed, seconds, referee):
+        referee.said_feasible = True
+        return {"x1": 9.0, "x2": 9.0}
+
+    monkeypatch.setitem(METHODS, "liar", liar)
+    task = (MODELS / "paper_example_2_2.py", -7.2, 0, 5, True)
+    record = contest("liar", *task, IpoptSolve(-7.2, 0.1))
+    assert record.beaten and record.false_claim
+    assert contest("direct", *task, IpoptSolve(-7.3, 0.1)).beaten
+    assert not contest("direct", *task, IpoptSolve(-7.3, 6.0)).beaten
+
+
+def test_the_transformation_benchmark(tmp_path):
+    folder = tmp_path / "models"
+    (folder / "models.solu").write_text("=opt= paper_example_2_2 -7.2\n")
+    command = [sys.executable, "-m", "benchmarks.transformation", folder]
+    printed = subprocess.check_output(command, cwd=ROOT, text=True)
+    assert "| lifted | 1 | 1 | 1 |" in printed

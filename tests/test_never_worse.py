@@ -148,6 +148,16 @@ def test_the_users_point_gets_other_settings_before_any_random_start(engine):
     assert model.x.value == pytest.approx(1e-3, rel=1e-4)
 
 
+def test_a_long_path_is_hedged_only_where_no_other_start_follows(engine):
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(40), initialize=-1.2)
+    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(39))
+    model.f = pyo.Objective(expr=valley)
+    alone, first = (sp.solve(model, starts=n, load=False, **engine).runs[0] for n in (1, 2))
+    assert first.iterations > 50 and len(first.forms) == 1
+    assert len(alone.forms) == (1 if engine else 4) and alone.objective <= first.objective
+
+
 def test_equal_bounds_do_not_hide_a_model_from_the_plain_call(ipopt, engine):
     rows = (lambda m: m.x + m.y == 3, lambda m: m.x * m.y == 2)
     model = model_of(lambda m: m.y, *rows, x=(1, 1), y=(None, None))

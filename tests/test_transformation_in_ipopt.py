@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.version import version_info
 
 import pyomo_smoothpen as sp
 from benchmarks.methods import read_into_scip
@@ -232,6 +233,7 @@ def test_a_narrow_band_is_no_trouble_for_the_lifted_form(ipopt, recwarn):
     assert pyo.value(model.f) == pytest.approx(-7.2, abs=1e-4)
 
 
+@pytest.mark.skipif(version_info < (6, 11), reason="Pyomo cannot read a later version's pickle.")
 def test_a_model_stored_in_format_1_is_mended_by_get_token(ipopt, tmp_path):
     with pytest.warns(sp.SmoothPenWarning, match="get_token"):
         model = pickle.loads((ROOT / "tests/stored/transformed_model_v1.pickle").read_bytes())

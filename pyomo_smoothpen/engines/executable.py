@@ -1,8 +1,7 @@
-"""An ipopt program, run on NL files that Pyomo writes from a scratch copy of the model."""
+"""Subproblems as NL files for an ipopt program, written from a scratch copy of the model."""
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,12 +30,9 @@ class ExecutableEngine:
         budget: Budget,
         is_known: Callable[[Array, float], bool] | None = None,
     ) -> Outcome:
+        program = self._program
         file = None if subproblem.call is None else subproblem.call.file
-        if file is not None:  # the model's own file is in the model's own units
-            program = self._program.without_scales()
-            subproblem = replace(subproblem, objective_scale=1.0, row_scale=program.row_scale)
-        else:
-            program = self._program
+        if file is None:
             with _PYOMO_LOCK:
                 file = self._write(subproblem)
         if not file.columns:

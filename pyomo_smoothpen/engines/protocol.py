@@ -13,7 +13,8 @@ from ..problem.program import Program
 from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
 
-Pace = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "plain"]
+# "plain" has no setting of ours, and "plain_fast" only the embedded engine's for MUMPS.
+Pace = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "plain", "plain_fast"]
 Status = Literal["converged", "known", "iterations", "infeasible", "diverged", "stopped", "failed"]
 
 
@@ -83,7 +84,7 @@ class Subproblem:
     rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None
-    call: PlainCall | None = None  # with the pace "plain", which has no setting of ours
+    call: PlainCall | None = None  # if this is the user's own Ipopt call, with a plain pace
 
     def enforced(self, program: Program) -> Mask:
         """Which of the program's sides count in this subproblem."""
@@ -130,17 +131,21 @@ class EngineSpec:
     tolerance: float
     user_options: dict[str, Any] = field(default_factory=dict)
 
+    def applies_scales(self, subproblem: Subproblem) -> bool:
+        """Whether we scale by `scaling_factor`. Ipopt alone does only under user-scaling."""
+        call = subproblem.call
+        return call is None or (self._has_user_scaling and call.file is None)
+
     @property
-    def has_user_scaling(self) -> bool:
-        """Whether Ipopt, called directly with these options, would use `scaling_factor`."""
+    def _has_user_scaling(self) -> bool:
         return self.user_options.get("nlp_scaling_method") == "user-scaling"
 
     def ipopt_options(self, subproblem: Subproblem) -> dict[str, Any]:
         """Our settings for this pace, under the user's own."""
-        theirs, call = dict(self.user_options), subproblem.call
-        if self.has_user_scaling and (call is None or call.file is None):
-            theirs["nlp_scaling_method"] = "none"  # the engines have applied the factors
-        if subproblem.pace == "plain":
+        theirs = dict(self.user_options)
+        if self._has_user_scaling and self.applies_scales(subproblem):
+            theirs["nlp_scaling_method"] = "none"
+        if subproblem.call is not None:
             return theirs
         violation = max(min(self.tolerance / 10, 1e-7), 1e-14)
         feasibility = dict.fromkeys(("constr_viol_tol", "acceptable_constr_viol_tol"), violation)

@@ -10,7 +10,6 @@ from pyomo.common.config import ConfigValue
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import (
     NoDualsError,
     NoFeasibleSolutionError,
@@ -21,6 +20,7 @@ from pyomo.contrib.solver.common.util import (
 from ..errors import OptionError
 from ..options import OPTION_NAMES, Options
 from . import common
+from .loader_base import SolutionLoader
 
 if TYPE_CHECKING:
     from ..results import Point, Result

@@ -91,17 +91,21 @@ class Program:
         return all(layer.operation == "sum" for layer in self.tape.layers)
 
     @cached_property
+    def equalities(self) -> int:
+        """How many equalities Ipopt sees."""
+        return int(((self.lower == self.upper) & ~self.is_constant).sum())
+
+    @cached_property
     def is_overdetermined(self) -> bool:
         """Whether Ipopt would refuse to start, for want of degrees of freedom."""
-        equalities = (self.lower == self.upper) & ~self.is_constant
-        return bool(equalities.sum() > (self.x_lower < self.x_upper).sum())
+        return bool(self.equalities > (self.x_lower < self.x_upper).sum())
 
     @cached_property
     def is_walkable(self) -> Mask:
         """For f and each row, whether Pyomo can walk it: it visits a shared part at each use."""
         return np.asarray(self.tape.tree_sizes[self.outputs] < 20 * self.size + 1e5)
 
-    @property
+    @cached_property
     def is_scaled(self) -> bool:
         return bool((np.r_[self.objective_scale, self.row_scale, self.x_scale] != 1).any())
 

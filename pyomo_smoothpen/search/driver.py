@@ -258,6 +258,7 @@ class Search:
                 max_iter=max_iter,
                 known=None if plan.move == "stage" else self._planner.known(self._pool),
                 call=call,
+                is_only_start=self._options.starts == 1 and self._program.size <= HEAVY,
             )
         )
 

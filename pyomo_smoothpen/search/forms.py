@@ -68,9 +68,9 @@ def direct(
     )
 
 
-def plain(program: Program, call: PlainCall) -> Subproblem:
+def plain(program: Program, call: PlainCall, pace: Pace) -> Subproblem:
     """The call that SolverFactory("ipopt") would make, with Ipopt's own iteration limit."""
-    return replace(direct(program, call.x0, "plain", 0), call=call)
+    return replace(direct(program, call.x0, pace, 0), call=call)
 
 
 def boxed(subproblem: Subproblem, radius: float | None = None) -> Subproblem:

@@ -1,27 +1,24 @@
 """What happens to one start: a descent, then a finish. This is the part that workers run."""
 
-import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
 from ..budget import Budget
-from ..engines.protocol import Engine, EngineSpec, Outcome, Pace, Subproblem
+from ..engines.protocol import EngineSpec, Outcome, Pace, Subproblem
 from ..problem.plain_call import PlainCall
 from ..problem.program import Program
 from ..problem.tape import Array, Mask
 from ..smoothing import Smoothing
 from . import forms
-from .candidate import SAME_VALUE, Candidate, distances, worth_of_tolerances
+from .candidate import Candidate, distances
 
 _EXPLORE_ITERATIONS = 50
 _EQUALITY_PRICE = 1e2
 _POLISH_ITERATIONS = 100
 _NEARLY_FEASIBLE = 1e4  # in tolerances
-# What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
-_RETRIES: tuple[Pace, ...] = ("cold", "interior", "adaptive")
 _FAR = 1e7
 _POLE = 1e50  # no real objective is this low
 
@@ -46,6 +43,7 @@ class Task:
     max_iter: int
     known: tuple[Array, Array] | None = None  # places and values of optima found before
     call: PlainCall | None = None  # for the user's point, to make before anything else
+    is_only_start: bool = False
 
 
 @dataclass
@@ -61,50 +59,24 @@ class Report:
     error: str | None = None
 
 
-class Mover:
-    """Runs tasks on one program, with an engine that it builds at the first."""
+class Solver(Protocol):
+    """What a walk needs of the worker that runs it."""
 
-    def __init__(self, program: Program, spec: EngineSpec) -> None:
-        self.program, self.spec = program, spec
-        self._engines: dict[bool, Engine] = {}
-        self._building = threading.Lock()
+    program: Program
+    spec: EngineSpec
 
     def solve(
         self,
         subproblem: Subproblem,
         budget: Budget,
         is_known: Callable[[Array, float], bool] | None = None,
-    ) -> Outcome:
-        # Called directly, Ipopt ignores the model's scaling factors unless told otherwise.
-        unscaled = subproblem.pace == "plain" and not self.spec.has_user_scaling
-        unscaled = unscaled and self.program.is_scaled
-        program = self.program.without_scales() if unscaled else self.program
-        with self._building:
-            if unscaled not in self._engines:
-                self._engines[unscaled] = self.spec.build(program)
-        if unscaled:
-            subproblem = replace(subproblem, objective_scale=1.0, row_scale=program.row_scale)
-        return self._engines[unscaled].solve(subproblem, budget, is_known)
-
-    def run(self, task: Task | Subproblem, budget: Budget) -> Report:
-        began, report = time.perf_counter(), Report()
-        try:
-            with np.errstate(all="ignore"):
-                if isinstance(task, Task):
-                    _Walk(self, task, budget, report).go()
-                else:
-                    report.end = Candidate.at(self.program, self.solve(task, budget).x)
-        except Exception as error:  # one failed start never ends a run
-            report.status = "failed"
-            report.error = f"{type(error).__name__}: {error}"
-        report.seconds = time.perf_counter() - began
-        return report
+    ) -> Outcome: ...
 
 
-class _Walk:
+class Walk:
     """The solves of one task."""
 
-    def __init__(self, mover: Mover, task: Task, budget: Budget, report: Report) -> None:
+    def __init__(self, mover: Solver, task: Task, budget: Budget, report: Report) -> None:
         self.mover, self.program, self.task, self.budget = mover, mover.program, task, budget
         self.tolerance = mover.spec.tolerance
         self.rng = np.random.default_rng(task.seed)
@@ -114,9 +86,6 @@ class _Walk:
         move, x = self.task.plan.move, self.task.x0
         if move == "stage":
             self._descend_phi(x)
-            return
-        if self.task.call is not None:
-            self._match_ipopt(self.task.call)
             return
         if move == "direct":
             end = self._finish(x, self.task.plan.pace)
@@ -135,64 +104,6 @@ class _Walk:
             end = self._finish(x, "warm")
         self._tighten(end)
         self._probe_unbounded()
-
-    def _match_ipopt(self, call: PlainCall) -> None:
-        """Make the user's own Ipopt call, and try other settings if it finds no optimum."""
-        report = self.report
-        outcome = self._solve("direct", forms.plain(self.program, call))
-        if self._keep(outcome).converged:
-            self._refine(outcome)
-        self._probe_unbounded()
-        attempts = [(report.end, report.status)]
-        for pace in _RETRIES if self.task.plan.origin == "user" else ():
-            if self._has_optimum() or report.status in ("stopped", "unbounded"):
-                break
-            self._tighten(self._finish(self.task.x0, pace))
-            self._probe_unbounded()
-            attempts.append((report.end, report.status))
-        ends = [(end, status) for end, status in attempts if end is not None]
-        if ends and report.status != "unbounded":
-            report.end, report.status = min(ends, key=lambda pair: self._rank(pair[0]))
-
-    def _refine(self, outcome: Outcome) -> None:
-        """Bring an optimum by Ipopt's tolerances within ours, at no more than their worth."""
-        program, report, optimum = self.program, self.report, self.report.end
-        assert optimum is not None
-        if self._has_optimum() and not self._scales_matter(optimum.x):
-            return
-        f, rows = program.evaluate(outcome.x[None])
-        unclipped = replace(optimum, x=outcome.x, f=float(f[0]), rows=rows[0])
-        worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
-        ends = [optimum]
-        for pace in ("polish", "interior"):
-            end = self._finish(optimum.x, pace)
-            is_level = program.value_gap(end.f, unclipped.f + worth) <= SAME_VALUE
-            if end.violation <= self.tolerance and is_level:
-                # Ipopt has vouched for this optimum, even if our finer test of it was not met.
-                multipliers = end.multipliers or optimum.multipliers
-                ends = [replace(end, converged=True, multipliers=multipliers)]
-                break
-            ends.append(end)
-        report.end = min(ends, key=self._rank)
-        if report.end.converged:
-            report.status = "converged"
-
-    def _scales_matter(self, x: Array) -> bool:
-        """Whether Ipopt's absolute tolerances may have been too coarse for the unscaled model."""
-        if self.task.plan.origin == "sobol":
-            return False
-        spread = forms.spread_near(self.program, x, self.rng)
-        scaled = forms.direct(self.program, x, "polish", 0, spread)
-        return self.program.is_scaled or scaled.objective_scale != 1 or any(scaled.row_scale != 1)
-
-    def _has_optimum(self) -> bool:
-        end = self.report.end
-        return end is not None and end.converged and end.violation <= self.tolerance
-
-    def _rank(self, end: Candidate) -> tuple[float, float]:
-        """Feasible points first, by f. One that did not converge must be clearly the better."""
-        margin = 0.0 if end.converged else SAME_VALUE * max(self.program.objective_unit, abs(end.f))
-        return max(end.violation, self.tolerance), end.f + margin
 
     def _exploration(self, move: str, x: Array) -> Subproblem:
         program, rng = self.program, self.rng

@@ -17,6 +17,8 @@ from .portfolio import Portfolio
 from .starts import HOPS, SAMPLES, Starts, defined_near
 
 FULL_ITERATIONS = 3000
+_MULTISTART_ITERATIONS = 500
+_FIRST_CAP = 300
 _NEW_VALUE = 1e-5
 _KNOWN_OPTIMA = 8
 _OPENING_RUNS = 5
@@ -52,7 +54,7 @@ class SobolPlanner:
 
     def __init__(self, starts: Starts) -> None:
         self._starts = starts
-        self.max_iter = FULL_ITERATIONS // 6
+        self.max_iter = _MULTISTART_ITERATIONS
 
     def plan_for(self, move: str | None, origin: str) -> Plan:
         return Plan("direct", "sobol")
@@ -85,8 +87,7 @@ class AdaptivePlanner:
         if options.search == "penalty":
             descents = [move for move in descents if move not in CONSTRAINED_DESCENTS]
         # Where equal bounds leave too few free variables, Ipopt frees them and goes ahead.
-        equalities = ((program.lower == program.upper) & ~program.is_constant).sum()
-        self.opens_directly = "direct" in descents and equalities <= program.variables
+        self.opens_directly = "direct" in descents and program.equalities <= program.variables
         has_equalities = program.sides.equalities > 0
         useless = {
             "direct": program.is_overdetermined and len(descents) > 1,
@@ -119,7 +120,7 @@ class AdaptivePlanner:
     def max_iter(self) -> int:
         """A solve that takes several times as long as the successful ones is hopeless."""
         if len(self._successes) < 3:
-            return 300 if self._runs < 20 else 1000
+            return _FIRST_CAP if self._runs < 20 else 1000
         needed = 2.5 * sorted(self._successes)[int(0.75 * len(self._successes))]
         return next((cap for cap in (60, 100, 150, 250, 500, 1000) if cap >= needed), 3000)
 
@@ -152,7 +153,9 @@ class AdaptivePlanner:
         return np.array([point.x for point in points]), np.array([point.f for point in points])
 
     def learn(self, plan: Plan, report: Report, end: Candidate | None) -> None:
-        work = report.iterations + 5 * len(report.forms) + 1
+        # The user's point may take any number of iterations, at no cost to the rest of the search.
+        iterations = min(report.iterations, _FIRST_CAP if plan.origin == "user" else math.inf)
+        work = iterations + 5 * len(report.forms) + 1
         self._runs += 1
         self._idle_runs += 1
         self._work += work

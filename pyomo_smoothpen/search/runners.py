@@ -28,7 +28,8 @@ from ..options import Options
 from ..problem.program import Program
 from . import worker
 from .candidate import Candidate
-from .moves import Mover, Report
+from .mover import Mover
+from .moves import Report
 
 # Beyond this size one Ipopt iteration, or building its derivatives, can outlast a time limit.
 HEAVY = 200_000

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ..budget import Budget
 from ..engines.protocol import Subproblem
-from .moves import Mover, Report, Task
+from .mover import Mover
+from .moves import Report, Task
 
 _MOVERS: dict[str, tuple[Mover, Budget]] = {}
 _KEPT_MOVERS = 2
