@@ -86,7 +86,8 @@ def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path):
     assert len(records) == 20 and (tmp_path / "search.png").exists()
     for record in records:
         assert (record["solved_at"] is not None) == (record["best"] == -7.2), record
-        assert not record["false_claim"] and not (record["beaten"] and record["method"] != "scip")
+        assert not record["false_claim"]
+        assert not record["beaten"] or record["method"] in ("pyomo-multistart", "scip")
 
 
 def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):

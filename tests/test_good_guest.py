@@ -49,7 +49,7 @@ def test_an_exception_from_a_signal_handler_arrives(
 ):
     model = shipped("circle_packing")
     before, stderr = snapshot(model), sys.stderr
-    sp.solve(model, starts=1, load=False, **engine)
+    sp.solve(two_wells(), starts=2, **engine)  # the signal is for the search, not the imports
     with handling(number, raising(error), after=0.7), pytest.raises(type(error)) as caught:
         sp.solve(model, time_limit=3600, workers=workers, **engine)
     assert caught.value is error and snapshot(model) == before

@@ -1,13 +1,19 @@
 """Where SolverFactory("ipopt") converges from the user's point, we are feasible and no worse."""
 
 import random
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
+from pyomo_smoothpen.engines.protocol import EngineSpec, Outcome
+from pyomo_smoothpen.problem.plain_call import plain_call
+from pyomo_smoothpen.problem.problem import read
+from pyomo_smoothpen.search.moves import Plan, Report, Task
+from pyomo_smoothpen.search.opening import Opening
 
-from .helpers import model_of, shipped, violation
+from .helpers import model_of, one_limit, shipped, violation
 from .test_random_models import random_model
 
 
@@ -156,6 +162,34 @@ def test_a_long_path_is_hedged_only_where_no_other_start_follows(engine):
     alone, first = (sp.solve(model, starts=n, load=False, **engine).runs[0] for n in (1, 2))
     assert first.iterations > 50 and len(first.forms) == 1
     assert len(alone.forms) == (1 if engine else 4) and alone.objective <= first.objective
+
+
+@pytest.mark.parametrize(("seconds", "solves"), [(1.0, [1000]), (10.0, [1000, 3000])])
+def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, solves):
+    class Stalling:
+        """Each iteration takes a third of a millisecond off the budget, and none converges."""
+
+        program, spec, calls = read(one_limit()).program, EngineSpec("ipopt", 1e-6), []
+
+        def solve(self, subproblem, budget, is_known):
+            self.calls.extend([subproblem.max_iter] * (subproblem.call is not None))
+            budget.remaining -= subproblem.max_iter / 3000
+            return Outcome(subproblem.x0, "iterations", subproblem.max_iter)
+
+    call = plain_call(read(one_limit()), with_file=False)
+    task = Task(Plan("direct", "user"), call.x0, 0, None, "direct", 300, call=call)
+    Opening(Stalling(), task, SimpleNamespace(remaining=seconds), Report()).go()
+    assert Stalling.calls == solves
+
+
+def test_a_generous_time_limit_allows_all_of_ipopts_iterations(ipopt):
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(800), initialize=-1.2)
+    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(799))
+    model.f = pyo.Objective(expr=valley)
+    x[0].fix(1)
+    (run,) = sp.solve(model, time_limit=3600, target=1e-9, executable=ipopt).runs
+    assert run.status == "converged" and run.iterations > 2000
 
 
 def test_equal_bounds_do_not_hide_a_model_from_the_plain_call(ipopt, engine):

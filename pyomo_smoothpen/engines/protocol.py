@@ -16,6 +16,7 @@ from ..smoothing import Smoothing
 # "plain" has no setting of ours, and "plain_fast" only the embedded engine's for MUMPS.
 Pace = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "plain", "plain_fast"]
 Status = Literal["converged", "known", "iterations", "infeasible", "diverged", "stopped", "failed"]
+FULL_ITERATIONS = 3000  # Ipopt's default
 
 
 def _staying_near(barrier: float, push: float) -> dict[str, Any]:
@@ -146,7 +147,7 @@ class EngineSpec:
         if self._has_user_scaling and self.applies_scales(subproblem):
             theirs["nlp_scaling_method"] = "none"
         if subproblem.call is not None:
-            return theirs
+            return {"max_iter": subproblem.max_iter} | theirs
         violation = max(min(self.tolerance / 10, 1e-7), 1e-14)
         feasibility = dict.fromkeys(("constr_viol_tol", "acceptable_constr_viol_tol"), violation)
         options = {

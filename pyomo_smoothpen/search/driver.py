@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..budget import Budget
-from ..engines.protocol import EngineSpec
+from ..engines.protocol import FULL_ITERATIONS, EngineSpec
 from ..options import Options
 from ..problem.hints import Hints
 from ..problem.plain_call import PlainCall
@@ -17,7 +17,7 @@ from ..problem.tape import Array
 from ..smoothing import Smoothing
 from .candidate import Candidate
 from .moves import Plan, Report, Task
-from .planner import FULL_ITERATIONS, AdaptivePlanner, SobolPlanner
+from .planner import AdaptivePlanner, SobolPlanner
 from .pool import Entry, Pool
 from .runners import HEAVY, InlineRunner, open_runner
 from .starts import Starts, completed, defined_near
@@ -165,7 +165,9 @@ class Search:
             self._settle(descended)
 
     def _was_cut_short(self) -> bool:
-        """Whether the solve from the model's own values ran out of iterations."""
+        """Whether the solve from the model's own values ran out of our iterations."""
+        if self._call is not None and not self._program.is_scaled:
+            return False  # the opening has given this very problem all that Ipopt would
         return any((s.origin, s.status) == ("user", "iterations") for s in self._findings.steps)
 
     def _submit_from(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engines.protocol import Lift, Pace, Subproblem
+from ..engines.protocol import FULL_ITERATIONS, Lift, Pace, Subproblem
 from ..problem.plain_call import PlainCall
 from ..problem.program import Program
 from ..problem.tape import Array, Mask
@@ -70,7 +70,7 @@ def direct(
 
 def plain(program: Program, call: PlainCall, pace: Pace) -> Subproblem:
     """The call that SolverFactory("ipopt") would make, with Ipopt's own iteration limit."""
-    return replace(direct(program, call.x0, pace, 0), call=call)
+    return replace(direct(program, call.x0, pace, FULL_ITERATIONS), call=call)
 
 
 def boxed(subproblem: Subproblem, radius: float | None = None) -> Subproblem:

@@ -19,6 +19,8 @@ _EXPLORE_ITERATIONS = 50
 _EQUALITY_PRICE = 1e2
 _POLISH_ITERATIONS = 100
 _NEARLY_FEASIBLE = 1e4  # in tolerances
+# So close to a bound, Ipopt may move the bound itself. The second pace keeps further away.
+MENDING_PACES: tuple[Pace, ...] = ("polish", "interior")
 _FAR = 1e7
 _POLE = 1e50  # no real objective is this low
 
@@ -160,15 +162,20 @@ class Walk:
         return outcome
 
     def _tighten(self, end: Candidate) -> None:
-        """Ipopt's relaxed bounds can leave a good point just outside the tolerance."""
-        status = self.report.status
-        near = end.violation < _NEARLY_FEASIBLE * max(self.tolerance, 1e-6)
-        # On a steep row, the step back inside the bounds can cause a violation of any size.
-        worthwhile = end.violation > self.tolerance and (
-            status == "converged" or (status == "failed" and near)
-        )
-        if worthwhile and self._finish(end.x, "polish").violation > end.violation:
-            self.report.end, self.report.status = end, status
+        """Ipopt's relaxed bounds can leave a good point outside the tolerance."""
+        for pace in MENDING_PACES:
+            status = self.report.status
+            near = pace == "polish" and end.violation < _NEARLY_FEASIBLE * max(self.tolerance, 1e-6)
+            # On a steep row, the step back inside the bounds can cause a violation of any size.
+            if end.violation <= self.tolerance or not (
+                status == "converged" or (status == "failed" and near)
+            ):
+                return
+            mended = self._finish(end.x, pace)
+            if mended.violation > end.violation:
+                self.report.end, self.report.status = end, status
+            else:
+                end = mended
 
     def _descend_phi(self, x: Array) -> None:
         """A local minimiser of the stage's true φ, wherever it lies."""

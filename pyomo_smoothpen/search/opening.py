@@ -1,5 +1,6 @@
 """The first start: the call that SolverFactory("ipopt") would make, mended where it falls short."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..engines.protocol import Outcome, Pace
 from . import forms
 from .candidate import SAME_VALUE, Candidate, worth_of_tolerances
-from .moves import Walk
+from .moves import MENDING_PACES, Walk
 
 # What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
 _RETRIES: tuple[Pace, ...] = ("cold", "interior", "adaptive")
@@ -16,6 +17,11 @@ _RETRIES: tuple[Pace, ...] = ("cold", "interior", "adaptive")
 _SLOW_FOR_DEFAULT_MUMPS = 10_000
 # Over this many iterations, rounding can lead two builds of Ipopt to different optima.
 _LONG_PATH = 50
+_BRIEF_ITERATIONS = 300  # for a retry of which little is expected
+# Ipopt seldom converges after this many iterations. Under a time limit, a solve that needs more
+# gets only this share of the time.
+_HOPELESS_ITERATIONS = 1000
+_SHARE_OF_TIME = 0.5
 
 
 class Opening(Walk):
@@ -38,7 +44,7 @@ class Opening(Walk):
 
     def _attempts(self) -> Iterator[None]:
         """Make one attempt before each yield, for as long as another could be needed."""
-        task, report = self.task, self.report
+        task = self.task
         is_embedded = self.mover.spec.executable is None
         is_large = is_embedded and self.program.size > _SLOW_FOR_DEFAULT_MUMPS
         outcome = self._call("plain_fast" if is_large else "plain")
@@ -51,20 +57,39 @@ class Opening(Walk):
         # The embedded engine makes the same call only up to rounding. Where that can matter and
         # no other start will follow, more attempts guard against an unlucky end.
         is_unsure = is_embedded and task.is_only_start and outcome.iterations > _LONG_PATH
+        is_hedge = self._is_optimum(self.report.end)
+        if is_hedge or (outcome.status == "iterations" and not self.program.is_scaled):
+            self.task = replace(task, max_iter=min(task.max_iter, _BRIEF_ITERATIONS))
         for pace in _RETRIES:
-            if self._is_optimum(report.end) and not is_unsure:
+            if self._is_optimum(self.report.end) and not is_unsure:
                 return
             self._tighten(self._finish(task.x0, pace))
             yield
 
     def _call(self, pace: Pace) -> Outcome:
-        assert self.task.call is not None
-        outcome = self._solve("direct", forms.plain(self.program, self.task.call, pace))
+        outcome = self._within_share_of_time(pace)
         end = self._keep(outcome)
         if end.converged and (not self._is_optimum(end) or self._needs_scaling(end)):
             self._polish(end, outcome)
             self.report.last_iterations = outcome.iterations
         return outcome
+
+    def _within_share_of_time(self, pace: Pace) -> Outcome:
+        """The call, unless it is hopeless by all signs and would leave the search no time."""
+        task, seconds = self.task, self.budget.remaining
+        assert task.call is not None
+        plain = forms.plain(self.program, task.call, pace)
+        if math.isinf(seconds) or task.is_only_start or task.plan.origin != "user":
+            return self._solve("direct", plain)
+        outcome = self._solve("direct", replace(plain, max_iter=_HOPELESS_ITERATIONS))
+        if (outcome.status, outcome.iterations) != ("iterations", _HOPELESS_ITERATIONS):
+            return outcome
+        used = seconds - self.budget.remaining
+        affordable = int(_HOPELESS_ITERATIONS * (_SHARE_OF_TIME * seconds - used) / used)
+        if affordable <= _HOPELESS_ITERATIONS:
+            return outcome
+        # Ipopt cannot take a solve up where it stopped.
+        return self._solve("direct", replace(plain, max_iter=min(affordable, plain.max_iter)))
 
     def _polish(self, optimum: Candidate, outcome: Outcome) -> None:
         """Bring an optimum by Ipopt's tolerances within ours, at no more than they were worth."""
@@ -73,8 +98,7 @@ class Opening(Walk):
         unclipped = replace(optimum, x=outcome.x, f=float(f[0]), rows=rows[0])
         worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
         ends = [optimum]
-        paces: tuple[Pace, ...] = ("polish", "interior")
-        for pace in paces:
+        for pace in MENDING_PACES:
             end = self._finish(optimum.x, pace)
             is_no_worse = program.value_gap(end.f, unclipped.f + worth) <= SAME_VALUE
             is_no_better = program.value_gap(end.f, unclipped.f - worth) >= -SAME_VALUE

@@ -16,7 +16,6 @@ from .pool import Pool
 from .portfolio import Portfolio
 from .starts import HOPS, SAMPLES, Starts, defined_near
 
-FULL_ITERATIONS = 3000
 _MULTISTART_ITERATIONS = 500
 _FIRST_CAP = 300
 _NEW_VALUE = 1e-5
