@@ -32,7 +32,7 @@ from .methods import ABLATIONS, METHODS, Referee
 
 SHIFT = 0.1
 _UNTIMED = ("no-options", "one-start", "executable", "executable-one-start", "pyomo-multistart")
-_IPOPT_TIME_LIMITS = 12  # what the single Ipopt solve may take, for the untimed methods
+_IPOPT_TIME_LIMITS = 6  # what the single Ipopt solve may take, for the untimed methods
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,32 @@ class Record:
     claimed: bool
     error: str | None
     beaten: bool  # by one Ipopt solve
+    beaten_outside_bounds: bool
     false_claim: bool
 
 
 @dataclass(frozen=True)
 class IpoptSolve:
-    objective: float | None  # None if it did not converge
+    """Ipopt may end a little outside the bounds, which can buy it some objective."""
+
     seconds: float
+    objective: float | None = None  # with its point moved inside them; None if it did not converge
+    as_it_ends: float | None = None
 
 
 def ipopt_solve(path: Path, limit: float) -> IpoptSolve:
     model, began = load(path), time.perf_counter()
     converged = ipopt_converges(model, max_cpu_time=_IPOPT_TIME_LIMITS * limit)
     seconds = time.perf_counter() - began
-    return IpoptSolve(pyo.value(objective_of(model)) if converged else None, seconds)
+    if not converged:
+        return IpoptSolve(seconds)
+    as_it_ends = pyo.value(objective_of(model))
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.value is not None:
+            low, high = variable.bounds
+            inside = max(variable.value, -math.inf if low is None else low)
+            variable.set_value(min(inside, math.inf if high is None else high))
+    return IpoptSolve(seconds, pyo.value(objective_of(model)), as_it_ends)
 
 
 def contest(
@@ -78,13 +90,14 @@ def contest(
     claimed = solved or referee.claimed
     objective = referee.objective if values else None
     # Ipopt's point counts whenever it converges, even where it misses our test of feasibility.
-    beaten = (
-        ipopt.objective is not None
+    beaten = [
+        theirs is not None
         and (method in _UNTIMED or ipopt.seconds <= limit)
-        and (objective is None or not is_as_good(model, objective, ipopt.objective))
-    )
+        and (objective is None or not is_as_good(model, objective, theirs))
+        for theirs in (ipopt.objective, ipopt.as_it_ends)
+    ]
     false_claim = referee.said_feasible and objective is None
-    outcome = (objective, best, claimed, error, beaten, false_claim)
+    outcome = (objective, best, claimed, error, *beaten, false_claim)
     return Record(method, path.stem, seed, solved_at, seconds, *outcome)
 
 
@@ -92,9 +105,7 @@ def warm_up(methods: list[str]) -> None:
     """Pay for every import before any clock runs."""
     logging.disable(logging.ERROR)
     for method in methods:
-        contest(
-            method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(None, 0)
-        )
+        contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     import scipy.stats  # noqa: F401
 
 
@@ -109,6 +120,8 @@ def summary(records: list[Record], limit: float) -> str:
             math.exp(fmean(math.log(SHIFT + (r.solved_at or limit)) for r in run)) - SHIFT
             for run in by_seed
         ]
+        beaten = sorted({r.instance for r in own if r.beaten})
+        outside = sorted({r.instance for r in own if r.beaten_outside_bounds and not r.beaten})
         rows.append(
             [
                 method,
@@ -117,15 +130,16 @@ def summary(records: list[Record], limit: float) -> str:
                 ", ".join(map(str, counts)),
                 f"{median(means):.3f}",
                 f"{median(sum(r.seconds for r in run) for run in by_seed):.0f}",
-                len({r.instance for r in own if r.beaten}),
+                len(beaten),
                 sum(r.false_claim for r in own),
                 sum(r.error is not None for r in own),
             ]
         )
         misses = Counter(r.instance for r in own if r.solved_at is None)
-        beaten = sorted({r.instance for r in own if r.beaten})
         if 0 < len(beaten) <= 10:
             lost.append(f"One Ipopt solve beats {method} on: {', '.join(beaten)}.")
+        if outside:
+            lost.append(f"Only outside the bounds, it beats {method} on: {', '.join(outside)}.")
         if method in ("default", "penalty", "no-options"):
             listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
             lost.append(f"Lost by {method}, with the number of seeds: {listed or 'none'}.")

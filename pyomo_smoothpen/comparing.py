@@ -92,9 +92,14 @@ def compare_methods(model: Any, options: Options, solvers: list[str]) -> Compari
     rows = [_judged(problem, *pair, tolerance) for pair in zip(rows, points, strict=True)]
     comparison = Comparison("", tuple(rows), _problem=problem, _tolerance=tolerance)
     best = comparison.best
-    leader = next((point for row, point in zip(rows, points, strict=True) if row is best), None)
+    feasible = [(row, point) for row, point in zip(rows, points, strict=True) if row.feasible]
+    leader = next((point for row, point in feasible if row is best), None)
+    # A method that ties with any of these has not lost, so no other can be said to have helped.
+    leaders = [
+        p for _, p in feasible if p and leader and judging.is_level(problem.program, p, leader)
+    ]
     rows = [
-        replace(row, hits=_hits(problem, row, point, leader, tolerance))
+        replace(row, hits=_hits(problem, row, point, leaders, tolerance))
         for row, point in zip(rows, points, strict=True)
     ]
     return replace(comparison, verdict=_verdict(rows, best), rows=tuple(rows))
@@ -162,15 +167,14 @@ def _hits(
     problem: Problem,
     row: ComparisonRow,
     point: Candidate | None,
-    best: Candidate | None,
+    leaders: list[Candidate],
     tolerance: float,
 ) -> int | None:
     if row.solves is None:
         return None
-    if point is None or best is None:
+    if point is None or not (row.feasible or judging.is_near_miss(point, tolerance)):
         return 0
-    counts = row.feasible or judging.is_near_miss(point, tolerance)
-    if not counts or not judging.is_level(problem.program, point, best):
+    if not any(judging.is_level(problem.program, point, leader) for leader in leaders):
         return 0
     runs = [run for run in row.result.runs if run.move != "stage"] if row.result else []
     ends = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from .problem.program import Program
 from .problem.tape import Array
-from .search.candidate import Candidate, distances, worth_of_tolerances
+from .search.candidate import SAME_VALLEY, Candidate, credible, distances, worth_of_tolerances
 
 # By default Ipopt widens each bound and each inequality by this share of its limit.
 _BOUND_RELAXATION = 1e-8
@@ -50,12 +50,15 @@ def same_objective(f: float, best: float) -> bool:
 
 
 def is_level(program: Program, point: Candidate, best: Candidate) -> bool:
-    """Whether the best point is ahead by no more than tolerances can explain."""
+    """Whether the two objectives differ by no more than tolerances can explain."""
+    distance = distances(program, point.x, best.x[None])[0]
     explained = worth_of_tolerances(program, point, point.multipliers) + max(
         worth_of_tolerances(program, best, each.multipliers) for each in (point, best)
     )
-    if same_objective(max(point.f - explained, best.f), best.f):
+    if distance > SAME_VALLEY:
+        explained = credible(program, explained, best.f)
+    if same_objective(best.f + max(abs(point.f - best.f) - explained, 0.0), best.f):
         return True
     # Without multipliers, or where they do not exist, nearness has to tell.
     is_bought = best.violation > point.violation or not (point.multipliers or best.multipliers)
-    return is_bought and distances(program, point.x, best.x[None])[0] <= _SAME_PLACE
+    return is_bought and distance <= _SAME_PLACE

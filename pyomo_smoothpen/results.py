@@ -8,7 +8,6 @@ from itertools import islice
 from typing import Any, Literal
 
 from .errors import SmoothPenError
-from .problem.outline import Named
 from .problem.problem import Multipliers, Problem
 from .problem.tape import Array
 
@@ -196,9 +195,6 @@ class Result(Displayed):
             f"Result(feasible={self.feasible}, objective={self.objective}, "
             f"stop_reason={self.stop_reason!r})"
         )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"violations": {Named.of(c): v for c, v in self.violations.items()}}
 
     def load(self) -> None:
         """Write the point into the model, whether or not it is feasible."""

@@ -97,10 +97,10 @@ def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
 
     monkeypatch.setitem(METHODS, "liar", liar)
     task = (MODELS / "paper_example_2_2.py", -7.2, 0, 5, True)
-    record = contest("liar", *task, IpoptSolve(-7.2, 0.1))
+    record = contest("liar", *task, IpoptSolve(0.1, -7.2))
     assert record.beaten and record.false_claim
-    assert contest("direct", *task, IpoptSolve(-7.3, 0.1)).beaten
-    assert not contest("direct", *task, IpoptSolve(-7.3, 6.0)).beaten
+    assert contest("direct", *task, IpoptSolve(0.1, -7.3)).beaten
+    assert not contest("direct", *task, IpoptSolve(6.0, -7.3)).beaten
 
 
 def test_the_transformation_benchmark(tmp_path):

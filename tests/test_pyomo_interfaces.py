@@ -200,6 +200,9 @@ def test_legacy_results_pickle_whatever_rules_built_the_model():
     copy = pickle.loads(pickle.dumps(results))
     assert str(copy.smoothpen) == str(results.smoothpen)
     assert copy.smoothpen.to_dict() == results.smoothpen.to_dict()
+    assert copy.smoothpen.point[model.x] == results.smoothpen.point[model.x]
+    with pytest.raises(sp.SmoothPenError, match="unpickled"):
+        copy.smoothpen.load()
     assert copy.solver.termination_condition == pyo.TerminationCondition.infeasible
 
 

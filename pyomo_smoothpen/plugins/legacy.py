@@ -107,9 +107,11 @@ def _layers(keywords: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _legacy_results(result: "Result") -> SolverResults:
+    from ..portable import PortableResult  # it needs NumPy
+
     problem, condition = result._problem, common.termination(result)
     results = SolverResults()
-    results.smoothpen = result
+    results.smoothpen = PortableResult(**vars(result))
     results.problem.name = problem.model.name
     results.problem.number_of_variables = len(problem.variables)
     results.problem.number_of_constraints = len(problem.constraints)

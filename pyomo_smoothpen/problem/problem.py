@@ -17,7 +17,6 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import ModelError
 from . import checks, selection
-from .outline import Named, Outline
 from .program import Program
 from .recorder import Recorder
 from .tape import Array
@@ -53,12 +52,6 @@ class Problem:
 
     def column_of(self, variable: Any) -> int | None:
         return self.column.get(id(variable))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A model with rules may not pickle, and is far more than a result needs."""
-        variables, rows = [Named(name) for name in self.names], map(Named.of, self.constraints)
-        parts = (variables, list(rows), self.declared_order, self.sense, self.program)
-        return Outline, (Named.of(self.model), *parts)
 
     @cached_property
     def names(self) -> list[str]:

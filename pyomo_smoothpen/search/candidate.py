@@ -11,9 +11,11 @@ from ..problem.tape import Array, Indices
 
 SAME_VALUE = 1e-6
 _SAME_PLACE = 1e-3
-_SAME_VALLEY = 5e-2
+SAME_VALLEY = 5e-2
 # A multiplier is a slope. Where a violation v buys √v or ∛v, the true gain is 2 or 3 times more.
 _CURVATURE_MARGIN = 4.0
+# Multipliers at a degenerate point can be of any size, and would explain any difference away.
+_CREDIBLE_SHARE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,11 @@ def worth_of_tolerances(program: Program, point: Candidate, prices: Multipliers 
     )
 
 
+def credible(program: Program, worth: float, f: float) -> float:
+    """A worth of tolerances, cut to what can be believed of points that are not close together."""
+    return min(worth, _CREDIBLE_SHARE * max(abs(f), program.objective_unit))
+
+
 def distances(program: Program, x: Array, others: Array) -> Array:
     """From x to each row of `others`: the largest relative difference in any variable."""
     unit = np.clip(program.x_upper - program.x_lower, 1e-12, 1 / program.x_scale)
@@ -83,5 +90,5 @@ def same_optimum(program: Program, x: Array, f: float, others: Array, values: Ar
     """Which of the others stand in the same place, or close by in a valley of the same value."""
     level = np.abs(values - f) <= SAME_VALUE * max(program.objective_unit, abs(f))
     return np.flatnonzero(
-        distances(program, x, others) <= np.where(level, _SAME_VALLEY, _SAME_PLACE)
+        distances(program, x, others) <= np.where(level, SAME_VALLEY, _SAME_PLACE)
     )

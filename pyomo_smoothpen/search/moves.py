@@ -1,13 +1,12 @@
 """What happens to one start: a descent, then a finish. This is the part that workers run."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from ..budget import Budget
-from ..engines.protocol import EngineSpec, Outcome, Pace, Subproblem
+from ..engines.protocol import Engine, EngineSpec, Outcome, Pace, Subproblem
 from ..problem.plain_call import PlainCall
 from ..problem.program import Program
 from ..problem.tape import Array, Mask
@@ -61,18 +60,11 @@ class Report:
     error: str | None = None
 
 
-class Solver(Protocol):
+class Solver(Engine, Protocol):
     """What a walk needs of the worker that runs it."""
 
     program: Program
     spec: EngineSpec
-
-    def solve(
-        self,
-        subproblem: Subproblem,
-        budget: Budget,
-        is_known: Callable[[Array, float], bool] | None = None,
-    ) -> Outcome: ...
 
 
 class Walk:

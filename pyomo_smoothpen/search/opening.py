@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engines.protocol import Outcome, Pace
 from . import forms
-from .candidate import SAME_VALUE, Candidate, worth_of_tolerances
+from .candidate import SAME_VALUE, Candidate, credible, worth_of_tolerances
 from .moves import MENDING_PACES, Walk
 
 # What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
@@ -97,6 +97,7 @@ class Opening(Walk):
         f, rows = program.evaluate(outcome.x[None])
         unclipped = replace(optimum, x=outcome.x, f=float(f[0]), rows=rows[0])
         worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
+        worth = credible(program, worth, optimum.f)
         ends = [optimum]
         for pace in MENDING_PACES:
             end = self._finish(optimum.x, pace)
