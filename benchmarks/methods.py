@@ -14,8 +14,11 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 import pyomo_smoothpen
 from pyomo_smoothpen.budget import Budget
-from pyomo_smoothpen.options import DEFAULT_MOVES, MOVES, Options
-from pyomo_smoothpen.solving import Setup, search
+from pyomo_smoothpen.comparing.baseline import direct_multistart
+from pyomo_smoothpen.moves.registry import switches
+from pyomo_smoothpen.options import Options
+from pyomo_smoothpen.solving.job import search
+from pyomo_smoothpen.solving.setup import Setup
 
 from .common import TOLERANCE, is_as_good, objective_of, violation
 
@@ -84,7 +87,8 @@ def plain(model: Any, seed: int, seconds: float, referee: Referee, starts: int |
     """Direct solves on the embedded Ipopt: from the model's values, then from Sobol points."""
     options = Options(seed=seed, time_limit=seconds, starts=starts, callback=referee.watch)
     budget = Budget.lasting(seconds)
-    search(Setup.of(model, options).with_plain_call(budget), options, budget, plain=True).load()
+    setup = Setup.of(model, options).with_plain_call(budget)
+    search(setup, options, budget, direct_multistart, "multistart").load()
     return _values(model)
 
 
@@ -138,9 +142,10 @@ METHODS: dict[str, Method] = {
     "pyomo-multistart": pyomo_multistart,
     "scip": scip,
 }
+DEFAULT_MOVES = {move for move, is_default in switches().items() if is_default}
 ABLATIONS: dict[str, Method] = {
     f"{'without' if move in DEFAULT_MOVES else 'with'}-{move}": partial(
-        timed, moves=sorted(set(DEFAULT_MOVES) ^ {move})
+        timed, moves=sorted(DEFAULT_MOVES ^ {move})
     )
-    for move in MOVES
+    for move in switches()
 }

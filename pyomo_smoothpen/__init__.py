@@ -10,13 +10,23 @@ from . import plugins  # noqa: F401
 from .api import compare, repair, solve
 from .errors import EngineError, ModelError, OptionError, SmoothPenError, SmoothPenWarning
 from .transformation import PenaltyToken
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .comparing import Comparison, ComparisonRow
-    from .repairing.result import Change, Relaxation, Repair
-    from .results import Improvement, Optimum, Point, Result, Run, Stage
+    from .results import (
+        Change,
+        Comparison,
+        ComparisonRow,
+        Improvement,
+        Optimum,
+        Point,
+        Relaxation,
+        Repair,
+        Result,
+        Run,
+        Stage,
+    )
 
-__version__ = "0.1.0"
 __all__ = [
     "Change",
     "Comparison",
@@ -40,15 +50,9 @@ __all__ = [
     "solve",
 ]
 
-# These need NumPy, which `import pyomo.environ` does not load.
-_LAZY = {
-    **dict.fromkeys(("Improvement", "Optimum", "Point", "Result", "Run", "Stage"), "results"),
-    **dict.fromkeys(("Comparison", "ComparisonRow"), "comparing"),
-    **dict.fromkeys(("Change", "Relaxation", "Repair"), "repairing.result"),
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_LAZY[name]}", __name__), name)
+    # The results need NumPy, which `import pyomo.environ` does not load.
+    return getattr(import_module(".results", __name__), name)

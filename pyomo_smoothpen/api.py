@@ -1,107 +1,301 @@
-"""The three public jobs. Their bodies are imported at the first call, to keep our import fast."""
+"""The three public jobs. Their bodies are imported at the first call, to keep our import fast.
+
+`python -m tools.update_api` writes the parameters and their descriptions, from options.py.
+"""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Never
 
-from . import validation
+from pyomo.common.dependencies import attempt_import
+
 from .budget import Budget
-from .errors import OptionError
-from .options import COMPARE_OPTIONS, REPAIR_OPTIONS, Options
-from .problem import selection
+from .options import Job, Options
 
 if TYPE_CHECKING:
-    from .comparing import Comparison
-    from .repairing.result import Repair
-    from .results import Improvement, Result
+    from . import results
+else:  # so that typing.get_type_hints() works too
+    results, _ = attempt_import(f"{__package__}.results", defer_import=True)
 
 
 def solve(
     model: Any,
     *,
-    k: float = Options.k,
-    smoothing: str = Options.smoothing,
-    q_start: float = Options.q_start,
-    q_max: float = Options.q_max,
-    epsilon_start: float = Options.epsilon_start,
-    epsilon: float = Options.epsilon,
-    targets: Any = None,
-    weights: Mapping[Any, float] | None = None,
     starts: int | None = None,
-    seed: int = Options.seed,
     time_limit: float | None = None,
-    tolerance: float = Options.tolerance,
-    search: str = Options.search,
-    moves: Iterable[str] | None = None,
+    target: float | None = None,
+    callback: "Callable[[results.Improvement], bool | None] | None" = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    search: Literal["default", "penalty"] = "default",
+    moves: Collection[
+        Literal["direct", "loose", "wide", "power", "elastic", "hop", "screen", "filled"]
+    ]
+    | None = None,
     start_points: Iterable[Mapping[Any, float]] | None = None,
     sample_box: Mapping[Any, tuple[float, float]] | None = None,
-    target: float | None = None,
-    callback: "Callable[[Improvement], bool | None] | None" = None,
+    k: float = 0.5,
+    smoothing: Literal["fixed_width", "fixed_height"] = "fixed_width",
+    q_start: float = 1e2,
+    q_max: float = 1e8,
+    epsilon_start: float = 0.01,
+    epsilon: float = 1e-4,
+    targets: Any = None,
+    weights: Mapping[Any, float] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    engine: str = Options.engine,
+    engine: Literal["embedded", "executable"] = "embedded",
     executable: str | os.PathLike[str] | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
-    load: bool = Options.load,
-    progress: bool = Options.progress,
-    **unknown: Any,
-) -> "Result":
+    load: bool = True,
+    progress: bool = False,
+    **unknown: Never,
+) -> "results.Result":
     """Search a continuous model for its best feasible point, with Algorithm (SP).
 
     Each stage of the schedule looks, from many starts, for the global minimiser of
-    φ = f + q Σ p(g). With neither `starts` nor `time_limit`, the search ends when it has
-    stopped improving. The best feasible point goes into the model's variables unless `load`
-    is False. Bad input raises a SmoothPenError. docs/solving.md describes every option.
+    φ = f + q Σ p(g). Bad input raises a SmoothPenError, and leaves the model as it was.
+
+    Parameters
+    ----------
+    model
+        A ConcreteModel, an instance of an abstract one, or a block.
+    starts
+        Number of starts, over all stages. The model's own values are the first. With neither
+        this nor time_limit, the search ends when it has stopped improving.
+    time_limit
+        Seconds for this call, reading the model included. Given alone, it is used up.
+    target
+        Stop at this objective value or a better one.
+    callback
+        Is called with each feasible point that is better than all before. It returns True to
+        end the search.
+    checkpoint
+        A file that the search is saved to, and goes on from if it exists. Then starts counts
+        the earlier starts too, and time_limit only this call.
+    seed
+        Seed of the random starts. Without time_limit, it fixes the whole run.
+    tolerance
+        The largest violation that counts as feasible.
+    search
+        Which descents to use. 'penalty' makes no direct solves, unless the model has nothing to
+        penalise.
+    moves
+        The descents and the optional samplers to use. If it names no descent, the usual
+        descents all stay in use.
+    start_points
+        Further points to start from. Each maps variables, or their names, to values, and takes
+        the model's own for the rest.
+    sample_box
+        From variables, or their names, to (low, high). It guides the sampling of starts, and
+        binds nothing.
+    k
+        Order of the penalty, between 0 and 1.
+    smoothing
+        Which of the paper's two smoothings to use.
+    q_start
+        Penalty weight of the first stage.
+    q_max
+        Penalty weight of the last stage.
+    epsilon_start
+        Smoothing accuracy of the first stage.
+    epsilon
+        Smoothing accuracy of the last stage.
+    targets
+        The constraints or blocks whose inequalities are penalised, by default all. The others
+        stay hard.
+    weights
+        From constraints or blocks to the factors of their penalties, by default 1.
+    workers
+        Number of processes. With an executor, it is how many tasks that can run at once.
+    executor
+        Runs the starts, in place of processes of our own.
+    engine
+        Which Ipopt runs: that of the casadi wheel, or an ipopt program.
+    executable
+        Path of an ipopt program. It implies engine='executable'.
+    ipopt_options
+        Options for Ipopt, which override ours.
+    load
+        Whether to write the best feasible point into the model.
+    progress
+        Whether to show progress on standard error.
+    **unknown
+        Any other keyword is refused, with the nearest known name.
     """
-    given = dict(locals())
-    del given["model"], given["unknown"]
-    options = Options.checked(given | unknown)
+    options = _checked("solve", locals())
     budget = Budget.lasting(options.time_limit)
-    from .solving import solve_model
+    from .solving.job import solve_model
 
     return solve_model(model, options, budget)
 
 
-def compare(model: Any, *, solvers: Iterable[str] = (), **options: Any) -> "Comparison":
+def compare(
+    model: Any,
+    *,
+    starts: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    start_points: Iterable[Mapping[Any, float]] | None = None,
+    sample_box: Mapping[Any, tuple[float, float]] | None = None,
+    k: float = 0.5,
+    smoothing: Literal["fixed_width", "fixed_height"] = "fixed_width",
+    q_start: float = 1e2,
+    q_max: float = 1e8,
+    epsilon_start: float = 0.01,
+    epsilon: float = 1e-4,
+    targets: Any = None,
+    weights: Mapping[Any, float] | None = None,
+    solvers: Iterable[str] = (),
+    workers: int | None = None,
+    executor: Executor | None = None,
+    engine: Literal["embedded", "executable"] = "embedded",
+    executable: str | os.PathLike[str] | None = None,
+    ipopt_options: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    **unknown: Never,
+) -> "results.Comparison":
     """Run one direct solve, a direct multistart, the penalty-only search and the default search.
 
-    The last three get the same `starts` (32 if no budget is given), `time_limit` and `seed`.
-    `solvers` names further Pyomo solvers. The other options are those of solve(), less
-    `search`, `moves`, `target`, `callback` and `load`. The model is left unchanged.
-    """
-    validation.refuse_unknown(options, (*COMPARE_OPTIONS, "solvers"))
-    names = selection.listed(() if solvers is None else solvers)
-    if not all(isinstance(name, str) for name in names):
-        raise OptionError(f"solvers must list names for SolverFactory, not {solvers!r}.")
-    checked = Options.checked(options)
-    from .comparing import compare_methods
+    The last three get the same `starts`, `time_limit` and `seed`. The model is left unchanged.
 
-    return compare_methods(model, checked, names)
+    Parameters
+    ----------
+    model
+        A ConcreteModel, an instance of an abstract one, or a block.
+    starts
+        Number of starts for each search. With neither this nor time_limit, it is 32.
+    time_limit
+        Seconds for each method.
+    seed
+        Seed of the random starts. Without time_limit, it fixes the whole run.
+    tolerance
+        The largest violation that counts as feasible.
+    start_points
+        Further points to start from. Each maps variables, or their names, to values, and takes
+        the model's own for the rest.
+    sample_box
+        From variables, or their names, to (low, high). It guides the sampling of starts, and
+        binds nothing.
+    k
+        Order of the penalty, between 0 and 1.
+    smoothing
+        Which of the paper's two smoothings to use.
+    q_start
+        Penalty weight of the first stage.
+    q_max
+        Penalty weight of the last stage.
+    epsilon_start
+        Smoothing accuracy of the first stage.
+    epsilon
+        Smoothing accuracy of the last stage.
+    targets
+        The constraints or blocks whose inequalities are penalised, by default all. The others
+        stay hard.
+    weights
+        From constraints or blocks to the factors of their penalties, by default 1.
+    solvers
+        Names of further Pyomo solvers. Each runs on a copy of the model.
+    workers
+        Number of processes. With an executor, it is how many tasks that can run at once.
+    executor
+        Runs the starts, in place of processes of our own.
+    engine
+        Which Ipopt runs: that of the casadi wheel, or an ipopt program.
+    executable
+        Path of an ipopt program. It implies engine='executable'.
+    ipopt_options
+        Options for Ipopt, which override ours.
+    progress
+        Whether to show progress on standard error.
+    **unknown
+        Any other keyword is refused, with the nearest known name.
+    """
+    options = _checked("compare", locals())
+    from .comparing.job import compare_methods
+
+    return compare_methods(model, options)
 
 
 def repair(
     model: Any,
     *,
+    starts: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    start_points: Iterable[Mapping[Any, float]] | None = None,
+    sample_box: Mapping[Any, tuple[float, float]] | None = None,
+    k: float = 0.5,
     targets: Any = None,
     weights: Mapping[Any, float] | None = None,
     equalities: bool = True,
     bounds: Any = False,
+    engine: Literal["embedded", "executable"] = "embedded",
+    executable: str | os.PathLike[str] | None = None,
+    ipopt_options: Mapping[str, Any] | None = None,
     load: bool = False,
-    **options: Any,
-) -> "Repair":
+    progress: bool = False,
+    **unknown: Never,
+) -> "results.Repair":
     """Find few constraints, by weight, whose removal makes the model feasible.
 
-    Only `targets` may be given up: by default every constraint, and no equality if
-    `equalities` is False. `bounds` adds the bounds of all variables (True) or of those listed.
     The objective is then optimised with the given-up limits moved no further than needed.
-    Also takes `k`, `starts`, `seed`, `time_limit`, `tolerance`, `start_points`, `sample_box`,
-    `engine`, `executable`, `ipopt_options` and `progress`, as solve() does.
+
+    Parameters
+    ----------
+    model
+        A ConcreteModel, an instance of an abstract one, or a block.
+    starts
+        Number of descents from fresh points, and of swaps. The default is 4 to 32, by the
+        model's size.
+    time_limit
+        The most seconds to take. Reading the model is not cut short.
+    seed
+        Seed of the random starts. Without time_limit, it fixes the whole run.
+    tolerance
+        The largest violation that counts as feasible.
+    start_points
+        Further points to start from. Each maps variables, or their names, to values, and takes
+        the model's own for the rest.
+    sample_box
+        From variables, or their names, to (low, high). It guides the sampling of starts, and
+        binds nothing.
+    k
+        Order of the penalty, between 0 and 1.
+    targets
+        The constraints or blocks that may be given up, by default all.
+    weights
+        From constraints or blocks to what giving each up costs, by default 1.
+    equalities
+        Whether equalities may be given up.
+    bounds
+        Whether the variables' bounds may be given up, at weight 1. A list names the variables.
+    engine
+        Which Ipopt runs: that of the casadi wheel, or an ipopt program.
+    executable
+        Path of an ipopt program. It implies engine='executable'.
+    ipopt_options
+        Options for Ipopt, which override ours.
+    load
+        Whether to write the repaired point into the model.
+    progress
+        Whether to show progress on standard error.
+    **unknown
+        Any other keyword is refused, with the nearest known name.
     """
-    validation.refuse_unknown(options, (*REPAIR_OPTIONS, "equalities", "bounds"))
-    equalities = validation.flag("equalities", equalities)
-    checked = Options.checked({**options, "targets": targets, "weights": weights, "load": load})
-    budget = Budget.lasting(checked.time_limit)
+    options = _checked("repair", locals())
+    budget = Budget.lasting(options.time_limit)
     from .repairing.job import repair_model
 
-    return repair_model(model, checked, equalities, bounds, budget)
+    return repair_model(model, options, budget)
+
+
+def _checked(job: Job, arguments: dict[str, Any]) -> Options:
+    keywords = {
+        name: value for name, value in arguments.items() if name not in ("model", "unknown")
+    }
+    return Options.checked(job, keywords | arguments["unknown"])

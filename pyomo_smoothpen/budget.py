@@ -39,6 +39,10 @@ class Budget:
     def spent(self) -> bool:
         return self.interrupted or time.time() >= self.deadline
 
+    def is_overdue(self, grace: float) -> bool:
+        """Whether to stop waiting for work that watches the same deadline."""
+        return self.interrupted or self.remaining <= -grace
+
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Let a signal set the flag, so that the run can end in good order.

@@ -1,5 +1,9 @@
 """The one exception family, and the one warning."""
 
+import inspect
+import os
+import warnings
+
 from pyomo.common.errors import PyomoException
 
 
@@ -21,3 +25,18 @@ class EngineError(SmoothPenError):
 
 class SmoothPenWarning(UserWarning):
     """The call goes ahead, but perhaps not as the caller expects."""
+
+
+def warn(message: str) -> None:
+    """Issue a SmoothPenWarning that points at the first line outside this package."""
+    package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SmoothPenWarning, stacklevel=level)
+
+
+def cannot_write(option: str, path: str | os.PathLike[str], error: OSError) -> OptionError:
+    return OptionError(
+        f"{option}={os.fspath(path)!r} cannot be written: {error.strerror}. "
+        "Name a file in a folder that exists."
+    )

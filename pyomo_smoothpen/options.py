@@ -1,115 +1,278 @@
-"""The driver's options: each declared, documented and checked once."""
+"""Every option of the three jobs: declared, documented and checked once.
+
+The flags, the config of Pyomo's new interface and, through `python -m tools.update_api`, the
+functions' signatures and docstrings all come from here.
+"""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
-from . import schedule, validation
+from . import schedule, tuning, validation
 from .errors import OptionError
-from .smoothing import FORMS
+from .model.selection import listed
+from .smoothing import Form
 
-DESCENTS = ("direct", "loose", "wide", "power", "elastic")
-CONSTRAINED_DESCENTS = DESCENTS[:2]
-MOVES = (*DESCENTS, "screen", "hop", "filled")
-DEFAULT_MOVES = tuple(move for move in MOVES if move != "filled")
+if TYPE_CHECKING:
+    from .records.solve import Improvement
 
-
-def _option(default: Any, check: Callable[[str, Any], Any] | None, text: str, flag: Any) -> Any:
-    """`flag` turns a command-line word into the value; it is None if there is no such flag."""
-    return field(default=default, metadata={"check": check, "help": text, "flag": flag})
+Job = Literal["solve", "compare", "repair"]
+Check = Callable[[str, Any], Any]
 
 
-def _one_of(*choices: str) -> Callable[[str, Any], str]:
-    return partial(validation.choice, choices=choices)
+@dataclass(frozen=True)
+class Option:
+    """One option, as one job takes it."""
 
+    name: str
+    default: Any
+    text: str  # its first sentence serves as the flag's help
+    check: Check | None
+    flag: type | None  # turns a word of the command line into the value; None if there is no flag
+    choices: Callable[[], Collection[str]] | None
 
-def _instance_of(kind: Any, description: str) -> Callable[[str, Any], Any]:
-    def check(name: str, value: Any) -> Any:
-        if not isinstance(value, kind):
-            raise OptionError(f"{name} must be {description}, not {value!r}.")
+    def checked(self, value: Any) -> Any:
+        if self.check is not None:
+            return self.check(self.name, value)
+        if self.choices is not None:
+            return validation.choice(self.name, value, self.choices())
         return value
 
-    return check
+
+def _declare(
+    default: Any,
+    text: str,
+    check: Check | None = None,
+    flag: type | None = None,
+    jobs: tuple[Job, ...] = get_args(Job),
+    choices: Callable[[], Collection[str]] | None = None,
+    **differences: dict[str, Any],
+) -> Any:
+    """A keyword that names a job gives what differs there."""
+    option = Option("", default, text, check, flag, choices)
+    by_job = {job: replace(option, **differences.get(job, {})) for job in jobs}
+    return field(default=default, metadata={"by_job": by_job})
+
+
+def _instance_of(kind: Any, description: str) -> Check:
+    return partial(validation.instance, kind=kind, description=description)
+
+
+def _move_names() -> Collection[str]:
+    from .moves import registry  # it needs NumPy, which our import does not load
+
+    return list(registry.switches())
 
 
 def _moves(name: str, value: Any) -> tuple[str, ...]:
     chosen = value.split(",") if isinstance(value, str) else value
     if not isinstance(chosen, list | tuple | set | frozenset) or not chosen:
-        raise OptionError(f"{name} must list some of: {', '.join(MOVES)}.")
-    return tuple(validation.choice(name, move, MOVES) for move in chosen)
+        raise OptionError(f"{name} must list some of: {', '.join(_move_names())}.")
+    return tuple(validation.choice(name, move, _move_names()) for move in chosen)
+
+
+def _solver_names(name: str, value: Any) -> tuple[str, ...]:
+    names = tuple(listed(value))
+    if not all(isinstance(each, str) for each in names):
+        raise OptionError(f"{name} must list names for SolverFactory, not {value!r}.")
+    return names
 
 
 _positive, _whole, _flag = validation.positive, validation.whole, validation.flag
+_SOLVE: tuple[Job, ...] = ("solve",)
+_SEARCHES: tuple[Job, ...] = ("solve", "compare")
 
 
 @dataclass(frozen=True)
 class Options:
-    k: float = _option(0.5, validation.fraction, "order of the penalty, between 0 and 1", float)
-    smoothing: str = _option(FORMS[0], _one_of(*FORMS), " or ".join(FORMS), str)
-    q_start: float = _option(1e2, _positive, "penalty weight of the first stage", float)
-    q_max: float = _option(1e8, _positive, "penalty weight of the last stage", float)
-    epsilon_start: float = _option(1e-2, _positive, "smoothing accuracy of the first stage", float)
-    epsilon: float = _option(1e-4, _positive, "smoothing accuracy of the last stage", float)
-    targets: Any = _option(None, None, "constraints or blocks to penalise", None)
-    weights: Any = _option(None, None, "penalty weights by constraint", None)
-    starts: int | None = _option(None, _whole, "number of starts, over all stages", int)
-    seed: int = _option(0, partial(_whole, least=0), "seed of the random starts", int)
-    time_limit: float | None = _option(None, _positive, "seconds for the whole run", float)
-    tolerance: float = _option(1e-6, _positive, "largest violation that counts as feasible", float)
-    search: str = _option(
-        "default", _one_of("default", "penalty"), "default, or penalty for no direct solves", str
+    starts: int | None = _declare(
+        None,
+        "Number of starts, over all stages. The model's own values are the first. With neither "
+        "this nor time_limit, the search ends when it has stopped improving.",
+        _whole,
+        int,
+        compare={
+            "text": "Number of starts for each search. With neither this nor time_limit, "
+            f"it is {tuning.COMPARED_STARTS}."
+        },
+        repair={
+            "text": "Number of descents from fresh points, and of swaps. The default is "
+            "{} to {}, by the model's size.".format(*tuning.REPAIR_STARTS)
+        },
     )
-    moves: tuple[str, ...] | None = _option(
-        None, _moves, f"moves to use, with commas: {', '.join(MOVES)}", str
+    time_limit: float | None = _declare(
+        None,
+        "Seconds for this call, reading the model included. Given alone, it is used up.",
+        _positive,
+        float,
+        compare={"text": "Seconds for each method."},
+        repair={"text": "The most seconds to take. Reading the model is not cut short."},
     )
-    start_points: Any = _option(None, None, "points to start from", None)
-    sample_box: Any = _option(None, None, "ranges to sample, by variable", None)
-    target: float | None = _option(None, validation.finite, "objective value to stop at", float)
-    callback: Any = _option(None, _instance_of(Callable, "a function"), "sees improvements", None)
-    workers: int | None = _option(None, _whole, "number of processes", int)
-    executor: Executor | None = _option(
-        None, _instance_of(Executor, "a concurrent.futures.Executor"), "runs the starts", None
+    target: float | None = _declare(
+        None, "Stop at this objective value or a better one.", validation.finite, float, _SOLVE
     )
-    engine: str = _option(
-        "embedded", _one_of("embedded", "executable"), "embedded or executable", str
+    callback: "Callable[[Improvement], bool | None] | None" = _declare(
+        None,
+        "Is called with each feasible point that is better than all before. It returns True to "
+        "end the search.",
+        _instance_of(Callable, "a function"),
+        jobs=_SOLVE,
     )
-    executable: Any = _option(
-        None, _instance_of(str | os.PathLike, "a path"), "path of an ipopt program", str
+    checkpoint: str | os.PathLike[str] | None = _declare(
+        None,
+        "A file that the search is saved to, and goes on from if it exists. Then starts counts "
+        "the earlier starts too, and time_limit only this call.",
+        validation.path,
+        str,
+        _SOLVE,
     )
-    ipopt_options: Any = _option(None, _instance_of(Mapping, "a dict"), "options for Ipopt", None)
-    load: bool = _option(True, _flag, "write the best feasible point into the model", None)
-    progress: bool = _option(False, _flag, "show progress on standard error", None)
+    seed: int = _declare(
+        0,
+        "Seed of the random starts. Without time_limit, it fixes the whole run.",
+        partial(_whole, least=0),
+        int,
+    )
+    tolerance: float = _declare(
+        1e-6, "The largest violation that counts as feasible.", _positive, float
+    )
+    search: Literal["default", "penalty"] = _declare(
+        "default",
+        "Which descents to use. 'penalty' makes no direct solves, unless the model has nothing "
+        "to penalise.",
+        flag=str,
+        jobs=_SOLVE,
+    )
+    moves: Collection[str] | None = _declare(
+        None,
+        "The descents and the optional samplers to use. If it names no descent, the usual "
+        "descents all stay in use.",
+        _moves,
+        str,
+        _SOLVE,
+        choices=_move_names,
+    )
+    start_points: Iterable[Mapping[Any, float]] | None = _declare(
+        None,
+        "Further points to start from. Each maps variables, or their names, to values, and takes "
+        "the model's own for the rest.",
+    )
+    sample_box: Mapping[Any, tuple[float, float]] | None = _declare(
+        None,
+        "From variables, or their names, to (low, high). It guides the sampling of starts, and "
+        "binds nothing.",
+    )
+    k: float = _declare(0.5, "Order of the penalty, between 0 and 1.", validation.fraction, float)
+    smoothing: Form = _declare(
+        "fixed_width", "Which of the paper's two smoothings to use.", flag=str, jobs=_SEARCHES
+    )
+    q_start: float = _declare(
+        1e2, "Penalty weight of the first stage.", _positive, float, _SEARCHES
+    )
+    q_max: float = _declare(1e8, "Penalty weight of the last stage.", _positive, float, _SEARCHES)
+    epsilon_start: float = _declare(
+        1e-2, "Smoothing accuracy of the first stage.", _positive, float, _SEARCHES
+    )
+    epsilon: float = _declare(
+        1e-4, "Smoothing accuracy of the last stage.", _positive, float, _SEARCHES
+    )
+    targets: Any = _declare(
+        None,
+        "The constraints or blocks whose inequalities are penalised, by default all. The others "
+        "stay hard.",
+        repair={"text": "The constraints or blocks that may be given up, by default all."},
+    )
+    weights: Mapping[Any, float] | None = _declare(
+        None,
+        "From constraints or blocks to the factors of their penalties, by default 1.",
+        repair={"text": "From constraints or blocks to what giving each up costs, by default 1."},
+    )
+    equalities: bool = _declare(
+        True, "Whether equalities may be given up.", _flag, jobs=("repair",)
+    )
+    bounds: Any = _declare(
+        False,
+        "Whether the variables' bounds may be given up, at weight 1. A list names the variables.",
+        jobs=("repair",),
+    )
+    solvers: Iterable[str] = _declare(
+        (),
+        "Names of further Pyomo solvers. Each runs on a copy of the model.",
+        _solver_names,
+        jobs=("compare",),
+    )
+    workers: int | None = _declare(
+        None,
+        "Number of processes. With an executor, it is how many tasks that can run at once.",
+        _whole,
+        int,
+        _SEARCHES,
+    )
+    executor: Executor | None = _declare(
+        None,
+        "Runs the starts, in place of processes of our own.",
+        _instance_of(Executor, "a concurrent.futures.Executor"),
+        jobs=_SEARCHES,
+    )
+    engine: Literal["embedded", "executable"] = _declare(
+        "embedded", "Which Ipopt runs: that of the casadi wheel, or an ipopt program.", flag=str
+    )
+    executable: str | os.PathLike[str] | None = _declare(
+        None, "Path of an ipopt program. It implies engine='executable'.", validation.path, str
+    )
+    ipopt_options: Mapping[str, Any] | None = _declare(
+        None, "Options for Ipopt, which override ours.", _instance_of(Mapping, "a dict")
+    )
+    load: bool = _declare(
+        True,
+        "Whether to write the best feasible point into the model.",
+        _flag,
+        jobs=("solve", "repair"),
+        repair={"default": False, "text": "Whether to write the repaired point into the model."},
+    )
+    progress: bool = _declare(False, "Whether to show progress on standard error.", _flag)
 
     @classmethod
-    def checked(cls, given: Mapping[str, Any]) -> "Options":
-        """The options from keywords, where None stands for the default."""
-        validation.refuse_unknown(given, OPTION_NAMES)
-        values = {}
-        for option in fields(cls):
-            value, check = given.get(option.name), option.metadata["check"]
-            if value is not None:
-                values[option.name] = value if check is None else check(option.name, value)
-        options = cls(**values)
+    def checked(cls, job: Job, given: Mapping[str, Any]) -> "Options":
+        """The options from a job's keywords, where None stands for the default."""
+        declared = options_of(job)
+        validation.refuse_unknown(given, declared)
+        options = cls(
+            **{
+                name: option.default if given.get(name) is None else option.checked(given[name])
+                for name, option in declared.items()
+            }
+        )
         options.stages()
-        for move in options.moves or ():
-            if options.search == "penalty" and move in CONSTRAINED_DESCENTS:
-                raise OptionError(
-                    f"search='penalty' makes no direct solves. Remove {move!r} from moves."
-                )
+        if options.search == "penalty" and options.moves:
+            _refuse_direct_solves(options.moves)
         return options
 
     def stages(self) -> list[tuple[float, float]]:
         return schedule.stages(self.q_start, self.q_max, self.epsilon_start, self.epsilon)
 
 
-OPTION_NAMES = tuple(option.name for option in fields(Options))
-COMPARE_OPTIONS = tuple(
-    name for name in OPTION_NAMES if name not in ("search", "moves", "target", "callback", "load")
-)
-REPAIR_OPTIONS = (
-    *("k", "targets", "weights", "starts", "seed", "time_limit", "tolerance", "start_points"),
-    *("sample_box", "engine", "executable", "ipopt_options", "load", "progress"),
-)
+def options_of(job: Job) -> dict[str, Option]:
+    """The options that this job takes, by name."""
+    options = {}
+    for declared in fields(Options):
+        if option := declared.metadata["by_job"].get(job):
+            if get_origin(declared.type) is Literal:
+                option = replace(option, choices=partial(get_args, declared.type))
+            options[declared.name] = replace(option, name=declared.name)
+    return options
+
+
+def _refuse_direct_solves(moves: Collection[str]) -> None:
+    from .moves import registry
+
+    for descent in registry.DESCENTS:
+        if descent.name in moves and not descent.is_penalty:
+            raise OptionError(
+                f"search='penalty' makes no direct solves. Remove {descent.name!r} from moves."
+            )
+
+
+OPTION_NAMES = tuple(options_of("solve"))

@@ -10,8 +10,8 @@ from pyomo.core.expr.numeric_expr import Expr_ifExpression
 from pyomo.core.expr.visitor import replace_expressions
 
 from .conditions import signal_of
-from .problem import checks, selection
-from .problem.units import units_of
+from .model import checks, selection
+from .model.units import units_of
 from .smoothing import Band, penalty
 
 TERM_FORMS = ("expr_if", "lifted")
@@ -56,9 +56,9 @@ def sides_of(
 
 def add_expr_if_terms(block: BlockData, sides: list[Side], k: float) -> None:
     """term = weight × p(g), with Expr_if to choose among the three pieces of p."""
-    _add_expressions(block, "residual", [side.residual for side in sides])
-    terms = []
-    for side, term in zip(sides, _branching_penalties(block, k), strict=True):
+    residuals, terms = [side.residual for side in sides], []
+    penalties = add_branching_penalties(block, residuals, k, _band_of(block))
+    for side, term in zip(sides, penalties, strict=True):
         if _is_mutable(side.limit):  # a Param may become infinite
             term = _expr_if(abs(side.limit) < math.inf, term, 0.0)
         terms.append(side.weighted(term))
@@ -105,7 +105,7 @@ def start_lifted_variables(block: BlockData, k: float) -> None:
 
 def rewrite_conditions(block: BlockData, k: float) -> None:
     """Replace conditions on the residuals themselves, as stored in format version 1."""
-    penalties = _branching_penalties(block, k)
+    penalties = _branching_penalties(block, k, _band_of(block))
     for term, residual, new in zip(
         block.term.values(), block.residual.values(), penalties, strict=True
     ):
@@ -115,8 +115,16 @@ def rewrite_conditions(block: BlockData, k: float) -> None:
         term.set_value(replace_expressions(term.expr, {id(old): new}, False, False))
 
 
-def _branching_penalties(block: BlockData, k: float) -> list[Any]:
-    band, residuals = _band_of(block), list(block.residual.values())
+def add_branching_penalties(
+    block: BlockData, residuals: list[Any], k: float, band: Band
+) -> list[Any]:
+    """p of each residual. The block needs an index set `sides`, and gets the named parts."""
+    _add_expressions(block, "residual", residuals)
+    return _branching_penalties(block, k, band)
+
+
+def _branching_penalties(block: BlockData, k: float, band: Band) -> list[Any]:
+    residuals = list(block.residual.values())
     _add_expressions(block, "signal", [signal_of(u / band.width) for u in residuals])
     return [
         penalty(u, k, band, _expr_if, regions=(signal > 0, signal > _BAND_EDGE))

@@ -7,11 +7,13 @@ p(u) = 0                  u < −w
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
+from . import tuning
 from .errors import OptionError
 
-FORMS = ("fixed_width", "fixed_height")
+Form = Literal["fixed_width", "fixed_height"]
+FORMS: tuple[Form, ...] = get_args(Form)
 _NARROWEST = 1e-300
 
 
@@ -38,6 +40,11 @@ def band_of(k: float, q: Any, epsilon: Any, sides: int, form: str) -> Band:
 def epsilon_for(width: float, k: float, q: float, sides: int, form: str) -> float:
     """The ε that gives a band of this width."""
     return q * max(sides, 1) * (width / (2 / k * _gamma_per_s(k, form))) ** k
+
+
+def searchable_order(k: float) -> float:
+    """The order to search with in place of k."""
+    return max(k, tuning.LOWEST_ORDER)
 
 
 def penalty(

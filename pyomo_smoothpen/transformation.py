@@ -12,8 +12,8 @@ from pyomo.core.expr.numeric_expr import SumExpression
 
 from . import penalty_terms, validation
 from .errors import ModelError, OptionError, SmoothPenWarning
-from .problem import checks, selection
-from .problem.units import units_of
+from .model import checks, selection
+from .model.units import units_of
 from .smoothing import FORMS, Smoothing, band_of, epsilon_for
 
 _OPTIONS = ("k", "q", "epsilon", "width", "smoothing", "form", "targets", "weights", "equalities")

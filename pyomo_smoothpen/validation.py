@@ -1,6 +1,7 @@
 """Checks of single option values. Each returns the clean value or raises OptionError."""
 
 import math
+import os
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -57,3 +58,16 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise OptionError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
     return value
+
+
+def instance(name: str, value: Any, kind: Any, description: str) -> Any:
+    if not isinstance(value, kind):
+        raise OptionError(f"{name} must be {description}, not {value!r}.")
+    return value
+
+
+def path(name: str, value: Any) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise OptionError(f"{name} must be a path, not {value!r}.")
+    return text

@@ -42,6 +42,15 @@ def two_wells():
     return model_of(lambda m: (m.x**2 - 1) ** 2 + 0.3 * m.x, lambda m: m.x**2 <= 3, x=start)
 
 
+def valley(variables, bounds=None):
+    """Rosenbrock's, along which Ipopt needs a few iterations for each variable."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(variables), initialize=-1.2, bounds=bounds)
+    terms = (100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(variables - 1))
+    model.f = pyo.Objective(expr=sum(terms))
+    return model
+
+
 def conflicting():
     rows = (lambda m: m.x >= 3, lambda m: m.x <= 1, lambda m: m.x + m.y <= 2, lambda m: m.y >= 0.5)
     return model_of(lambda m: m.y, *rows, x=(0, 10), y=(0, 10))

@@ -6,9 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.engines import symbolic
-from pyomo_smoothpen.engines.chain_rule import pays_for
-from pyomo_smoothpen.problem.problem import read
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.moves import subproblems
+from pyomo_smoothpen.solvers import symbolic
+from pyomo_smoothpen.solvers.chain_rule import pays_for
 
 from .test_random_models import random_model
 
@@ -20,8 +21,15 @@ def test_the_derivatives_are_casadis(seed, form, monkeypatch):
     model = random_model(seed)
     model.scaling_factor = pyo.Suffix()
     model.scaling_factor[model.x[0]] = 3
-    translated = symbolic.Symbolic(read(model).program)
-    nlp, ours = translated.nlp(form), translated.derivatives(form)
+    program = read(model).program
+    direct = subproblems.direct(program, np.zeros(program.variables), "cold", 1)
+    example = {
+        "direct": direct,
+        "lifted": subproblems.power(program, direct, 0.5, program.side_weights),
+        "smooth": subproblems.smooth(program, direct, 0.5, 1, 1),
+    }[form]
+    translated = symbolic.SymbolicForm(symbolic.Symbolic(program), example)
+    nlp, ours = translated.nlp(), translated.derivatives()
     rng = np.random.default_rng(seed)
     x, p, duals = (rng.uniform(0.3, 0.9, nlp[name].numel()) for name in "xpg")
     hessian = casadi.hessian(0.7 * nlp["f"] + casadi.dot(duals, nlp["g"]), nlp["x"])[0]

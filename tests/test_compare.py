@@ -1,12 +1,11 @@
 import json
 
-import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.comparing import _verdict
+from pyomo_smoothpen.comparing.verdict import verdict_of
 
-from .helpers import conflicting, model_of, one_limit, shipped, snapshot, two_wells
+from .helpers import conflicting, model_of, one_limit, shipped, snapshot, two_wells, valley
 
 
 def test_four_methods_on_equal_budgets(engine):
@@ -67,7 +66,7 @@ def test_the_verdict_names_the_winner(objectives, verdict):
         sp.ComparisonRow(name, "feasible" if f else "infeasible", f, hits=int(f == 1))
         for name, f in zip(names, objectives, strict=False)
     ]
-    assert verdict in _verdict(rows, next(row for row in rows if row.hits))
+    assert verdict in verdict_of(rows, next(row for row in rows if row.hits))
 
 
 @pytest.mark.parametrize("limit", [500, 1e6])
@@ -117,11 +116,8 @@ def test_another_solver_that_did_not_converge_is_shown(ipopt_on_path, tmp_path, 
 
 
 def test_the_multistart_opens_with_the_direct_solve():
-    model = pyo.ConcreteModel()
-    model.x = x = pyo.Var(range(400), initialize=-1.2, bounds=(-3, 3))
-    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(399))
-    model.f = pyo.Objective(expr=valley)
-    x[0].fix(1)
+    model = valley(400, bounds=(-3, 3))
+    model.x[0].fix(1)
     direct, multistart = (row.result.runs[0] for row in sp.compare(model, starts=2).rows[:2])
     assert (direct.iterations, direct.objective) == (multistart.iterations, multistart.objective)
     assert direct.iterations > 500

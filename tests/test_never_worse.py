@@ -2,18 +2,20 @@
 
 import random
 from types import SimpleNamespace
+from typing import ClassVar
 
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.engines.protocol import EngineSpec, Outcome
-from pyomo_smoothpen.problem.plain_call import plain_call
-from pyomo_smoothpen.problem.problem import read
-from pyomo_smoothpen.search.moves import Plan, Report, Task
-from pyomo_smoothpen.search.opening import Opening
+from pyomo_smoothpen.model.plain_call import plain_call
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.moves.local_search import LocalSearch, Plan
+from pyomo_smoothpen.moves.opening import Opening
+from pyomo_smoothpen.solvers.interface import Outcome
+from pyomo_smoothpen.solvers.ipopt_settings import IpoptSettings
 
-from .helpers import model_of, one_limit, shipped, violation
+from .helpers import model_of, one_limit, shipped, valley, violation
 from .test_random_models import random_model
 
 
@@ -111,11 +113,8 @@ def test_random_models(ipopt, engine):
 
 @pytest.mark.parametrize("budget", [{}, {"time_limit": 60, "starts": 3}])
 def test_a_solve_of_many_iterations_is_not_cut_short(budget, ipopt, engine):
-    model = pyo.ConcreteModel()
-    model.x = x = pyo.Var(range(250), initialize=-1.2)
-    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(249))
-    model.f = pyo.Objective(expr=valley)
-    x[0].fix(1)
+    model = valley(250)
+    model.x[0].fix(1)
     result = assert_no_worse(model, ipopt, engine, target=1e-9, **budget)
     assert result.runs[0].iterations > 300 and len(result.runs) == 1
 
@@ -155,10 +154,7 @@ def test_the_users_point_gets_other_settings_before_any_random_start(engine):
 
 
 def test_a_long_path_is_hedged_only_where_no_other_start_follows(engine):
-    model = pyo.ConcreteModel()
-    model.x = x = pyo.Var(range(40), initialize=-1.2)
-    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(39))
-    model.f = pyo.Objective(expr=valley)
+    model = valley(40)
     alone, first = (sp.solve(model, starts=n, load=False, **engine).runs[0] for n in (1, 2))
     assert first.iterations > 50 and len(first.forms) == 1
     assert len(alone.forms) == (1 if engine else 4) and alone.objective <= first.objective
@@ -169,25 +165,23 @@ def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, 
     class Stalling:
         """Each iteration takes a third of a millisecond off the budget, and none converges."""
 
-        program, spec, calls = read(one_limit()).program, EngineSpec("ipopt", 1e-6), []
+        calls: ClassVar = []
 
         def solve(self, subproblem, budget, is_known):
             self.calls.extend([subproblem.max_iter] * (subproblem.call is not None))
             budget.remaining -= subproblem.max_iter / 3000
             return Outcome(subproblem.x0, "iterations", subproblem.max_iter)
 
-    call = plain_call(read(one_limit()), with_file=False)
-    task = Task(Plan("direct", "user"), call.x0, 0, None, "direct", 300, call=call)
-    Opening(Stalling(), task, SimpleNamespace(remaining=seconds), Report()).go()
+    problem, settings = read(one_limit()), IpoptSettings("ipopt", 1e-6)
+    call, budget = plain_call(problem, with_file=False), SimpleNamespace(remaining=seconds)
+    local = LocalSearch(problem.program, Stalling(), settings, Plan(call.x0, 0, None, 300), budget)
+    Opening(call, is_only_start=False).run(local)
     assert Stalling.calls == solves
 
 
 def test_a_generous_time_limit_allows_all_of_ipopts_iterations(ipopt):
-    model = pyo.ConcreteModel()
-    model.x = x = pyo.Var(range(800), initialize=-1.2)
-    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(799))
-    model.f = pyo.Objective(expr=valley)
-    x[0].fix(1)
+    model = valley(800)
+    model.x[0].fix(1)
     (run,) = sp.solve(model, time_limit=3600, target=1e-9, executable=ipopt).runs
     assert run.status == "converged" and run.iterations > 2000
 

@@ -7,9 +7,9 @@ import pytest
 from pyomo.core.expr.calculus.derivatives import differentiate
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.engines.symbolic import Symbolic
-from pyomo_smoothpen.problem.problem import read
-from pyomo_smoothpen.problem.rebuild import Rebuilt
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.model.rebuild import Rebuilt
+from pyomo_smoothpen.solvers.symbolic import Symbolic
 
 from .helpers import SMOOTHPEN, snapshot, violation
 

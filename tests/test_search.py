@@ -4,13 +4,14 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
-from pyomo_smoothpen.problem.hints import read_hints
-from pyomo_smoothpen.problem.problem import read
-from pyomo_smoothpen.search.portfolio import Portfolio
-from pyomo_smoothpen.search.region import tightened_box
-from pyomo_smoothpen.search.starts import Starts
+from pyomo_smoothpen.model.hints import read_hints
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.moves.region import tightened_box
+from pyomo_smoothpen.moves.registry import SAMPLERS
+from pyomo_smoothpen.moves.sampling import Sampling, SamplingState
+from pyomo_smoothpen.search.bandit import Bandit
 
-from .helpers import model_of, shipped, two_wells
+from .helpers import model_of, shipped, two_wells, valley
 
 
 def fresh(result):
@@ -55,8 +56,10 @@ def test_each_optional_origin_can_be_chosen(origin):
 
 def draws(origin):
     problem = read(two_wells())
-    starts = Starts(problem.program, read_hints(problem), 0.5, np.random.default_rng(0), Budget())
-    return np.array([starts.draw(origin, [np.array([0.96])])[0] for _ in range(20)])
+    hints, rng = read_hints(problem), np.random.default_rng(0)
+    sampling = Sampling(problem.program, hints, 0.5, rng, Budget(), SamplingState(0))
+    (sampler,) = (each for each in SAMPLERS if each.name == origin)
+    return np.array([sampler.draw(sampling, [np.array([0.96])])[0] for _ in range(20)])
 
 
 def test_screened_starts_have_lower_values_than_plain_samples():
@@ -121,12 +124,12 @@ def test_a_long_run_keeps_few_optima():
     assert len(sp.solve(flat, starts=60).optima) == 10
 
 
-def test_the_portfolio_moves_its_budget_to_what_pays():
-    portfolio = Portfolio({"pays": 1.0, "idles": 1.0}, np.random.default_rng(0))
+def test_the_bandit_moves_its_budget_to_what_pays():
+    bandit = Bandit({"pays": 1.0, "idles": 1.0}, np.random.default_rng(0), {})
     chosen = []
     for _ in range(200):
-        chosen.append(portfolio.choose())
-        portfolio.credit(chosen[-1], reward=0.5 * (chosen[-1] == "pays"), work=20)
+        chosen.append(bandit.choose())
+        bandit.credit(chosen[-1], reward=0.5 * (chosen[-1] == "pays"), work=20)
     assert 0 < chosen[100:].count("idles") < 30
 
 
@@ -151,10 +154,7 @@ def test_a_faint_objective_is_searched_like_any_other(size):
 
 
 def test_a_model_that_needs_a_long_solve_gets_one():
-    model = pyo.ConcreteModel()
-    model.x = x = pyo.Var(range(400), initialize=-1.2)
-    valley = sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(399))
-    model.f = pyo.Objective(expr=valley)
+    model = valley(400)
     model.x[0].fix(1)
     result = sp.solve(model, starts=2, sample_box={"x": (-1.3, -1.1)}, moves=["direct"])
     assert result.runs[0].status == "converged" and result.runs[0].iterations > 300

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pyomo_smoothpen import schedule
-from pyomo_smoothpen.engines.symbolic import Symbolic
-from pyomo_smoothpen.problem.problem import read
-from pyomo_smoothpen.search import forms
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.moves import subproblems
 from pyomo_smoothpen.smoothing import FORMS, Smoothing
+from pyomo_smoothpen.solvers.symbolic import Symbolic, SymbolicForm
 
 from .helpers import SMOOTHPEN, model_of, reference_p
 
@@ -58,9 +58,9 @@ def test_pyomo_numpy_and_the_embedded_engine_agree(p, z):
     expected = 2 * x + p.q * (p(x) + p(-1 - x))
 
     program = read(model).program
-    subproblem = replace(forms.direct(program, np.array([x]), "cold", 1), smoothing=p)
-    symbolic = Symbolic(program)
-    nlp, arguments = symbolic.nlp("smooth"), symbolic.arguments(subproblem)
+    subproblem = replace(subproblems.direct(program, np.array([x]), "cold", 1), smoothing=p)
+    symbolic = SymbolicForm(Symbolic(program), subproblem)
+    nlp, arguments = symbolic.nlp(), symbolic.arguments(subproblem)
     embedded = casadi.Function("phi", [nlp["x"], nlp["p"]], [nlp["f"]])(x, arguments["p"])
     token = SMOOTHPEN.apply_to(model, k=p.k, q=p.q, epsilon=p.epsilon, smoothing=p.form)
     model.x.set_value(x)

@@ -8,9 +8,10 @@ from pyomo.util.check_units import assert_units_consistent
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
-from pyomo_smoothpen.engines.protocol import EngineSpec
-from pyomo_smoothpen.problem.problem import read
-from pyomo_smoothpen.search import forms
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.moves import subproblems
+from pyomo_smoothpen.solvers.factory import build_solver
+from pyomo_smoothpen.solvers.ipopt_settings import IpoptSettings
 
 from .helpers import (
     SMOOTHPEN,
@@ -167,11 +168,10 @@ def test_with_no_options_a_plain_solve_is_feasible_and_close(engine):
     with warnings.catch_warnings(action="error"):
         token = SMOOTHPEN.apply_to(model)
     problem = read(model)
-    plain = forms.direct(problem.program, problem.start, "cold", 3000)
-    outcome = (
-        EngineSpec(engine.get("executable"), 1e-6).build(problem.program).solve(plain, Budget())
-    )
-    problem.load(outcome.x, None)
+    plain = subproblems.direct(problem.program, problem.start, "cold", 3000)
+    settings = IpoptSettings(engine.get("executable"), 1e-6)
+    outcome = build_solver(problem.program, settings).solve(plain, Budget())
+    problem.load(outcome.x)
     SMOOTHPEN.apply_to(model, reverse=token)
     assert outcome.status == "converged" and violation(model) == 0
     assert pyo.value(model.f) == pytest.approx(-7.2, abs=1e-2)

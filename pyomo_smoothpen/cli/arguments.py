@@ -2,18 +2,18 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .. import __version__, validation
+from .. import validation
 from ..errors import OptionError
-from ..options import COMPARE_OPTIONS, OPTION_NAMES, REPAIR_OPTIONS, Options
+from ..options import Job, Option, options_of
+from ..version import __version__
 
-_COMMANDS = {
-    "solve": ("find the best feasible point", OPTION_NAMES),
-    "compare": ("see whether the penalty method beats direct solves", COMPARE_OPTIONS),
-    "repair": ("find few constraints to give up in an infeasible model", REPAIR_OPTIONS),
+_COMMANDS: dict[Job, str] = {
+    "solve": "find the best feasible point",
+    "compare": "see whether the penalty method beats direct solves",
+    "repair": "find few constraints to give up in an infeasible model",
 }
 _EPILOG = "Exit status: 0 for a feasible or repaired point, 1 if none was found, 2 for bad input."
 
@@ -37,7 +37,7 @@ def parse(words: Sequence[str] | None) -> tuple[argparse.Namespace, dict[str, An
                 allow_abbrev=False,
             ),
         )
-        for name, (text, _) in _COMMANDS.items()
+        for name, text in _COMMANDS.items()
     }
     arguments, unknown = parser.parse_known_args(words)
     if len(unknown) == 1 and arguments.data is None and not unknown[0].startswith("-"):
@@ -54,7 +54,7 @@ def parse(words: Sequence[str] | None) -> tuple[argparse.Namespace, dict[str, An
     return arguments, keywords
 
 
-def _add_flags(command: str, parser: argparse.ArgumentParser) -> list[str]:
+def _add_flags(command: Job, parser: argparse.ArgumentParser) -> list[str]:
     flags: list[str] = []
 
     def add(*names: str, **settings: Any) -> None:
@@ -79,17 +79,24 @@ def _add_flags(command: str, parser: argparse.ArgumentParser) -> list[str]:
     if command == "repair":
         add("--bounds", action="store_true", help="variable bounds may be given up too")
         add("--no-equalities", dest="equalities", action="store_false", help="keep equalities hard")
-    for option in fields(Options):
-        if option.metadata["flag"] is not None and option.name in _COMMANDS[command][1]:
-            default = option.default
-            shown = f"{default:g}" if isinstance(default, float) else default
+    for name, option in options_of(command).items():
+        if option.flag is not None:
+            is_path = option.check is validation.path
+            metavar = "PATH" if is_path else {int: "N", float: "X", str: "TEXT"}[option.flag]
             add(
-                "--" + option.name.replace("_", "-"),
-                type=option.metadata["flag"],
-                metavar={int: "N", float: "X", str: "TEXT"}[option.metadata["flag"]],
-                help=option.metadata["help"] + ("" if default is None else f" (default: {shown})"),
+                "--" + name.replace("_", "-"), type=option.flag, metavar=metavar, help=_help(option)
             )
     return flags
+
+
+def _help(option: Option) -> str:
+    sentence = option.text.partition(". ")[0].removesuffix(".")
+    text = sentence[0].lower() + sentence[1:]
+    if option.choices is not None:
+        how_many = "one of" if option.check is None else "with commas, some of"
+        text += f"; {how_many} {', '.join(option.choices())}"
+    shown = f"{option.default:g}" if isinstance(option.default, float) else option.default
+    return text + ("" if shown is None else f" (default: {shown})")
 
 
 def _pair(word: str) -> tuple[str, str]:

@@ -1,1 +1,1 @@
-"""One local solve of a given form from a given point."""
+"""Which Ipopt is to run, and whether it accepts the user's options."""

@@ -3,14 +3,13 @@
 import os
 import shutil
 import sys
-import warnings
 from pathlib import Path
 
-from ..errors import EngineError, SmoothPenWarning
+from ..errors import EngineError, warn
 from ..options import Options
-from ..problem.program import Program
+from ..program.program import Program
+from ..solvers.ipopt_settings import IpoptSettings
 from . import user_options
-from .protocol import EngineSpec
 
 _HOW_TO_GET_IT = (
     "Install it with 'conda install -c conda-forge ipopt', or with 'pip install idaes-pse' and "
@@ -18,30 +17,24 @@ _HOW_TO_GET_IT = (
 )
 
 
-def choose_engine(program: Program, options: Options) -> EngineSpec:
-    """The engine for this program, after a trial solve if there is anything to try."""
+def choose_ipopt(program: Program, options: Options) -> IpoptSettings:
+    """The Ipopt for this program, after a trial solve if there is anything to try."""
     executable = None
     externals = program.tape.externals
     if options.engine == "executable" or options.executable is not None or externals:
         need = f"The external function {externals[0].function!r} needs it. " if externals else ""
         executable = find_executable(options.executable, need)
         if externals and options.engine != "executable":
-            warnings.warn(
+            warn(
                 f"The embedded Ipopt cannot call the external function {externals[0].function!r}, "
-                f"so {executable} solves this model. Pass engine='executable' to silence this.",
-                SmoothPenWarning,
-                stacklevel=4,
+                f"so {executable} solves this model. Pass engine='executable' to silence this."
             )
     if executable is not None and (fault := user_options.trial(executable, {})):
         raise EngineError(f"{executable} is not a working ipopt. {_HOW_TO_GET_IT} {fault}")
     ipopt_options = user_options.cleaned(options.ipopt_options or {})
     user_options.check(executable, ipopt_options)
     user_options.begin_log(ipopt_options)
-    return EngineSpec(executable, options.tolerance, ipopt_options)
-
-
-def engine_name(spec: EngineSpec) -> str:
-    return "embedded" if spec.executable is None else f"executable ({Path(spec.executable).name})"
+    return IpoptSettings(executable, options.tolerance, ipopt_options)
 
 
 def find_executable(given: str | os.PathLike[str] | None, need: str = "") -> str:

@@ -11,11 +11,13 @@ import pyomo.environ as pyo
 
 from .. import validation
 from ..budget import Budget
-from ..errors import OptionError
-from ..options import OPTION_NAMES
-from ..problem.problem import read
+from ..errors import OptionError, cannot_write
+from ..model.problem import read
+from ..options import OPTION_NAMES, Options
 from ..quiet import captured
-from .protocol import EngineSpec, Subproblem
+from ..solvers.factory import build_solver
+from ..solvers.ipopt_settings import IpoptSettings
+from ..solvers.subproblem import Subproblem
 
 # Only for suggestions: Ipopt itself decides what it accepts.
 _COMMON_OPTIONS = (
@@ -28,6 +30,7 @@ _AMPL_OPTIONS = ("halt_on_ampl_error", "wantsol")
 _AMPL_ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
 _LIBRARY_OPTIONS = ("hsllib", "pardisolib")
 _LOG_OPTIONS = ("output_file", "file_append")
+_FILE_PRINT_LEVEL = 5  # Ipopt's default
 _FILE_TOKEN = re.compile(r'#.*|"([^"]*)"|(\S+)')
 # What Ipopt and CasADi print around a reason: places in their source, and progress.
 _NOISE = re.compile(
@@ -43,7 +46,7 @@ def cleaned(given: Mapping[str, Any]) -> dict[str, Any]:
     if file := given.pop("option_file_name", None):
         given |= _read_file(file)  # as in Ipopt, the file wins
     if given.get("output_file"):  # Ipopt's default follows print_level, which the engines set
-        given.setdefault("file_print_level", given.get("print_level", 5))
+        given.setdefault("file_print_level", given.get("print_level") or _FILE_PRINT_LEVEL)
     return {
         _AMPL_ALIASES.get(name, name): _cleaned_value(name, value)
         for name, value in given.items()
@@ -121,10 +124,7 @@ def begin_log(options: dict[str, Any]) -> None:
             with open(path, "a" if options.get("file_append") == "yes" else "w"):
                 pass
         except OSError as error:
-            raise OptionError(
-                f"output_file={path!r} cannot be written: {error.strerror}. "
-                "Name a file in a folder that exists."
-            ) from None
+            raise cannot_write("output_file", path, error) from None
 
 
 def trial(executable: str | None, options: dict[str, Any]) -> str | None:
@@ -140,11 +140,12 @@ def trial(executable: str | None, options: dict[str, Any]) -> str | None:
     empty, bounds = np.empty(0), (program.x_lower, program.x_upper)
     problem = Subproblem(np.array([0.5]), *bounds, empty, empty, 1.0, empty, "cold", 50)
     # At level 0 Ipopt would keep its reasons to itself.
-    spec = EngineSpec(executable, 1e-6, options | {"print_level": options.get("print_level") or 1})
+    talkative = options | {"print_level": options.get("print_level") or 1}
+    settings = IpoptSettings(executable, Options.tolerance, talkative)
     budget = Budget()
     with budget.catching_interrupts(), captured("stdout") as printed:
         try:
-            outcome = spec.build(program).solve(problem, budget)
+            outcome = build_solver(program, settings).solve(problem, budget)
             failed, fault = outcome.status == "failed", outcome.fault
         except Exception as error:  # whatever the system or CasADi makes of it
             failed, fault = True, str(error)

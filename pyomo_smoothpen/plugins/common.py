@@ -12,6 +12,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from ..api import solve
 from ..errors import EngineError, OptionError
 from ..options import OPTION_NAMES
+from ..version import __version__
 
 if TYPE_CHECKING:
     from ..results import Improvement, Result
@@ -113,6 +114,4 @@ def missing_engine(options: Mapping[str, Any]) -> str | None:
 
 
 def version() -> tuple[int, ...]:
-    from .. import __version__
-
     return tuple(int(part) for part in __version__.split(".") if part.isdigit())

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any, TextIO
 
 from pyomo.common.errors import ApplicationError
@@ -15,7 +16,8 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.base import OptSolver
 
-from ..errors import OptionError
+from ..errors import cannot_write
+from ..model.checks import active_objective
 from . import common
 
 if TYPE_CHECKING:
@@ -59,7 +61,7 @@ class LegacySolver(OptSolver):
         load = options.pop("load", load_solutions) and load_solutions
         with _opened(logfile) as files:
             result = common.run(model, options, [sys.stdout] if tee else [], files)
-        results = _legacy_results(result)
+        results = _legacy_results(model, result)
         if load and result.feasible:
             if hasattr(model, "solutions"):
                 model.solutions.clear(clear_symbol_maps=False)
@@ -93,10 +95,7 @@ def _opened(logfile: str | os.PathLike[str] | None) -> Iterator[list[TextIO]]:
         try:
             files = [stack.enter_context(open(logfile, "w", 1, "utf-8"))] if logfile else []
         except OSError as error:
-            raise OptionError(
-                f"logfile={str(logfile)!r} cannot be written: {error.strerror}. "
-                "Name a file in a folder that exists."
-            ) from None
+            raise cannot_write("logfile", str(logfile), error) from None
         yield list(files)
 
 
@@ -106,16 +105,18 @@ def _layers(keywords: dict[str, Any]) -> list[dict[str, Any]]:
     return [*(common.as_dict(keywords.get(name)) for name in nested), plain]
 
 
-def _legacy_results(result: "Result") -> SolverResults:
-    from ..portable import PortableResult  # it needs NumPy
+def _legacy_results(model: Any, result: "Result") -> SolverResults:
+    from ..records.point import suffix_values  # they need NumPy
+    from ..records.record import details_of
 
-    problem, condition = result._problem, common.termination(result)
+    outline, condition = details_of(result).outline, common.termination(result)
+    components, objective = outline.components_in(None), active_objective(model)
     results = SolverResults()
-    results.smoothpen = PortableResult(**vars(result))
-    results.problem.name = problem.model.name
-    results.problem.number_of_variables = len(problem.variables)
-    results.problem.number_of_constraints = len(problem.constraints)
-    results.problem.number_of_objectives = int(problem.objective is not None)
+    results.smoothpen = result
+    results.problem.name = model.name
+    results.problem.number_of_variables = len(components.variables)
+    results.problem.number_of_constraints = len(components.constraints)
+    results.problem.number_of_objectives = int(objective is not None)
     solver = results.solver
     solver.name, solver.message, solver.time = LegacySolver.name, result.message, result.seconds
     solver.termination_condition = legacy_termination_condition_map[condition]
@@ -126,7 +127,7 @@ def _legacy_results(result: "Result") -> SolverResults:
         return results
     optimal = solver.termination_condition == TerminationCondition.optimal
     setattr(
-        results.problem, "upper_bound" if problem.sense > 0 else "lower_bound", result.objective
+        results.problem, "upper_bound" if outline.sense > 0 else "lower_bound", result.objective
     )
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
@@ -139,14 +140,14 @@ def _legacy_results(result: "Result") -> SolverResults:
     point = result.optima[0].point
     for variable, value in point.items():
         entry(solution.variable, variable)["Value"] = value
-    if problem.objective is not None:
-        results.problem.sense = problem.objective.sense
-        entry(solution.objective, problem.objective)["Value"] = result.objective
-    for name, _ in problem.import_suffixes():
+    if objective is not None:
+        results.problem.sense = objective.sense
+        entry(solution.objective, objective)["Value"] = result.objective
+    for name, _ in components.import_suffixes():
         section, key = (
             (solution.constraint, "Dual") if name == "dual" else (solution.variable, name)
         )
-        for component, value in problem.suffix_values(name, point._multipliers):
+        for component, value in components.owners_and_values(name, partial(suffix_values, point)):
             entry(section, component)[key] = value
     results.solution.insert(solution)
     results._smap = symbols

@@ -1,36 +1,46 @@
 """pyomo.contrib.solver's SolverFactory("smoothpen")."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import (
-    NoDualsError,
     NoFeasibleSolutionError,
     NoOptimalSolutionError,
-    NoSolutionError,
 )
 
 from ..errors import OptionError
-from ..options import OPTION_NAMES, Options
+from ..options import options_of
 from . import common
-from .loader_base import SolutionLoader
 
-if TYPE_CHECKING:
-    from ..results import Point, Result
+_OPTIONS = options_of("solve")
+
+
+class _Domain:
+    """Checks one option of the config, as solve() would."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __call__(self, value: Any) -> Any:
+        value = common.as_dict(value) if self._name == "ipopt_options" else value
+        return _OPTIONS[self._name].checked(value)
+
+    def domain_name(self) -> str:
+        option = _OPTIONS[self._name]
+        if option.check is None and option.choices is not None:
+            return f"In{list(option.choices())}"
+        return (option.flag or (bool if isinstance(option.default, bool) else object)).__name__
 
 
 def _config() -> SolverConfig:
     config = SolverConfig()
-    for option in fields(Options):
-        if option.name not in config:
-            config.declare(option.name, ConfigValue(description=option.metadata["help"]))
+    for name, option in _OPTIONS.items():
+        if name not in config:
+            config.declare(name, ConfigValue(option.default, _Domain(name), option.text))
     return config
 
 
@@ -55,6 +65,8 @@ class Solver(SolverBase):
         return common.version()
 
     def solve(self, model: Any, **keywords: Any) -> Results:
+        from .loader import OptimaLoader  # it needs NumPy
+
         began = datetime.datetime.now(datetime.UTC)
         config = self.config(preserve_implicit=True)
         _configure(config, keywords)
@@ -94,61 +106,14 @@ def _configure(config: Any, keywords: dict[str, Any]) -> None:
         if name in config.solver_options:
             del config.solver_options[name]  # the later setting wins
         try:
-            config[name] = value
+            config[name] = _Domain(name)(value) if name in ours else value
+        except OptionError:
+            raise
         except ValueError as error:
             raise OptionError(f"{name} cannot be {value!r}: {error}") from None
 
 
 def _options_of(config: Any) -> dict[str, Any]:
-    declared = {name: config[name] for name in OPTION_NAMES}
+    declared = {name: config[name] for name in _OPTIONS}
     declared["workers"] = declared["workers"] or config.threads or None
     return common.routed([declared, common.as_dict(config.solver_options)])
-
-
-class OptimaLoader(SolutionLoader):
-    """Solution 0 is the best. The others are the distinct optima, in order."""
-
-    def __init__(self, result: "Result") -> None:
-        self._result, self._problem = result, result._problem
-        self._pyomo_model = result._problem.model
-        self._chosen: int | None = None
-
-    def get_number_of_solutions(self) -> int:
-        return len(self._result.optima)
-
-    def get_solution_ids(self) -> list[int]:
-        return list(range(self.get_number_of_solutions()))
-
-    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return _subset(self._point().items(), vars_to_load)
-
-    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(_subset(self._suffix("dual"), cons_to_load))
-
-    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return _subset(self._suffix("rc"), vars_to_load)
-
-    def load_import_suffixes(self) -> None:
-        self._problem.load_suffixes(self._point()._multipliers)
-
-    def _set_solution_id(self, solution_id: int | None) -> int | None:
-        if solution_id is not None and solution_id not in self.get_solution_ids():
-            raise OptionError(f"There is no solution {solution_id!r}. See get_solution_ids().")
-        previous, self._chosen = self._chosen, solution_id
-        return previous
-
-    def _point(self) -> "Point":
-        if not self._result.optima:
-            raise NoSolutionError(self._result.message)
-        return self._result.optima[self._chosen or 0].point
-
-    def _suffix(self, name: str) -> list[tuple[Any, float]]:
-        multipliers = self._point()._multipliers
-        if multipliers is None:
-            raise NoDualsError("No solve converged at this point, so it has no multipliers.")
-        return self._problem.suffix_values(name, multipliers)
-
-
-def _subset(pairs: Any, wanted: Sequence[Any] | None) -> ComponentMap:
-    values = ComponentMap(pairs)
-    return values if wanted is None else ComponentMap((c, values[c]) for c in wanted if c in values)

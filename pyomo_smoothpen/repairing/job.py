@@ -1,5 +1,6 @@
 """repair(): meet the hard rows, give up few others, then optimise what is left."""
 
+import math
 import sys
 from collections.abc import Callable
 from contextlib import closing
@@ -9,40 +10,56 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from .. import tuning
 from ..budget import Budget
+from ..model import selection
+from ..model.problem import Problem
+from ..moves.sampling import Sampling, SamplingState, completed
+from ..moves.worker import SubproblemWorker
 from ..options import Options
-from ..problem import selection
-from ..problem.problem import Problem
-from ..problem.program import Program
-from ..problem.tape import Array, Indices
-from ..results import Point
-from ..search.candidate import Candidate
-from ..search.driver import Findings, Search
-from ..search.runners import open_runner
-from ..search.starts import Starts, completed
-from ..solving import Setup
-from .conflicts import ConflictSearch, Sacrifice
-from .result import Relaxation, Repair, Status, describe
+from ..parallel.choice import open_runner
+from ..program.candidate import Candidate
+from ..program.program import Program
+from ..program.reductions import (
+    BoundsAsRows,
+    Chain,
+    Feasibility,
+    Reduction,
+    SomeRows,
+    WidenedLimits,
+)
+from ..program.tape import Indices, Mask
+from ..records.record import Details
+from ..results import Repair
+from ..search.driver import algorithm_sp
+from ..search.findings import Findings
+from ..search.multistart import Brief, Multistart
+from ..search.state import State
+from ..solving.setup import Setup
+from .conflicts import ConflictSearch, RelaxedSet
+from .result import describe, repair_at
 
-_SHORTLIST = 3
 
-
-def repair_model(
-    model: Any, options: Options, equalities: bool, bounds: Any, budget: Budget
-) -> Repair:
+def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
     setup = Setup.of(model, options)
-    columns = _columns_of(setup.problem, bounds)
-    program = setup.problem.program.with_bounds_as_rows(columns)
-    if not equalities:
-        hard = program.lower == program.upper
-        program = replace(program, weights=np.where(hard, 0.0, program.weights))
-    job = _Job(setup, program, options, budget)
+    problem, program = setup.problem, setup.problem.program
+    freed = BoundsAsRows(program, _columns_of(problem, options.bounds))
+    job = _Job(setup, _with_hard_rows(freed.program, options), options, budget)
     with budget.catching_interrupts(), np.errstate(all="ignore"):
-        x = job.run()
-    repair = job.result(x, columns)
+        point = freed.invert(job.run())
+    history, costs = tuple(job.history), tuple(job.costs)
+    details = Details(setup.outline, options.tolerance, history=history, costs=costs)
+    weights = _with_hard_rows(program, options).weights
+    repair = repair_at(problem, point, weights, details, job.solves, budget.elapsed)
+    repair = replace(repair, message=describe(repair, job.is_unbounded, budget.spent))
     if options.load and repair.status != "hard_infeasible":
         repair.load()
     return repair
+
+
+def _with_hard_rows(program: Program, options: Options) -> Program:
+    is_hard = (program.lower == program.upper) & (not options.equalities)
+    return replace(program, weights=np.where(is_hard, 0.0, program.weights))
 
 
 def _columns_of(problem: Problem, bounds: Any) -> Indices:
@@ -58,164 +75,127 @@ def _columns_of(problem: Problem, bounds: Any) -> Indices:
 
 
 class _Job:
+    """All its points are those of `program`, where a row of weight 0 is hard."""
+
     def __init__(self, setup: Setup, program: Program, options: Options, budget: Budget) -> None:
         self._setup, self._program, self._options, self._budget = setup, program, options, budget
-        self._feasibility = program.without_objective()
-        self._hard = self._feasibility.with_rows(program.weights == 0)
+        self._feasibility = Feasibility(program)
+        self._hard = self._meeting(program.weights == 0)
         hints = setup.hints
         self._given = [completed(setup.problem.program, x) for x in (hints.start, *hints.points)]
-        self._history: list[tuple[float, float]] = []
-        self._costs: list[float] = []
-        self._solves = 0
-        self._unbounded = False
+        self.history: list[tuple[float, float]] = []
+        self.costs: list[float] = []
+        self.solves = 0
+        self.is_unbounded = False
 
-    def run(self) -> Array:
+    def run(self) -> Candidate:
         """The repaired point or, if the hard rows cannot be met, the least bad for them."""
-        x, hard_rows_hold = self._given[0], True
-        if len(self._hard.lower):
-            x, hard_rows_hold = self._find_feasible(self._hard, x, until=0.3)
-        if not hard_rows_hold or self._program.variables == 0:
-            return x
-        if self._program.weights.any():
-            sacrifice = self._give_up(x)
-            x = sacrifice.point.x
-            movable = sacrifice.given_up & ~self._program.is_constant
-            if movable.any() and not self._program.is_linear:
+        program = self._program
+        point, hard_rows_hold = Candidate.at(program, self._given[0]), True
+        if len(self._hard.program.lower):
+            point, hard_rows_hold = self._find_feasible(self._hard, point, tuning.HARD_ROWS_UNTIL)
+        if not hard_rows_hold or program.variables == 0:
+            return point
+        if program.weights.any():
+            relaxed = self._give_up(point)
+            point = self._feasibility.invert(relaxed.point)
+            if (relaxed.given_up & ~program.is_constant).any() and not program.is_linear:
                 # Never give up a row of a model that an ordinary search can solve.
-                rows = self._feasibility.with_rows(~self._program.is_constant)
-                other, feasible = self._find_feasible(rows, x, until=0.85)
-                x = other if feasible else x
-        return x if self._setup.problem.objective is None else self._optimise(x)
+                whole = self._meeting(~program.is_constant)
+                other, is_feasible = self._find_feasible(whole, point, tuning.WHOLE_MODEL_UNTIL)
+                point = other if is_feasible else point
+        return point if self._setup.problem.objective is None else self._optimise(point)
 
-    def _give_up(self, x: Array) -> Sacrifice:
-        program, options, budget = self._feasibility, self._options, self._budget
-        rng = np.random.default_rng(options.seed)
-        starts = Starts(self._hard, self._setup.hints, options.k, rng, budget)
-        count = options.starts or int(np.clip(200_000 // program.size, 4, 32))
-        with closing(open_runner(program, self._setup.spec, options, budget)) as runner:
-            search = ConflictSearch(
-                program, runner, starts, rng, budget, options.k, options.tolerance
+    def _meeting(self, rows: Mask) -> Reduction:
+        """The problem of meeting these rows."""
+        return Chain(self._feasibility, SomeRows(self._feasibility.program, rows))
+
+    def _give_up(self, point: Candidate) -> RelaxedSet:
+        program, options, budget = self._feasibility.program, self._options, self._budget
+        rng, state = np.random.default_rng(options.seed), SamplingState(options.seed)
+        sampling = Sampling(self._hard.program, self._setup.hints, options.k, rng, budget, state)
+        affordable = np.clip(tuning.REPAIR_WORK // program.size, *tuning.REPAIR_STARTS)
+        count = options.starts or int(affordable)
+        worker = SubproblemWorker(program, self._setup.settings)
+        with closing(open_runner(worker, budget, None, None, program.is_heavy)) as runner:
+            search = ConflictSearch(program, runner, sampling, budget, options.k, options.tolerance)
+            found: list[RelaxedSet] = []
+            self._keep(found, search.at(Candidate.at(program, point.x)))
+            self._repeat(
+                found, count, tuning.FRESH_SETS_UNTIL, lambda n: search.fresh(n, self._given)
             )
-            found: list[Sacrifice] = []
-            self._keep(found, search.at(Candidate.at(program, x)))
-            self._repeat(found, count, 0.25, lambda n: search.fresh(n, self._given))
-            for sacrifice in found[: _SHORTLIST if count > 8 else 1]:
-                self._keep(found, search.win_back(sacrifice) if self._before(0.45) else None)
+            for relaxed in found[: tuning.SHORTLIST if count > tuning.THOROUGH_STARTS else 1]:
+                if self._before(tuning.WINNING_BACK_UNTIL):
+                    self._keep(found, search.win_back(relaxed))
             best = found[0]
-            self._repeat(found, count, 0.6, lambda n: search.swap(found[n % len(found)]))
+            self._repeat(
+                found, count, tuning.SWAPS_UNTIL, lambda n: search.swap(found[n % len(found)])
+            )
             if found[0] is not best:
                 self._keep(found, search.win_back(found[0]))
-            sacrifice = found[0]
-            if sacrifice.cost > 0:
-                sacrifice = search.least_misses(
-                    sacrifice, 1 if program.is_linear else 1 + count // 6
-                )
-            self._solves += search.solves
-        return sacrifice
+            relaxed = found[0]
+            if relaxed.cost > 0:
+                further = 0 if program.is_linear else count // tuning.STARTS_PER_SHRINK
+                relaxed = search.least_violations(relaxed, 1 + further)
+            self.solves += search.solves
+        return relaxed
 
     def _repeat(
         self,
-        found: list[Sacrifice],
+        found: list[RelaxedSet],
         count: int,
         until: float,
-        attempt: Callable[[int], Sacrifice | None],
+        attempt: Callable[[int], RelaxedSet | None],
     ) -> None:
         for number in range(max(count, len(self._given))):
             if found[0].cost == 0 or (number > 0 and not self._before(until)):
                 return
-            sacrifice = attempt(number)
-            if sacrifice is not None:
-                self._costs.append(round(sacrifice.cost, 3))
-            self._keep(found, sacrifice)
+            relaxed = attempt(number)
+            if relaxed is not None:
+                self.costs.append(round(relaxed.cost, 3))
+            self._keep(found, relaxed)
 
-    def _keep(self, found: list[Sacrifice], new: Sacrifice | None) -> None:
+    def _keep(self, found: list[RelaxedSet], new: RelaxedSet | None) -> None:
         if new is None or any((new.given_up == old.given_up).all() for old in found):
             return
         found.append(new)
-        found.sort(key=lambda sacrifice: sacrifice.cost)
-        del found[_SHORTLIST:]
+        found.sort(key=lambda relaxed: relaxed.cost)
+        del found[tuning.SHORTLIST :]
         if found[0] is new:
             weight = float(self._program.weights[new.given_up].sum())
-            self._history.append((self._budget.elapsed, weight))
+            self.history.append((self._budget.elapsed, weight))
             if self._options.progress:
                 print(f"repair: {new.given_up.sum()} given up so far", file=sys.stderr)
 
-    def _optimise(self, x: Array) -> Array:
-        """The user's objective, with each missed limit moved to where x stands."""
-        program = self._program
-        rows = program.evaluate(x[None])[1][0]
-        misses = program.misses(rows)
-        missed = misses > self._options.tolerance
-        relaxed = replace(
-            program,
-            lower=np.where(missed, np.fmin(program.lower, rows), program.lower),
-            upper=np.where(missed, np.fmax(program.upper, rows), program.upper),
-        ).with_rows(np.isfinite(misses))
-        findings = self._search(relaxed, x, until=1.0)
-        self._unbounded = findings.stop_reason == "unbounded"
-        return findings.optima[0].point.x if findings.optima else x
+    def _optimise(self, point: Candidate) -> Candidate:
+        """The user's objective, with each violated limit moved to where the point stands."""
+        violations = self._program.violations(point.rows)
+        widened = WidenedLimits(self._program, violations > self._options.tolerance, point.rows)
+        reduction = Chain(widened, SomeRows(widened.program, np.isfinite(violations)))
+        findings = self._search(reduction.program, point, until=1.0, target=-math.inf)
+        self.is_unbounded = findings.stop_reason == "unbounded"
+        return reduction.invert(findings.optima[0].point) if findings.optima else point
 
-    def _find_feasible(self, program: Program, x: Array, until: float) -> tuple[Array, bool]:
-        findings = self._search(program, x, until, first_will_do=True)
-        point = findings.optima[0].point if findings.optima else findings.least_bad
-        return x if point is None else point.x, bool(findings.optima)
+    def _find_feasible(
+        self, reduction: Reduction, point: Candidate, until: float
+    ) -> tuple[Candidate, bool]:
+        findings = self._search(reduction.program, point, until, target=math.inf)
+        found = findings.optima[0].point if findings.optima else findings.least_bad
+        return point if found is None else reduction.invert(found), bool(findings.optima)
 
-    def _search(
-        self,
-        program: Program,
-        x: Array,
-        until: float,
-        first_will_do: bool = False,
-    ) -> Findings:
-        """An ordinary search from x, under its own stopping rule and a share of the time."""
+    def _search(self, program: Program, point: Candidate, until: float, target: float) -> Findings:
+        """An ordinary search from a point, under its own stopping rule and a share of the time."""
         options = replace(self._options, starts=None, time_limit=None)
-        hints = replace(self._setup.hints, start=x, points=[])
+        hints = replace(self._setup.hints, start=point.x, points=[])
+        brief = Brief(program, self._setup.settings, options, hints, self._budget, target)
 
-        def observe(_: object, better: Candidate | None) -> str | None:
-            if first_will_do and better is not None:
-                return "target"
+        def observe(*_: object) -> str | None:
             return None if self._before(until) else "time_limit"
 
-        findings = Search(program, self._setup.spec, options, hints, self._budget, observe).run()
-        self._solves += sum(len(step.forms) for step in findings.steps)
+        findings = algorithm_sp(Multistart(brief, State.seeded(options.seed), observe))
+        self.solves += sum(len(step.forms) for step in findings.steps)
         return findings
 
     def _before(self, share: float) -> bool:
         limit = self._options.time_limit
         return not self._budget.spent and (limit is None or self._budget.elapsed < share * limit)
-
-    def result(self, x: Array, columns: Indices) -> Repair:
-        problem, program = self._setup.problem, self._program
-        f, rows = problem.measure(x)
-        rows = np.concatenate([rows, x[columns]])
-        owners = [*problem.constraints, *(problem.variables[column] for column in columns)]
-        misses = program.misses(rows)
-        given_up: list[Relaxation] = []
-        hard: list[Relaxation] = []
-        for row in np.flatnonzero(misses > self._options.tolerance):
-            below = rows[row] < program.lower[row] or np.isinf(program.upper[row])
-            relaxation = Relaxation(
-                owners[row],
-                "lower" if below else "upper",
-                float(program.lower[row] if below else program.upper[row]),
-                float(rows[row]),
-                float(misses[row]),
-            )
-            (given_up if program.weights[row] else hard).append(relaxation)
-        status: Status = "hard_infeasible" if hard else "repaired" if given_up else "feasible"
-        repair = Repair(
-            status,
-            () if hard else tuple(given_up),
-            pyo.ComponentMap((miss.component, miss.amount) for miss in hard),
-            problem.sense * f + 0.0 if np.isfinite(f) else None,
-            Point(problem, x),
-            "",
-            self._solves,
-            self._budget.elapsed,
-            _problem=problem,
-            _tolerance=self._options.tolerance,
-            _history=tuple(self._history),
-            _costs=tuple(self._costs),
-        )
-        cut_short = self._budget.spent
-        return replace(repair, message=describe(repair, self._unbounded, cut_short))

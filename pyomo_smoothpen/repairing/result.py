@@ -1,139 +1,62 @@
-"""What repair() returns, and the reversible changes that it offers."""
+"""From the point that a repair ends at to what it reports."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Literal
-
+import numpy as np
 import pyomo.environ as pyo
 
-from ..problem import checks
-from ..problem.problem import Problem
-from ..problem.units import units_of
-from ..results import Displayed, Point, for_json, some_names
-
-Status = Literal["feasible", "repaired", "hard_infeasible"]
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    """A constraint or bound that was given up. It would hold if `limit` moved to `needed`."""
-
-    component: Any
-    side: Literal["lower", "upper"]
-    limit: float
-    needed: float  # NaN if the constraint is undefined at the point
-    amount: float
-
-    def to_dict(self) -> dict[str, Any]:
-        return for_json({**vars(self), "component": self.component.name})
+from ..model.problem import Problem
+from ..program.candidate import Candidate
+from ..program.tape import Array
+from ..records.point import Point
+from ..records.record import Details, some_names
+from ..records.repair import Status
+from ..results import Relaxation, Repair
 
 
-class Change:
-    """A change to the model. `undo()` reverses it, and so does leaving a `with` block."""
-
-    def __init__(self, steps: list[Callable[[], None]]) -> None:
-        self._steps = steps
-
-    def undo(self) -> None:
-        while self._steps:
-            self._steps.pop()()
-
-    def __enter__(self) -> "Change":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.undo()
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Repair(Displayed):
-    """A point that meets all but a few constraints. A smaller set of them may exist."""
-
-    status: Status
-    relaxations: tuple[Relaxation, ...]
-    hard_violations: Mapping[Any, float]
-    objective: float | None
-    point: Point
-    message: str
-    solves: int
-    seconds: float
-    _problem: Problem = field(kw_only=True)
-    _tolerance: float = field(kw_only=True)
-    _history: tuple[tuple[float, float], ...] = field(kw_only=True)
-    _costs: tuple[float, ...] = field(kw_only=True)
-
-    def __repr__(self) -> str:
-        return f"Repair(status={self.status!r}, given_up={len(self.relaxations)})"
-
-    @property
-    def violations(self) -> Mapping[Any, float]:
-        """From each given-up constraint, or variable for a bound, to the amount it misses by."""
-        return pyo.ComponentMap((each.component, each.amount) for each in self.relaxations)
-
-    def load(self) -> None:
-        self.point.load()
-
-    def deactivate(self) -> Change:
-        """Deactivate the given-up constraints, and remove the given-up bounds."""
-        return Change([_removed(each) for each in self.relaxations])
-
-    def relax(self) -> Change:
-        """Move each given-up limit to where the point needs it."""
-        return Change(
-            [_moved(r) if math.isfinite(r.needed) else _removed(r) for r in self.relaxations]
+def repair_at(
+    problem: Problem,
+    point: Candidate,
+    weights: Array,
+    details: Details,
+    solves: int,
+    seconds: float,
+) -> Repair:
+    """The repair that gives up all that the point violates. A row of weight 0 is hard."""
+    point, program = problem.measured(point), problem.program
+    given_up: list[Relaxation] = []
+    hard: list[Relaxation] = []
+    violations = program.violations(point.rows)
+    for row in np.flatnonzero(violations > details.tolerance):
+        limits = program.lower[row], program.upper[row]
+        relaxation = _relaxation(
+            problem.constraints[row], point.rows[row], *limits, violations[row]
         )
-
-    def to_dict(self) -> dict[str, Any]:
-        return for_json(
-            {
-                "status": self.status,
-                "violations": {c.name: miss for c, miss in self.violations.items()},
-                "relaxations": [each.to_dict() for each in self.relaxations],
-                "hard_violations": {c.name: miss for c, miss in self.hard_violations.items()},
-                "objective": self.objective,
-                "point": self.point.to_dict(),
-                "message": self.message,
-                "solves": self.solves,
-                "seconds": self.seconds,
-            }
-        )
-
-
-def _removed(relaxation: Relaxation) -> Callable[[], None]:
-    component = relaxation.component
-    if component.ctype is pyo.Var:
-        return _with_bound(component, relaxation.side, None)
-    restore = component.activate if component.active else component.deactivate
-    component.deactivate()
-    return restore  # type: ignore[no-any-return]
-
-
-def _moved(relaxation: Relaxation) -> Callable[[], None]:
-    component = relaxation.component
-    if component.ctype is pyo.Var:
-        return _with_bound(component, relaxation.side, relaxation.needed)
-    restore = partial(component.set_value, component.expr)
-    lower, body, upper = checks.bounded_body(component)
-    limit = relaxation.needed * units_of(body)
-    component.set_value(
-        (limit, body, upper) if relaxation.side == "lower" else (lower, body, limit)
+        (given_up if weights[row] else hard).append(relaxation)
+    beyond = np.abs(point.x - program.clip(point.x))
+    for column in np.flatnonzero(beyond > details.tolerance):
+        bounds = program.x_lower[column], program.x_upper[column]
+        given_up += [
+            _relaxation(problem.variables[column], point.x[column], *bounds, beyond[column])
+        ]
+    status: Status = "hard_infeasible" if hard else "repaired" if given_up else "feasible"
+    return Repair(
+        status,
+        () if hard else tuple(given_up),
+        pyo.ComponentMap((each.component, each.amount) for each in hard),
+        problem.sense * point.f + 0.0 if np.isfinite(point.f) else None,
+        Point(details.outline, point.x),
+        "",
+        solves,
+        seconds,
+        _details=details,
     )
-    return restore
 
 
-def _with_bound(variable: Any, side: str, limit: float | None) -> Callable[[], None]:
-    # The raw bounds keep their Params, and the bound may come from the domain instead.
-    saved = variable.domain, variable._lb, variable._ub
-    lower, upper = variable.bounds
-    variable.domain = pyo.Reals
-    variable.bounds = (limit, upper) if side == "lower" else (lower, limit)
-
-    def restore() -> None:
-        variable.domain, variable._lb, variable._ub = saved
-
-    return restore
+def _relaxation(
+    component: object, value: float, lower: float, upper: float, amount: float
+) -> Relaxation:
+    if value < lower or np.isinf(upper):
+        return Relaxation(component, "lower", float(lower), float(value), float(amount))
+    return Relaxation(component, "upper", float(upper), float(value), float(amount))
 
 
 def describe(repair: Repair, unbounded: bool, cut_short: bool) -> str:

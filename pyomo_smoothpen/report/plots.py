@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..comparing import Comparison
 from ..errors import SmoothPenError
-from ..options import DESCENTS
-from ..repairing.result import Repair
-from ..results import Result
+from ..records.comparison import ComparisonRecord
+from ..records.outline import Outline
+from ..records.point import columns_of
+from ..records.record import details_of
+from ..records.repair import RepairRecord
+from ..records.solve import SolveRecord, starts_of
 from .summary import method_name
 
 HOW_TO_GET_PLOTS = "Plots need matplotlib, the plot extra: run 'pip install matplotlib'."
 _GRID = 240
-_MOST_PATHS = 150
+_MOST_STARTS = 150
 _FEASIBLE = "#cdebd6"
 
 
@@ -23,20 +25,22 @@ def figures(result: Any) -> dict[str, Any]:
     if find_spec("matplotlib") is None:
         raise SmoothPenError(HOW_TO_GET_PLOTS)
     marked: Any
-    if isinstance(result, Repair):
+    if isinstance(result, RepairRecord):
         made = _repair_figures(result)
         shown, marked = None, result.point
-    elif isinstance(result, Comparison):
+    elif isinstance(result, ComparisonRecord):
         results = {method_name(row.method): row.result for row in result.rows if row.result}
         series = {name: _objectives(own) for name, own in results.items()}
         made = {"progress": _progress(results), "waterfall": _waterfall(series, merged=False)}
         shown, marked = result.rows[3].result, result.best and result.best.point
     else:
-        series = {move: _objectives(result, move) for move in DESCENTS}
+        moves = dict.fromkeys(run.move for run in starts_of(result))
+        series = {move: _objectives(result, move) for move in moves}
         made = {"progress": _progress({"": result}), "waterfall": _waterfall(series, merged=True)}
         shown, marked = result, result.point
-    if len(result._problem.variables) == 2 and marked is not None:
-        made["region"] = _region(result._problem, marked._x, shown)
+    outline = details_of(result).outline
+    if outline.program.variables == 2 and marked is not None:
+        made["region"] = _region(outline, columns_of(marked), shown)
     return {name: figure for name, figure in made.items() if figure is not None}
 
 
@@ -66,17 +70,17 @@ def _finish(axes: Any, counted: str = "") -> Any:
     return axes.figure
 
 
-def _objectives(result: Result, move: str | None = None) -> tuple[Any, int, float]:
+def _objectives(result: SolveRecord, move: str | None = None) -> tuple[Any, int, float]:
     """The objectives of the starts that ended feasible, how many did not, and the sense."""
-    runs = [run for run in result.runs if run.move != "stage" and move in (None, run.move)]
+    runs = [run for run in starts_of(result) if move in (None, run.move)]
     values = np.array([run.objective for run in runs if run.feasible], dtype=float)
-    return values, len(runs) - len(values), result._problem.sense
+    return values, len(runs) - len(values), details_of(result).outline.sense
 
 
-def _progress(results: dict[str, Result]) -> Any:
+def _progress(results: dict[str, SolveRecord]) -> Any:
     axes = _axes("Best objective against time", "seconds", "objective")
     for colour, (name, result) in enumerate(results.items()):
-        sense = result._problem.sense
+        sense = details_of(result).outline.sense
         runs = [run for run in result.runs if run.feasible]
         if runs:
             best = sense * np.minimum.accumulate([sense * (run.objective or 0.0) for run in runs])
@@ -109,22 +113,23 @@ def _waterfall(series: dict[str, tuple[Any, int, float]], merged: bool) -> Any:
     return _finish(axes, counted="x")
 
 
-def _repair_figures(repair: Repair) -> dict[str, Any]:
-    if not repair._costs or repair.status != "repaired":
+def _repair_figures(repair: RepairRecord) -> dict[str, Any]:
+    history, costs = details_of(repair).history, details_of(repair).costs
+    if not costs or repair.status != "repaired":
         return {}
     progress = _axes("Weight given up against time", "seconds", "weight given up")
-    times, costs = zip(*repair._history, (repair.seconds, repair._history[-1][1]), strict=True)
-    progress.step(times, costs, "o-", where="post", markevery=slice(-1))
+    times, weights = zip(*history, (repair.seconds, history[-1][1]), strict=True)
+    progress.step(times, weights, "o-", where="post", markevery=slice(-1))
     waterfall = _axes("Where the starts ended", "starts, best first", "weight given up")
-    waterfall.plot(np.arange(len(repair._costs)) + 1, sorted(repair._costs), "o", ms=5)
+    waterfall.plot(np.arange(len(costs)) + 1, sorted(costs), "o", ms=5)
     for axes in (progress, waterfall):
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     return {"progress": _finish(progress, "y"), "waterfall": _finish(waterfall, "xy")}
 
 
-def _region(problem: Any, marked: Any, result: Result | None) -> Any:
-    program = problem.program
-    optima = np.array([o.point._x for o in result.optima] if result else []).reshape(-1, 2)
+def _region(outline: Outline, marked: Any, result: SolveRecord | None) -> Any:
+    program = outline.program
+    optima = np.array([columns_of(o.point) for o in result.optima] if result else []).reshape(-1, 2)
     points = np.vstack([marked, optima])
     margin = np.maximum(np.ptp(points, axis=0), np.maximum(np.abs(marked), 1.0))
     lower = np.where(np.isfinite(program.x_lower), program.x_lower, points.min(axis=0) - margin)
@@ -134,7 +139,7 @@ def _region(problem: Any, marked: Any, result: Result | None) -> Any:
     pad = 0.04 * np.maximum(upper - lower, 1e-6)
     mesh = np.meshgrid(*np.linspace(lower - pad, upper + pad, _GRID).T)
     grid = np.column_stack([axis.ravel() for axis in mesh])
-    across, up = order = problem.declared_order
+    across, up = order = outline.declared_order
     x, y = mesh[across], mesh[up]
     f, rows = program.evaluate(grid)
     residuals = program.sides.residuals(rows)
@@ -144,7 +149,7 @@ def _region(problem: Any, marked: Any, result: Result | None) -> Any:
     ).max(axis=1)
     worst = np.nan_to_num(worst, nan=1.0, neginf=-1.0).reshape(x.shape)
 
-    axes = _axes("Feasible region", problem.names[across], problem.names[up], height=4.6)
+    axes = _axes("Feasible region", outline.variables[across], outline.variables[up], height=4.6)
     if (worst < 0).any():
         axes.contourf(x, y, worst, levels=[worst.min() - 1, 0], colors=[_FEASIBLE])
         axes.fill([], [], color=_FEASIBLE, label="inequalities hold")
@@ -159,8 +164,8 @@ def _region(problem: Any, marked: Any, result: Result | None) -> Any:
             axes.contour(x, y, values, levels=[0], colors=colour, linewidths=0.9)
     if program.sides.equalities:
         axes.plot([], [], color="#7c3aed", label="equality")
-    if result is not None and result._paths:
-        starts = np.array([start for start, _ in result._paths[:_MOST_PATHS]])
+    if result is not None and details_of(result).start_points:
+        starts = np.array(details_of(result).start_points[:_MOST_STARTS])
         axes.plot(*starts.T[order], ".", color="#52606d", ms=4, label="starts")
     if len(optima) > 1:
         axes.plot(*optima.T[order], "o", color="C0", label="optima")

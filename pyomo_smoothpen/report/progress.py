@@ -3,21 +3,14 @@
 import sys
 from typing import Any
 
-from ..budget import Budget
-from ..options import Options
-from ..search.driver import Step
-
 
 class Progress:
-    def __init__(self, options: Options, budget: Budget, label: str) -> None:
-        self._options, self._budget = options, budget
-        self._label = "search" if label == "default" else label
-        self._runs = self._starts = 0
-        self._best = "none yet"
+    def __init__(self, label: str, is_shown: bool, is_budgeted: bool) -> None:
+        self._label, self._is_shown, self._is_budgeted = label, is_shown, is_budgeted
         self._bar: Any = None
 
     def __enter__(self) -> "Progress":
-        if self._options.progress and sys.stderr.isatty():
+        if self._is_shown and sys.stderr.isatty():
             from rich import progress
             from rich.console import Console
 
@@ -31,8 +24,7 @@ class Progress:
                 redirect_stdout=False,
                 redirect_stderr=False,
             )
-            budgeted = self._options.starts or self._options.time_limit
-            self._task = self._bar.add_task("", total=1.0 if budgeted else None)
+            self._task = self._bar.add_task("", total=1.0 if self._is_budgeted else None)
             self._bar.start()
         return self
 
@@ -40,20 +32,9 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
 
-    def advance(self, step: Step, better: float | None) -> None:
-        options = self._options
-        self._runs += 1
-        self._starts += step.move != "stage"
-        if better is not None:
-            self._best = f"{better:.8g}"
-        if not options.progress:
-            return
-        text = f"stage {step.stage}, run {self._runs}, best {self._best}"
+    def show(self, text: str, done: float, news: str | None) -> None:
+        """`done` is the share of the budget that is used, and `news` tells of an improvement."""
         if self._bar is not None:
-            done = max(
-                self._starts / options.starts if options.starts else 0.0,
-                self._budget.elapsed / options.time_limit if options.time_limit else 0.0,
-            )
             self._bar.update(self._task, description=text, completed=min(done, 0.99))
-        elif better is not None:
-            print(f"{self._label}: {text} ({step.move}, {step.finished_at:.1f} s)", file=sys.stderr)
+        elif self._is_shown and news is not None:
+            print(f"{self._label}: {text} ({news})", file=sys.stderr)

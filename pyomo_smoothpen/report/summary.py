@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..comparing import Comparison
-from ..repairing.result import Repair
-from ..results import Point, Result
+from ..records.comparison import ComparisonRecord
+from ..records.point import Point, columns_of
+from ..records.record import Record, details_of
+from ..records.repair import RepairRecord
+from ..records.solve import SolveRecord
 
 _METHODS = {
     "direct": "one direct solve",
@@ -16,7 +18,7 @@ _METHODS = {
     "penalty": "penalty only",
     "default": "default mix",
 }
-_ACTIVE = 1e-6
+_ACTIVE = 1e-5  # an inequality is shown as active within this share of its value
 
 
 @dataclass(frozen=True)
@@ -41,28 +43,28 @@ class Summary:
 
 def summarise(result: Any, most: int) -> Summary:
     """The summary, with at most `most` rows in a table that grows with the model."""
-    problem = result._problem
-    size = f"{_count(len(problem.variables), 'variable')}, "
-    size += _count(len(problem.constraints), "constraint")
+    outline = details_of(result).outline
+    size = f"{_count(outline.program.variables, 'variable')}, "
+    size += _count(len(outline.program.lower), "constraint")
     tables: list[Table | None]
-    if isinstance(result, Comparison):
+    if isinstance(result, ComparisonRecord):
         job, verdict, good, facts = "compare", result.verdict, result.best is not None, size
         tables = [_methods(result)]
         best = result.best or result.rows[3]
         if best.result is not None or best.point is not None:
             title = f"Best point, from {method_name(best.method)}"
-            details = [_solution(title if good else "Least bad point", best.point, most)]
+            details = [_solution(result, title if good else "Least bad point", best.point, most)]
             details += [_constraints(result, best.point, most)]
             mix = result.rows[3].result
             if mix is not None:
                 details += [_stages(mix, " of the default mix"), _optima(mix, most)]
             tables += [_in_full_view_only(table) for table in details if table]
-    elif isinstance(result, Repair):
+    elif isinstance(result, RepairRecord):
         job, verdict, good = "repair", result.message, result.status != "hard_infeasible"
         facts = f"{size}; {_count(result.solves, 'solve')} in {result.seconds:.1f} s"
         title = f"Point, with objective {number(result.objective)}" if good else "Least bad point"
         constraints = _constraints(result, result.point, most)
-        tables = [_relaxations(result, most), _solution(title, result.point, most)]
+        tables = [_relaxations(result, most), _solution(result, title, result.point, most)]
         tables += [_in_full_view_only(constraints) if good and constraints else constraints]
     else:
         job, verdict, good = "solve", result.message, result.feasible
@@ -71,13 +73,11 @@ def summarise(result: Any, most: int) -> Summary:
         constraints, optima = _constraints(result, result.point, most), _optima(result, most)
         tables = [
             _stages(result),
-            _solution("Solution" if good else "Least bad point", result.point, most),
+            _solution(result, "Solution" if good else "Least bad point", result.point, most),
             _in_full_view_only(constraints) if good and constraints else constraints,
             optima and _in_full_view_only(optima),
         ]
-    return Summary(
-        job, problem.model.name.strip("'"), verdict, good, facts, [t for t in tables if t]
-    )
+    return Summary(job, outline.name.strip("'"), verdict, good, facts, [t for t in tables if t])
 
 
 def method_name(method: str) -> str:
@@ -90,7 +90,7 @@ def number(value: float | None, digits: int = 8) -> str:
     return "undefined" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
-def _miss(value: float | None, digits: int = 2) -> str:
+def _violation(value: float | None, digits: int = 2) -> str:
     return "undefined" if value == math.inf else number(value, digits)
 
 
@@ -123,10 +123,10 @@ def _place(point: Point) -> str:
     return f"({', '.join(values)})"
 
 
-def _stages(result: Result, whose: str = "") -> Table | None:
+def _stages(result: SolveRecord, whose: str = "") -> Table | None:
     if not result.stages:
         return None
-    small = 0 < len(result._problem.variables) <= 2
+    small = 0 < details_of(result).outline.program.variables <= 2
     rows = [
         [
             str(n),
@@ -137,39 +137,39 @@ def _stages(result: Result, whose: str = "") -> Table | None:
             *([_place(stage.point)] if small else []),
             number(stage.objective, 7),
             number(stage.penalized_objective, 7),
-            _miss(stage.max_violation),
+            _violation(stage.max_violation),
         ]
         for n, stage in enumerate(result.stages, 1)
     ]
     headers = ["n", "q", "epsilon", *(["x"] if small else []), "f", "phi", "violation"]
-    outside = any(stage.max_violation > result._tolerance for stage in result.stages)
+    outside = any(stage.max_violation > details_of(result).tolerance for stage in result.stages)
     note = "At a small q, the least phi may lie outside the feasible set."
     return Table(f"Stages{whose}", headers, rows, (), note if outside and result.feasible else "")
 
 
-def _solution(title: str, point: Point | None, most: int) -> Table | None:
+def _solution(result: Record, title: str, point: Point | None, most: int) -> Table | None:
     if not point:
         return None
-    problem = point._problem
-    lower, upper = problem.program.x_lower, problem.program.x_upper
+    outline, x = details_of(result).outline, columns_of(point)
+    lower, upper = outline.program.x_lower, outline.program.x_upper
     rows = [
         [
-            problem.variables[i].name,
-            _at(point._x[i], lower[i], upper[i]),
+            outline.variable(i).name,
+            _at(x[i], lower[i], upper[i]),
             _limit(lower[i]),
             _limit(upper[i]),
         ]
-        for i in problem.declared_order[:most]
+        for i in outline.declared_order[:most]
     ]
     return Table(title, ["variable", "value", "lower", "upper"], rows, note=_rest(len(point), most))
 
 
-def _optima(result: Result, most: int) -> Table | None:
+def _optima(result: SolveRecord, most: int) -> Table | None:
     if not result.optima:
         return None
-    most, small = min(most, 10), 0 < len(result._problem.variables) <= 3
+    most, small = min(most, 10), 0 < details_of(result).outline.program.variables <= 3
     rows = [
-        [str(n), number(optimum.objective), _miss(optimum.max_violation), str(optimum.hits)]
+        [str(n), number(optimum.objective), _violation(optimum.max_violation), str(optimum.hits)]
         + ([_place(optimum.point)] if small else [])
         for n, optimum in enumerate(result.optima[:most], 1)
     ]
@@ -177,27 +177,25 @@ def _optima(result: Result, most: int) -> Table | None:
     return Table("Distinct optima", headers, rows, (), _rest(len(result.optima), most))
 
 
-def _constraints(result: Any, point: Point | None, most: int) -> Table | None:
+def _constraints(result: Record, point: Point | None, most: int) -> Table | None:
     """The violated constraints, worst first, and then the inequalities that are active."""
     if point is None:
         return None
-    problem = result._problem
-    program = problem.program
-    values = program.evaluate(point._x[None])[1][0]
-    misses = program.misses(values)
+    details = details_of(result)
+    program = details.outline.program
+    values = program.evaluate(columns_of(point)[None])[1][0]
+    violations = program.violations(values)
     slack = np.minimum(values - program.lower, program.upper - values)
-    violated = misses > result._tolerance
-    active = (slack <= 10 * _ACTIVE * np.maximum(1, np.abs(values))) & (
-        program.lower < program.upper
-    )
+    violated = violations > details.tolerance
+    active = (slack <= _ACTIVE * np.maximum(1, np.abs(values))) & (program.lower < program.upper)
     chosen = np.flatnonzero(violated | active)
-    chosen = chosen[np.argsort(-(misses * violated)[chosen], kind="stable")]
+    chosen = chosen[np.argsort(-(violations * violated)[chosen], kind="stable")]
     if len(chosen) == 0:
         return None
     rows = [
         [
-            problem.constraints[i].name,
-            f"misses by {_miss(misses[i], 4)}" if violated[i] else "active",
+            details.outline.constraints[i],
+            f"violated by {_violation(violations[i], 4)}" if violated[i] else "active",
             _at(values[i], program.lower[i], program.upper[i], 0 if violated[i] else 1e-6),
             _limit(program.lower[i]),
             _limit(program.upper[i]),
@@ -209,13 +207,13 @@ def _constraints(result: Any, point: Point | None, most: int) -> Table | None:
     return Table(title, headers, rows, (0, 1), _rest(len(chosen), most))
 
 
-def _methods(comparison: Comparison) -> Table:
+def _methods(comparison: ComparisonRecord) -> Table:
     rows = [
         [
             method_name(row.method),
             row.status + "*" * (row.converged is False),
             number(row.objective),
-            _miss(row.max_violation),
+            _violation(row.max_violation),
             "-" if row.seconds is None else f"{row.seconds:.2f}",
             *("-" if count is None else str(count) for count in (row.solves, row.hits)),
         ]
@@ -229,7 +227,7 @@ def _methods(comparison: Comparison) -> Table:
     return Table("Methods", headers, rows, (0, 1), "\n".join(notes))
 
 
-def _relaxations(repair: Repair, most: int) -> Table | None:
+def _relaxations(repair: RepairRecord, most: int) -> Table | None:
     if not repair.relaxations:
         return None
     rows = [
@@ -238,9 +236,9 @@ def _relaxations(repair: Repair, most: int) -> Table | None:
             each.side,
             number(each.limit, 7),
             number(each.needed, 7),
-            _miss(each.amount, 4),
+            _violation(each.amount, 4),
         ]
         for each in repair.relaxations[:most]
     ]
-    headers = ["constraint", "side", "limit", "would hold at", "misses by"]
+    headers = ["constraint", "side", "limit", "would hold at", "violated by"]
     return Table("Given up", headers, rows, (0, 1), _rest(len(repair.relaxations), most))

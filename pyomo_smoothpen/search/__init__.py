@@ -1,1 +1,1 @@
-"""The multistart search: starts, moves, the pool of optima, stopping and workers."""
+"""Algorithm (SP) over a state of plain data."""

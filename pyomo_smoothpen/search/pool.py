@@ -1,19 +1,14 @@
 """The points worth keeping: distinct optima, the leaders by φ, and the least bad point."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..problem.program import Program
+from .. import tuning
+from ..program.candidate import Candidate, same_optimum
+from ..program.program import Program
 from ..smoothing import Smoothing
-from .candidate import SAME_VALUE, Candidate, same_optimum
-
-_MOST_OPTIMA = 50
-_MOST_PER_VALUE = 10  # a flat valley holds endless distinct points
-_MOST_NUMBERS = 2_000_000
-# Ipopt's relaxed bounds buy this much objective. A point that needs no tolerance is worth it.
-_RELAXATION_GAIN = 2e-7
 
 
 @dataclass
@@ -22,22 +17,45 @@ class Entry:
     hits: int = 1
 
 
+@dataclass(frozen=True)
+class Leader:
+    point: Candidate
+    rank: tuple[float, float]  # the violation of the hard rows, and then φ
+
+
+@dataclass
+class Kept:
+    optima: list[Entry] = field(default_factory=list)  # feasible and converged, best first
+    unfinished: Candidate | None = None  # the best feasible point that is no optimum
+    least_bad: Candidate | None = None
+    leaders: dict[int, Leader] = field(default_factory=dict)  # by stage
+
+
 class Pool:
-    def __init__(self, program: Program, tolerance: float, schedule: list[Smoothing]) -> None:
+    """The rules for what is kept."""
+
+    def __init__(
+        self, program: Program, tolerance: float, schedule: list[Smoothing], kept: Kept
+    ) -> None:
         self._program, self._tolerance, self._schedule = program, tolerance, schedule
-        numbers = 2 * (program.variables + len(program.lower)) + 1
-        self._capacity = max(3, min(_MOST_OPTIMA, _MOST_NUMBERS // numbers))
-        self.optima: list[Entry] = []  # feasible and converged, best first
-        self.least_bad: Candidate | None = None
-        self._unfinished: Candidate | None = None  # the best feasible point that is no optimum
-        self._leaders: list[tuple[tuple[float, float], Candidate] | None] = [None] * len(schedule)
+        self._kept = kept
+        fitting = tuning.MOST_POOL_NUMBERS // (2 * (program.variables + len(program.lower)) + 1)
+        self._capacity = max(tuning.LEAST_OPTIMA, min(tuning.MOST_OPTIMA, fitting))
+
+    @property
+    def optima(self) -> list[Entry]:
+        return self._kept.optima
+
+    @property
+    def least_bad(self) -> Candidate | None:
+        return self._kept.least_bad
 
     @property
     def best(self) -> Candidate | None:
         """The best feasible point."""
-        optimum, other = self.optima[0].point if self.optima else None, self._unfinished
+        optimum, other = self.optima[0].point if self.optima else None, self._kept.unfinished
         if optimum is None or (
-            other is not None and self._program.value_gap(other.f, optimum.f) < -SAME_VALUE
+            other is not None and self._program.value_gap(other.f, optimum.f) < -tuning.SAME_VALUE
         ):
             return other
         return optimum
@@ -52,8 +70,8 @@ class Pool:
 
     def leader(self, stage: int) -> Candidate | None:
         """The point with the least φ of that stage, among those that meet the hard rows."""
-        held = self._leaders[stage]
-        return None if held is None else held[1]
+        held = self._kept.leaders.get(stage)
+        return None if held is None else held.point
 
     def phi(self, point: Candidate, stage: int) -> float:
         smoothing = self._schedule[stage]
@@ -71,11 +89,11 @@ class Pool:
         self._challenge_leaders(point, stage)
         if point.violation > self._tolerance:
             if self.least_bad is None or self._badness(point) < self._badness(self.least_bad):
-                self.least_bad = point
+                self._kept.least_bad = point
         elif point.converged:
             self._add_optimum(point, is_hit)
-        elif self._unfinished is None or point.f < self._unfinished.f:
-            self._unfinished = point
+        elif self._kept.unfinished is None or point.f < self._kept.unfinished.f:
+            self._kept.unfinished = point
 
     def _add_optimum(self, point: Candidate, is_hit: bool) -> None:
         twin = self._twin(point)
@@ -87,11 +105,13 @@ class Pool:
             self.optima.append(Entry(point))
         self.optima.sort(key=lambda entry: self._handicapped(entry.point.f, entry.point))
         level = [
-            e for e in self.optima if abs(self._program.value_gap(e.point.f, point.f)) <= SAME_VALUE
+            entry
+            for entry in self.optima
+            if abs(self._program.value_gap(entry.point.f, point.f)) <= tuning.SAME_VALUE
         ]
-        if len(level) > _MOST_PER_VALUE:
+        if len(level) > tuning.MOST_OPTIMA_PER_VALUE:
             level[0].hits += level[-1].hits
-            self.optima = [entry for entry in self.optima if entry is not level[-1]]
+            self.optima[:] = [entry for entry in self.optima if entry is not level[-1]]
         del self.optima[self._capacity :]
 
     def _twin(self, point: Candidate) -> Entry | None:
@@ -107,21 +127,22 @@ class Pool:
         if math.isinf(point.violation):
             hard = math.inf
         for stage in range(first_stage, len(self._schedule)):
-            held = self._leaders[stage]
-            if held is not None and (max(hard, self._tolerance), point.f) > held[0]:
+            held = self._kept.leaders.get(stage)
+            if held is not None and (max(hard, self._tolerance), point.f) > held.rank:
                 continue  # φ is at least f
             rank = (max(hard, self._tolerance), self._handicapped(self.phi(point, stage), point))
-            if held is None or rank < held[0]:
-                self._leaders[stage] = (rank, point)
+            if held is None or rank < held.rank:
+                self._kept.leaders[stage] = Leader(point, rank)
 
     def _handicapped(self, value: float, point: Candidate) -> float:
         program = self._program
         residuals = program.sides.residuals(point.rows)[: program.sides.inequalities]
         relaxed = (residuals > 0).any() or not point.converged
-        return value + relaxed * _RELAXATION_GAIN * max(abs(value), 0.1 * program.objective_unit)
+        size = max(abs(value), tuning.RELAXATION_FLOOR * program.objective_unit)
+        return float(value + relaxed * tuning.RELAXATION_GAIN * size)
 
     def _badness(self, point: Candidate) -> tuple[float, float]:
-        """Undefined rows first; then the total miss, which spares the rows that can be met."""
-        misses = self._program.misses(point.rows)
-        undefined = np.isinf(misses).sum() + (not math.isfinite(point.f))
-        return float(undefined), float(misses[np.isfinite(misses)].sum())
+        """Undefined rows first; then the total violation, which spares the rows that can be met."""
+        violations = self._program.violations(point.rows)
+        undefined = np.isinf(violations).sum() + (not math.isfinite(point.f))
+        return float(undefined), float(violations[np.isfinite(violations)].sum())

@@ -1,0 +1,62 @@
+"""One standard for every method in a comparison: which points are feasible, and which are level."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import tuning
+from ..program.candidate import Candidate, credible, distances, worth_of_tolerances
+from ..program.program import Program
+from ..program.tape import Array
+
+# By default Ipopt widens each bound and each inequality by this share of its limit.
+_BOUND_RELAXATION = 1e-8
+# Ipopt's default constr_viol_tol: a point within it is feasible to Ipopt, if not to us.
+_IPOPT_TOLERANCE = 1e-4
+
+
+def with_bounds_measured(program: Program, point: Candidate) -> Candidate:
+    """The point, with its violation counting the variables' bounds too."""
+    outside = float(np.abs(point.x - program.clip(point.x)).max(initial=0.0))
+    return replace(point, violation=max(point.violation, outside))
+
+
+def is_acceptable(program: Program, point: Candidate, tolerance: float) -> bool:
+    """Whether the point is feasible, given the tolerance and the room that Ipopt gives itself."""
+
+    def holds(values: Array, lower: Array, upper: Array) -> bool:
+        share = _BOUND_RELAXATION * (lower < upper)
+        below, above = (tolerance + share * np.abs(np.nan_to_num(e)) for e in (lower, upper))
+        with np.errstate(invalid="ignore"):
+            return not ((lower - values > below) | (values - upper > above)).any()
+
+    return (
+        math.isfinite(point.violation)
+        and holds(point.rows, program.lower, program.upper)
+        and holds(point.x, program.x_lower, program.x_upper)
+    )
+
+
+def is_nearly_feasible(point: Candidate, tolerance: float) -> bool:
+    """Whether an infeasible point is one that its solver, by its own tolerance, had accepted."""
+    return point.converged or point.violation <= max(_IPOPT_TOLERANCE, tolerance)
+
+
+def same_objective(f: float, best: float) -> bool:
+    return abs(f - best) <= tuning.TIED_OBJECTIVE * max(abs(best), tuning.TIED_OBJECTIVE_FLOOR)
+
+
+def is_level(program: Program, point: Candidate, best: Candidate) -> bool:
+    """Whether the two objectives differ by no more than tolerances can explain."""
+    distance = distances(program, point.x, best.x[None])[0]
+    explained = worth_of_tolerances(program, point, point.multipliers) + max(
+        worth_of_tolerances(program, best, each.multipliers) for each in (point, best)
+    )
+    if distance > tuning.SAME_VALLEY:
+        explained = credible(program, explained, best.f)
+    if same_objective(best.f + max(abs(point.f - best.f) - explained, 0.0), best.f):
+        return True
+    # Without multipliers, or where they do not exist, nearness has to tell.
+    is_bought = best.violation > point.violation or not (point.multipliers or best.multipliers)
+    return is_bought and distance <= tuning.TIED_PLACE

@@ -1,0 +1,96 @@
+"""The components of a live model that stand for a program's columns and rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.staleflag import StaleFlagManager
+
+from ..errors import ModelError
+from ..program.tape import Array
+
+_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
+
+# From a suffix's name to its values, by row for "dual" and by column for the others.
+SuffixValues = Callable[[str], dict[int, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    model: BlockData
+    variables: list[Any]
+    constraints: list[Any]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # In a copy of the model, the variables have other ids.
+        return {name: value for name, value in vars(self).items() if name != "column"}
+
+    @cached_property
+    def column(self) -> dict[int, int]:
+        """The position of each variable, by its id."""
+        return {id(variable): i for i, variable in enumerate(self.variables)}
+
+    def declared_order(self) -> list[int]:
+        """The variables' positions, in the order in which the model declares them."""
+        declared = self.model.model().component_data_objects(pyo.Var)
+        columns = [
+            self.column[id(variable)] for variable in declared if id(variable) in self.column
+        ]
+        return list(dict.fromkeys([*columns, *range(len(self.variables))]))
+
+    def load(self, x: Array) -> None:
+        StaleFlagManager.mark_all_as_stale()
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def import_suffixes(self) -> list[tuple[str, Any]]:
+        """The model's suffixes that we can fill."""
+        return [pair for pair in active_import_suffix_generator(self.model) if pair[0] in _SUFFIXES]
+
+    def load_suffixes(self, values: SuffixValues) -> None:
+        for name, suffix in self.import_suffixes():
+            suffix.clear()
+            suffix.update(self.owners_and_values(name, values))
+
+    def owners_and_values(self, suffix: str, values: SuffixValues) -> list[tuple[Any, float]]:
+        owners = self.constraints if suffix == "dual" else self.variables
+        return [(owners[i], value) for i, value in values(suffix).items() if owners[i] is not None]
+
+
+def find_all(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:
+    """The model's components with these names. None stands for one that it lacks."""
+    if not isinstance(model, BlockData) or not model.is_constructed():
+        raise ModelError(
+            f"Expected a ConcreteModel or a block of one, not {type(model).__name__}. "
+            "Pass the model that was solved, or one that was built in the same way."
+        )
+    # Not only Blocks hold components, so every kind of block is entered.
+    blocks = [model.model()]
+    by_name: dict[str, Any] = {}
+    for block in blocks:
+        for component in block.component_objects(descend_into=False):
+            if component.is_reference():
+                continue
+            if component.ctype in ctypes:
+                by_name.update((data.name, data) for data in component.values())
+            elif isinstance(component, pyo.Block):
+                blocks.extend(component.values())
+    return [by_name.get(name) for name in names]
+
+
+def find_each(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:
+    """The model's components with these names, all of which it must have."""
+    found = find_all(model, names, *ctypes)
+    for name, component in zip(names, found, strict=True):
+        if component is None:
+            kinds = " or ".join(ctype.__name__ for ctype in ctypes)
+            raise ModelError(
+                f"Model {model.name!r} has no {kinds} named {name!r}. "
+                "Pass a model with the same names as the one that was solved."
+            )
+    return found

@@ -1,0 +1,141 @@
+"""The link between a user's model and its program: reading it, and measuring on it."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.suffix import SuffixFinder
+from pyomo.core.expr.visitor import evaluate_expression
+
+from ..errors import ModelError
+from ..program.candidate import Candidate, Multipliers
+from ..program.program import Program
+from ..program.tape import Array
+from . import checks, selection
+from .components import Components
+from .recorder import Recorder
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Components):
+    bodies: list[Any]
+    objective: Any
+    program: Program
+    start: Array  # the user's values, NaN where there is none
+
+    @property
+    def sense(self) -> float:
+        """1 when minimising, −1 when maximising. The program's f is the objective times this."""
+        return _sense(self.objective)
+
+    def measured(self, point: Candidate) -> Candidate:
+        return self.measure(point.x, point.converged, point.multipliers)
+
+    def measure(self, x: Array, converged: bool, multipliers: Multipliers | None) -> Candidate:
+        """The point with f and the rows as Pyomo itself evaluates the user's expressions."""
+        program = self.program
+        f, rows = program.evaluate(x[None])
+        values = [self.sense * float(f[0]), *rows[0].tolist()]
+        expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
+        with self.holding(x), PauseGC():
+            for i in np.flatnonzero(program.is_walkable).tolist():
+                values[i] = _value(expressions[i], values[i])
+        objective, bodies = self.sense * values[0], np.array(values[1:])
+        return Candidate.measured(program, x, objective, bodies, converged, multipliers)
+
+    @contextmanager
+    def holding(self, x: Array) -> Iterator[None]:
+        """Put x into the variables for a while, NaN as no value. Even their stale flags stay."""
+        saved = [variable._value for variable in self.variables]
+        try:
+            for variable, value in zip(self.variables, x.tolist(), strict=True):
+                variable._value = value if value == value else None
+            yield
+        finally:
+            for variable, value in zip(self.variables, saved, strict=True):
+                variable._value = value
+
+
+def read(
+    model: BlockData,
+    targets: Any = None,
+    weights: Any = None,
+    heartbeat: Callable[[], None] = lambda: None,
+    order: Components | None = None,
+) -> Problem:
+    """Check a model and translate it, with the current values of its Params and fixed Vars.
+
+    `order` puts the columns and rows in an order other than that in which they are met.
+    """
+    checks.check_structure(model)
+    objective = checks.active_objective(model)
+    with PauseGC():
+        active = model.component_data_objects(pyo.Constraint, active=True)
+        constraints = list(active if order is None else order.constraints)
+        row_weights = selection.penalty_weights(model, constraints, targets, weights)
+        recorder = Recorder(heartbeat)
+        for variable in () if order is None else order.variables:
+            recorder.record(variable, variable)
+        expression = 0.0 if objective is None else objective.expr
+        outputs = [recorder.record(objective, expression, _sense(objective))]
+        bodies, row_limits = [], []
+        for constraint in constraints:
+            lower, body, upper = checks.bounded_body(constraint)
+            row_limits.append(checks.limits(constraint, lower, upper))
+            outputs.append(recorder.record(constraint, body))
+            bodies.append(body)
+        variables = recorder.variables
+        bounds = [checks.variable_limits(variable) for variable in variables]
+        tape, nodes = recorder.finish(outputs)
+        factors = _scaling_factors(model, [objective, *constraints, *variables])
+    lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
+    x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
+    program = Program(
+        tape,
+        nodes,
+        lower,
+        upper,
+        x_lower,
+        x_upper,
+        weights=np.array(row_weights, dtype=float),
+        objective_factor=float(factors[0]),
+        row_factor=factors[1 : len(constraints) + 1],
+        x_factor=factors[len(constraints) + 1 :],
+    )
+    start = np.array([variable.value for variable in variables], dtype=float)
+    start[np.isinf(start)] = np.nan
+    return Problem(model, variables, constraints, bodies, objective, program, start)
+
+
+def _sense(objective: Any) -> float:
+    return 1.0 if objective is None else float(objective.sense)
+
+
+def _value(expression: Any, fallback: float) -> float:
+    try:
+        return float(evaluate_expression(expression, exception=True))
+    except (ValueError, TypeError, ArithmeticError):
+        # Pyomo also evaluates the branch that an Expr_if does not take. The tape does not.
+        return fallback
+
+
+def _scaling_factors(model: BlockData, components: list[Any]) -> Array:
+    factors = np.ones(len(components))
+    suffixes = model.model().component_objects(pyo.Suffix, active=True)
+    if any(suffix.local_name == "scaling_factor" for suffix in suffixes):
+        finder = SuffixFinder("scaling_factor", 1.0)
+        for i, component in enumerate(components):
+            factor = 1.0 if component is None else pyo.value(finder.find(component))
+            if factor == 0 or not math.isfinite(factor):
+                raise ModelError(
+                    f"The scaling_factor of {component.name!r} is {factor}. "
+                    "Give it a finite value other than 0."
+                )
+            factors[i] = abs(factor)
+    return factors

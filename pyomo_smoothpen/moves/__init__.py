@@ -1,0 +1,1 @@
+"""Samplers choose starts, and descents take them to a local optimum."""

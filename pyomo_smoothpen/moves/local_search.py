@@ -1,0 +1,158 @@
+"""The solves that take one start to its end. Moves are composed of these steps."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from .. import tuning
+from ..budget import Budget
+from ..program.candidate import Candidate, distances
+from ..program.program import Program
+from ..program.tape import Array
+from ..smoothing import Smoothing
+from ..solvers.interface import LocalSolver, Outcome
+from ..solvers.ipopt_settings import IpoptSettings
+from ..solvers.subproblem import Preset, Subproblem
+from . import subproblems
+from .scales import Scales, scales_near
+
+# So close to a bound, Ipopt may move the bound itself. The second preset keeps further away.
+MENDING_PRESETS: tuple[Preset, ...] = ("polish", "interior")
+
+
+@dataclass(frozen=True)
+class KnownOptimum:
+    x: Array
+    f: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the search has settled for one local search."""
+
+    x0: Array
+    seed: int
+    smoothing: Smoothing  # of the current stage
+    max_iter: int
+    preset: Preset = "cold"
+    finish: Literal["direct", "band"] = "direct"
+    soft_equalities: bool = False  # whether a finish puts them under an ℓ1 penalty
+    rescales: bool = True  # whether a finish scales faint functions up
+    known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
+
+
+@dataclass
+class Report:
+    """What came of a local search. `end` is None if there is no point worth keeping."""
+
+    end: Candidate | None = None
+    status: str = "failed"
+    forms: list[str] = field(default_factory=list)
+    iterations: int = 0
+    last_iterations: int = 0
+    seconds: float = 0.0
+    error: str | None = None
+
+
+class LocalSearch:
+    """Each step leaves its outcome in `report`."""
+
+    def __init__(
+        self,
+        program: Program,
+        solver: LocalSolver,
+        settings: IpoptSettings,
+        plan: Plan,
+        budget: Budget,
+    ) -> None:
+        self.program, self.settings, self.plan, self.budget = program, settings, plan, budget
+        self.tolerance = settings.tolerance
+        self.rng = np.random.default_rng(plan.seed)
+        self.report = Report()
+        self._solver = solver
+
+    def scales_near(self, x: Array) -> Scales:
+        return scales_near(self.program, x, self.rng)
+
+    def solve(self, form: str, subproblem: Subproblem, may_end_early: bool = False) -> Outcome:
+        """One solve, which the report lists under the name `form`."""
+        report = self.report
+        report.forms.append(form)
+        is_known = self.is_known if may_end_early and self.plan.known else None
+        outcome = self._solver.solve(subproblem, self.budget, is_known)
+        report.status, report.error = outcome.status, outcome.fault
+        report.iterations += outcome.iterations
+        report.last_iterations = outcome.iterations
+        return outcome
+
+    def keep(self, outcome: Outcome) -> Candidate:
+        """Make this the end."""
+        converged = outcome.status == "converged"
+        multipliers = outcome.multipliers if converged else None
+        self.report.end = Candidate.at(self.program, outcome.x, converged, multipliers)
+        return self.report.end
+
+    def is_known(self, x: Array, f: float) -> bool:
+        program = self.program
+        close = [
+            known.x
+            for known in self.plan.known
+            if abs(program.value_gap(f, known.f)) < tuning.KNOWN_VALUE
+        ]
+        return bool(close) and distances(program, x, np.array(close)).min() < tuning.KNOWN_PLACE
+
+    def finish(self, x: Array, preset: Preset) -> Candidate:
+        """Solve to full accuracy from x, and keep the end."""
+        plan, program = self.plan, self.program
+        max_iter = tuning.POLISH_ITERATIONS if preset == "polish" else plan.max_iter
+        scales = self.scales_near(x) if plan.rescales else None
+        subproblem = subproblems.direct(program, x, preset, max_iter, scales)
+        if plan.finish == "band":
+            subproblem = subproblems.band(program, subproblem, plan.smoothing)
+        return self.keep(self.solve_finely(plan.finish, subproblem, scales, preset != "polish"))
+
+    def solve_finely(
+        self, form: str, subproblem: Subproblem, scales: Scales | None, may_end_early: bool = False
+    ) -> Outcome:
+        """Solve with the equalities hard, or else under a weight that rises until they hold."""
+        if not self.plan.soft_equalities or scales is None:
+            return self.solve(form, subproblem, may_end_early)
+        program, weight = self.program, tuning.EQUALITY_WEIGHT
+        for _ in range(tuning.SOFT_SOLVES):
+            soft = subproblems.soft_equalities(
+                program, subproblems.boxed(subproblem), scales, weight
+            )
+            outcome = self.solve(f"{form}+l1", soft, may_end_early)
+            end = Candidate.at(program, outcome.x)
+            held = subproblems.held_by_box(program, soft, end.x)
+            violated = (program.violations(end.rows) / scales.rows > tuning.SCALED_TOLERANCE).any()
+            if outcome.status != "converged" or not (held or violated):
+                break
+            if violated and weight > tuning.EQUALITY_WEIGHT:
+                break
+            if violated:
+                weight *= tuning.EQUALITY_WEIGHT_GROWTH
+            if not (held and violated):  # from a feasible point on the box, the next box is larger
+                subproblem = replace(subproblem, x0=end.x, preset="warm")
+        if held:
+            self.report.status = "diverged"
+            return replace(outcome, status="diverged")
+        return outcome
+
+    def tighten(self, end: Candidate) -> None:
+        """Mend a good point that Ipopt's relaxed bounds have left outside the tolerance."""
+        nearly = tuning.NEARLY_FEASIBLE * max(self.tolerance, tuning.NEARLY_FEASIBLE_FLOOR)
+        for preset in MENDING_PRESETS:
+            status = self.report.status
+            near = preset == "polish" and end.violation < nearly
+            # On a steep row, the step back inside the bounds can cause a violation of any size.
+            if end.violation <= self.tolerance or not (
+                status == "converged" or (status == "failed" and near)
+            ):
+                return
+            mended = self.finish(end.x, preset)
+            if mended.violation > end.violation:
+                self.report.end, self.report.status = end, status
+            else:
+                end = mended

@@ -1,0 +1,155 @@
+"""The first start: the call that SolverFactory("ipopt") would make, mended where it falls short."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import tuning
+from ..model.plain_call import PlainCall
+from ..program.candidate import Candidate, credible, worth_of_tolerances
+from ..solvers.interface import Outcome
+from ..solvers.subproblem import Preset, Subproblem
+from . import subproblems, unboundedness
+from .descents import Direct
+from .local_search import MENDING_PRESETS, LocalSearch
+from .task import Move
+
+# What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
+_RETRIES: tuple[Preset, ...] = ("cold", "interior", "adaptive")
+
+
+class IpoptCall(Move):
+    """That call, and a polish if it ends outside our tolerance."""
+
+    name, label = "call", Direct.name
+
+    def __init__(self, call: PlainCall) -> None:
+        self._call = call
+
+    def run(self, local: LocalSearch) -> None:
+        self._make_call(local, fast_mumps=_is_slow_for_default_mumps(local))
+        unboundedness.probe(local)
+
+    def _make_call(self, local: LocalSearch, fast_mumps: bool) -> Outcome:
+        outcome = self._solve(local, subproblems.plain(local.program, self._call, fast_mumps))
+        end = local.keep(outcome)
+        if end.converged and self._needs_polish(local, end):
+            _polish(local, end, outcome)
+            local.report.last_iterations = outcome.iterations
+        return outcome
+
+    def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
+        return local.solve("direct", plain)
+
+    def _needs_polish(self, local: LocalSearch, end: Candidate) -> bool:
+        return not _is_optimum(local, end)
+
+
+class Opening(IpoptCall):
+    """The call, and then further attempts from the same point. The best end is reported."""
+
+    name = "opening"
+
+    def __init__(self, call: PlainCall, is_only_start: bool) -> None:
+        super().__init__(call)
+        self._is_only_start = is_only_start
+
+    def run(self, local: LocalSearch) -> None:
+        report, ends = local.report, []
+        for _ in self._attempts(local):
+            last_iterations = report.last_iterations
+            unboundedness.probe(local)
+            if report.status == "unbounded":
+                return
+            if report.end is not None:
+                ends.append((report.end, report.status, last_iterations, report.error))
+            if report.status == "stopped":
+                break
+        if ends:
+            best = min(ends, key=lambda attempt: _rank(local, attempt[0]))
+            report.end, report.status, report.last_iterations, report.error = best
+
+    def _attempts(self, local: LocalSearch) -> Iterator[None]:
+        """Make one attempt before each yield, for as long as another could be needed."""
+        plan, is_large = local.plan, _is_slow_for_default_mumps(local)
+        outcome = self._make_call(local, fast_mumps=is_large)
+        yield
+        if is_large and outcome.status not in ("converged", "iterations"):
+            outcome = self._make_call(local, fast_mumps=False)
+            yield
+        # The embedded engine makes the same call only up to rounding. Where that can matter and
+        # no other start will follow, more attempts guard against an unlucky end.
+        is_embedded = local.settings.executable is None
+        is_unsure = is_embedded and self._is_only_start and outcome.iterations > tuning.LONG_PATH
+        is_hedge = _is_optimum(local, local.report.end)
+        if is_hedge or (outcome.status == "iterations" and not local.program.is_scaled):
+            local.plan = replace(plan, max_iter=min(plan.max_iter, tuning.BRIEF_ITERATIONS))
+        for preset in _RETRIES:
+            if _is_optimum(local, local.report.end) and not is_unsure:
+                return
+            local.tighten(local.finish(plan.x0, preset))
+            yield
+
+    def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
+        """The call, unless it is hopeless by all signs and would leave the search no time."""
+        seconds, hopeless = local.budget.remaining, tuning.HOPELESS_ITERATIONS
+        if math.isinf(seconds) or self._is_only_start or "max_iter" in local.settings.user_options:
+            return local.solve("direct", plain)
+        outcome = local.solve("direct", replace(plain, max_iter=hopeless))
+        if (outcome.status, outcome.iterations) != ("iterations", hopeless):
+            return outcome
+        used = seconds - local.budget.remaining
+        affordable = int(hopeless * (tuning.HOPELESS_SHARE_OF_TIME * seconds - used) / used)
+        if affordable <= hopeless:
+            return outcome
+        # Ipopt cannot take a solve up where it stopped.
+        return local.solve("direct", replace(plain, max_iter=min(affordable, plain.max_iter)))
+
+    def _needs_polish(self, local: LocalSearch, end: Candidate) -> bool:
+        """Also where Ipopt's absolute tolerances may have been too coarse for the model's units."""
+        if super()._needs_polish(local, end):
+            return True
+        program = local.program
+        scaled = subproblems.direct(program, end.x, "polish", 0, local.scales_near(end.x))
+        factors = np.r_[scaled.objective_factor, scaled.row_factor, program.x_factor]
+        return bool((factors != 1).any())
+
+
+def _is_slow_for_default_mumps(local: LocalSearch) -> bool:
+    return local.settings.executable is None and local.program.size > tuning.SLOW_FOR_DEFAULT_MUMPS
+
+
+def _polish(local: LocalSearch, optimum: Candidate, outcome: Outcome) -> None:
+    """Bring an optimum by Ipopt's tolerances within ours, at no more than they were worth."""
+    program, report = local.program, local.report
+    f, rows = program.evaluate(outcome.x[None])
+    unclipped = replace(optimum, x=outcome.x, f=float(f[0]), rows=rows[0])
+    worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
+    worth = credible(program, worth, optimum.f)
+    ends = [optimum]
+    for preset in MENDING_PRESETS:
+        end = local.finish(optimum.x, preset)
+        is_no_worse = program.value_gap(end.f, unclipped.f + worth) <= tuning.SAME_VALUE
+        is_no_better = program.value_gap(end.f, unclipped.f - worth) >= -tuning.SAME_VALUE
+        if is_no_worse and is_no_better and not end.converged:
+            # Ipopt has vouched for this optimum, though our finer test of it was not met.
+            end = replace(end, converged=True, multipliers=optimum.multipliers)
+        ends.append(end)
+        if is_no_worse and _is_optimum(local, end):
+            ends = [end]
+            break
+    report.end = min(ends, key=lambda end: _rank(local, end))
+    if report.end.converged:
+        report.status, report.error = "converged", None
+
+
+def _is_optimum(local: LocalSearch, end: Candidate | None) -> bool:
+    return end is not None and end.converged and end.violation <= local.tolerance
+
+
+def _rank(local: LocalSearch, end: Candidate) -> tuple[float, float]:
+    """Feasible points first, by f. One that did not converge must be clearly the better."""
+    margin = tuning.SAME_VALUE * max(local.program.objective_unit, abs(end.f))
+    return max(end.violation, local.tolerance), end.f + (0.0 if end.converged else margin)

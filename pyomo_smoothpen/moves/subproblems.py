@@ -1,0 +1,174 @@
+"""The subproblems that stand in for φ, which Ipopt cannot minimise as written."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import tuning
+from ..model.plain_call import PlainCall
+from ..program.program import Program
+from ..program.tape import Array, Mask
+from ..smoothing import Smoothing
+from ..solvers.subproblem import FULL_ITERATIONS, Lift, Preset, Subproblem
+from .scales import Scales
+
+
+def direct(
+    program: Program, x0: Array, preset: Preset, max_iter: int, scales: Scales | None = None
+) -> Subproblem:
+    """The constrained problem itself."""
+    objective_factor, row_factor = program.objective_factor, program.row_factor
+    if scales is not None:
+        if objective_factor * scales.objective < tuning.FAINT_SCALE:
+            objective_factor = 1 / scales.objective
+        row_factor = np.where(
+            row_factor * scales.rows < tuning.FAINT_SCALE, 1 / scales.rows, row_factor
+        )
+    return Subproblem(
+        x0,
+        program.x_lower,
+        program.x_upper,
+        np.where(program.is_constant, -np.inf, program.lower),
+        np.where(program.is_constant, np.inf, program.upper),
+        objective_factor,
+        row_factor,
+        preset,
+        max_iter,
+    )
+
+
+def plain(program: Program, call: PlainCall, fast_mumps: bool) -> Subproblem:
+    """The call that SolverFactory("ipopt") would make, with Ipopt's own iteration limit."""
+    base = direct(program, call.x0, "cold", FULL_ITERATIONS)
+    return replace(base, call=call, fast_mumps=fast_mumps)
+
+
+def boxed(subproblem: Subproblem, radius: float | None = None) -> Subproblem:
+    """The same, with missing bounds filled in: φ may fall without limit where there are none."""
+    if radius is None:
+        radius = tuning.BOX_RADIUS * max(1.0, float(np.abs(subproblem.x0).max()))
+    lower, upper = subproblem.x_lower, subproblem.x_upper
+    return replace(
+        subproblem,
+        x_lower=np.where(np.isinf(lower), np.minimum(upper, 0) - radius, lower),
+        x_upper=np.where(np.isinf(upper), np.maximum(lower, 0) + radius, upper),
+    )
+
+
+def held_by_box(program: Program, subproblem: Subproblem, x: Array) -> bool:
+    """Whether x went most of the way to a bound that the model does not have."""
+    x0, share = subproblem.x0, tuning.HELD_BY_BOX
+    below = np.isinf(program.x_lower) & (x < x0 + share * (subproblem.x_lower - x0))
+    above = np.isinf(program.x_upper) & (x > x0 + share * (subproblem.x_upper - x0))
+    return bool((below | above).any())
+
+
+def normalised(
+    program: Program, x0: Array, scales: Scales, preset: Preset, max_iter: int
+) -> Subproblem:
+    """The base of a rough descent: in a box, and with each function in its own scales.
+
+    Equalities become thin ranges, which gives the barrier an interior even if they are redundant.
+    """
+    base = boxed(direct(program, x0, preset, max_iter))
+    slack = tuning.EQUALITY_LOOSENESS * scales.rows * (program.lower == program.upper)
+    return replace(
+        base,
+        lower=base.lower - slack,
+        upper=base.upper + slack,
+        objective_factor=1 / scales.objective,
+        row_factor=1 / scales.rows,
+        rough=True,
+    )
+
+
+def smooth(program: Program, base: Subproblem, k: float, q: float, width: float) -> Subproblem:
+    """The Expr_if objective, with a band of this width."""
+    return replace(base, smoothing=Smoothing.of_width(width, k, q, program.penalised_sides))
+
+
+def power(program: Program, base: Subproblem, k: float, weights: Array) -> Subproblem:
+    """The unsmoothed penalty: residual ≤ t^(1/k), costing weight × t.
+
+    A side of weight 0 stays hard, though an equality keeps the thin range that the base gave it.
+    """
+    enforced = base.enforced(program)
+    soft = (weights > 0) & enforced
+    loose = program.sides.is_equality & enforced & ~soft & base.rough
+    zero = np.zeros(len(soft))
+    lift = Lift(
+        1 / k,
+        offset=zero,
+        slope=loose.astype(float),
+        curve=soft.astype(float),
+        linear=weights * soft,
+        quadratic=zero,
+        lower=zero,
+        upper=np.where(soft, np.inf, tuning.EQUALITY_LOOSENESS * loose),
+        start=soft * (_excess(program, base) + tuning.START_EXCESS) ** k
+        + loose * tuning.EQUALITY_LOOSENESS / 2,
+    )
+    return replace(base, lift=lift)
+
+
+def elastic(program: Program, subproblem: Subproblem, weights: Array) -> Subproblem:
+    """The same, where a side with a weight may be violated, at that cost for each scaled unit."""
+    soft = (weights > 0) & subproblem.enforced(program)
+    lift = subproblem.lift or Lift(2.0, *[np.zeros(len(soft))] * 8)
+    lift = replace(
+        lift,
+        slope=np.where(soft, 1.0, lift.slope),
+        linear=np.where(soft, weights, lift.linear),
+        upper=np.where(soft, np.inf, lift.upper),
+        start=np.where(soft, _excess(program, subproblem), lift.start),
+    )
+    return replace(subproblem, lift=lift)
+
+
+def soft_equalities(program: Program, sub: Subproblem, scales: Scales, weight: float) -> Subproblem:
+    """Equalities under an ℓ1 penalty of `weight` scales of f for each scale of the row."""
+    row = program.sides.row
+    unit = sub.objective_factor * scales.objective / (sub.row_factor[row] * scales.rows[row])
+    return elastic(program, sub, weight * unit * program.sides.is_equality)
+
+
+def band(
+    program: Program, base: Subproblem, smoothing: Smoothing, outside: Mask | None = None
+) -> Subproblem:
+    """Exactly φ, on the region where the sides in `outside` are violated and the others hold.
+
+    A side that holds has  g ≤ w (r − 1)  with r ≤ 1, costing q γ^k r².
+    A violated side has    g ≤ t^(1/k) − γ  with t ≥ γ^k, costing q t.
+    """
+    gamma, width, height = smoothing.band
+    penalised = (program.side_weights > 0) & base.enforced(program)
+    outside = penalised & (False if outside is None else outside)
+    inside = penalised & ~outside
+    factor = base.row_factor[program.sides.row]
+    weight = base.objective_factor * smoothing.q * program.side_weights
+    start = np.zeros(len(factor))
+    if width > tuning.UNRESOLVED_BAND or outside.any():
+        u = np.nan_to_num(_scaled_residuals(program, base) / factor)
+        depth = np.clip(u, -width, 0) / width + 1 if width > tuning.UNRESOLVED_BAND else 0.0
+        start = inside * depth + outside * (np.maximum(u, 0) + gamma) ** smoothing.k
+    lift = Lift(
+        1 / smoothing.k if outside.any() else 2.0,
+        offset=-factor * (inside * width + outside * gamma),
+        slope=factor * inside * width,
+        curve=factor * outside,
+        linear=weight * outside,
+        quadratic=weight * height * inside,
+        lower=np.where(inside, -np.inf, outside * height),
+        upper=np.where(outside, np.inf, 1.0 * inside),
+        start=start,
+    )
+    return replace(base, lift=lift)
+
+
+def _excess(program: Program, subproblem: Subproblem) -> Array:
+    return np.nan_to_num(np.maximum(_scaled_residuals(program, subproblem), 0.0), nan=1.0)
+
+
+def _scaled_residuals(program: Program, subproblem: Subproblem) -> Array:
+    rows = program.evaluate(subproblem.x0[None])[1][0]
+    return program.sides.residuals(rows) * subproblem.row_factor[program.sides.row]

@@ -1,0 +1,1 @@
+"""Where tasks run. Tasks and their reports are opaque here."""

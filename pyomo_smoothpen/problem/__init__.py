@@ -1,1 +1,0 @@
-"""From a Pyomo model to plain arrays, and from a point back into the model."""

@@ -1,0 +1,94 @@
+"""A measured point, and when two of them are the same optimum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import tuning
+from .program import Program
+from .tape import Array, Indices
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """How the minimised objective changes with each row's limit and each variable's bound."""
+
+    rows: Array
+    bounds: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    x: Array
+    f: float
+    rows: Array
+    violation: float  # infinite where f or a row is undefined
+    converged: bool = False
+    multipliers: Multipliers | None = None
+
+    @classmethod
+    def at(
+        cls,
+        program: Program,
+        x: Array,
+        converged: bool = False,
+        multipliers: Multipliers | None = None,
+    ) -> "Candidate":
+        x = program.clip(x)  # Ipopt relaxes bounds a little
+        f, rows = program.evaluate(x[None])
+        return cls.measured(program, x, float(f[0]), rows[0], converged, multipliers)
+
+    @classmethod
+    def measured(
+        cls,
+        program: Program,
+        x: Array,
+        f: float,
+        rows: Array,
+        converged: bool,
+        multipliers: Multipliers | None,
+    ) -> "Candidate":
+        defined = math.isfinite(f) and np.isfinite(x).all()
+        violation = float(program.violations(rows).max(initial=0.0)) if defined else math.inf
+        return cls(x, f, rows, violation, converged, multipliers)
+
+
+def worth_of_tolerances(program: Program, point: Candidate, slopes: Multipliers | None) -> float:
+    """How much of f, at these multipliers, hangs on the point not standing exactly on its limits.
+
+    Violations buy objective, and the barrier's distance from an active limit costs some.
+    """
+    if slopes is None:
+        return 0.0
+
+    def worth(values: Array, lower: Array, upper: Array, multipliers: Array) -> float:
+        gaps = np.minimum(np.abs(values - lower), np.abs(upper - values))
+        outside = (values < lower) | (values > upper)
+        counted = np.isfinite(gaps) & (outside | (slopes is point.multipliers))
+        return float(np.abs(multipliers[counted]) @ gaps[counted])
+
+    rows = worth(point.rows, program.lower, program.upper, slopes.rows)
+    return tuning.CURVATURE_MARGIN * (
+        rows + worth(point.x, program.x_lower, program.x_upper, slopes.bounds)
+    )
+
+
+def credible(program: Program, worth: float, f: float) -> float:
+    """A worth of tolerances, cut to what can be believed of points that are not close together."""
+    return min(worth, tuning.CREDIBLE_SHARE * max(abs(f), program.objective_unit))
+
+
+def distances(program: Program, x: Array, others: Array) -> Array:
+    """From x to each row of `others`: the largest relative difference in any variable."""
+    unit = np.clip(program.x_upper - program.x_lower, 1e-12, 1 / program.x_factor)
+    size = np.maximum(np.abs(x), np.abs(others)) + unit
+    return np.asarray((np.abs(others - x) / size).max(axis=-1, initial=0.0))
+
+
+def same_optimum(program: Program, x: Array, f: float, others: Array, values: Array) -> Indices:
+    """Which of the others stand in the same place, or close by in a valley of the same value."""
+    level = np.abs(values - f) <= tuning.SAME_VALUE * max(program.objective_unit, abs(f))
+    return np.flatnonzero(
+        distances(program, x, others) <= np.where(level, tuning.SAME_VALLEY, tuning.SAME_PLACE)
+    )

@@ -1,0 +1,122 @@
+"""The sparse first derivatives of a tape, with NumPy alone.
+
+Each node's gradient is carried forward as one entry for each variable under it. Which entries
+add up to which is worked out once, so an evaluation is a gather and a sum for each layer.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .tape import COMPARISONS, Array, External, Indices, Layer, Tape
+
+# From an operation's value y and its operands to its derivative in each operand.
+_PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "mul": lambda y, a, b: (b, a),
+    "div": lambda y, a, b: (1 / b, -y / b),
+    "pow": lambda y, a, b: (b * a ** (b - 1), np.where(y == 0, 0.0, y * np.log(a))),
+    "square": lambda y, a: (2 * a,),
+    "sqrt": lambda y, a: (0.5 / y,),
+    "exp": lambda y, a: (y,),
+    "log": lambda y, a: (1 / a,),
+    "log10": lambda y, a: (1 / (a * math.log(10)),),
+    "abs": lambda y, a: (np.sign(a),),
+    "sin": lambda y, a: (np.cos(a),),
+    "cos": lambda y, a: (-np.sin(a),),
+    "tan": lambda y, a: (1 + y * y,),
+    "sinh": lambda y, a: (np.cosh(a),),
+    "cosh": lambda y, a: (np.sinh(a),),
+    "tanh": lambda y, a: (1 - y * y,),
+    "asin": lambda y, a: (1 / np.sqrt(1 - a * a),),
+    "acos": lambda y, a: (-1 / np.sqrt(1 - a * a),),
+    "atan": lambda y, a: (1 / (1 + a * a),),
+    "asinh": lambda y, a: (1 / np.sqrt(a * a + 1),),
+    "acosh": lambda y, a: (1 / np.sqrt(a * a - 1),),
+    "atanh": lambda y, a: (1 / (1 - a * a),),
+    "if": lambda y, test, a, b: (np.zeros(len(y)), 1.0 * (test != 0), 1.0 * (test == 0)),
+}
+_STEPS = ("floor", "ceil", *COMPARISONS)  # constant wherever they have a slope
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """Entry `sources[i]` times the partial derivative `edges[i]` adds to entry `targets[i]`."""
+
+    layer: Layer
+    sources: Indices
+    edges: Indices
+    targets: Indices  # counted from the layer's first entry
+    entries: slice
+
+
+class Jacobian:
+    """The derivatives of the output nodes. The pattern is the same at every point."""
+
+    def __init__(self, tape: Tape, outputs: Indices) -> None:
+        self._tape, self._sweeps = tape, []
+        n = tape.variables
+        # Node i has the entries from first[i] up to first[i + 1].
+        first = np.minimum(np.arange(tape.nodes + 1), n)
+        columns = np.arange(n)
+        for layer in tape.layers:
+            used = first[layer.start]
+            if layer.operation in _STEPS:
+                first[layer.start : layer.stop + 1] = used
+                continue
+            sources, edges = _entries_of(np.concatenate(layer.operands), first)
+            cells = _owners(layer)[edges] * n + columns[sources]
+            cells, targets = np.unique(cells, return_inverse=True)
+            counts = np.bincount(cells // max(n, 1), minlength=layer.stop - layer.start)
+            first[layer.start + 1 : layer.stop + 1] = used + np.cumsum(counts)
+            entries = slice(used, used + len(cells))
+            if entries.stop > len(columns):
+                columns = np.resize(columns, 2 * entries.stop)
+            columns[entries] = cells % max(n, 1)
+            self._sweeps.append(_Sweep(layer, sources, edges, targets, entries))
+        self._entries = int(first[-1])
+        self._chosen, _ = _entries_of(outputs, first)
+        self._columns = columns[self._chosen]
+        self._offsets = np.r_[0, np.cumsum(first[outputs + 1] - first[outputs])]
+
+    def at(self, x: Array) -> Any:
+        """A SciPy CSR array with a row for each output. An undefined slope is not finite."""
+        from scipy.sparse import csr_array
+
+        values = self._tape.values(x[:, None])[:, 0]
+        slopes = np.ones(self._entries)
+        with np.errstate(all="ignore"):
+            for sweep in self._sweeps:
+                partials = _partials(sweep.layer, values)[sweep.edges]
+                terms = partials * slopes[sweep.sources]
+                if sweep.layer.operation == "if":  # a branch that is not taken may be undefined
+                    terms[partials == 0] = 0.0
+                slopes[sweep.entries] = np.bincount(sweep.targets, terms)
+        shape = (len(self._offsets) - 1, len(x))
+        return csr_array((slopes[self._chosen], self._columns, self._offsets), shape, copy=True)
+
+
+def _entries_of(nodes: Indices, first: Indices) -> tuple[Indices, Indices]:
+    """The entries of these nodes in turn, and for each its node's position among them."""
+    counts = first[nodes + 1] - first[nodes]
+    positions = np.repeat(np.arange(len(nodes)), counts)
+    shifts = first[nodes] - (np.cumsum(counts) - counts)
+    return np.arange(len(positions)) + shifts[positions], positions
+
+
+def _owners(layer: Layer) -> Indices:
+    """For each operand, the node of the layer that uses it."""
+    if layer.operation == "sum":
+        return layer.sum_of_each_term()
+    return np.tile(np.arange(layer.stop - layer.start), len(layer.operands))
+
+
+def _partials(layer: Layer, values: Array) -> Array:
+    if layer.operation == "sum":
+        return layer.coefficients
+    operands = [values[operand] for operand in layer.operands]
+    if isinstance(layer.operation, External):
+        return layer.operation.slopes(*operands).T.ravel()
+    return np.concatenate(_PARTIALS[layer.operation](values[layer.start : layer.stop], *operands))

@@ -1,0 +1,191 @@
+"""The program itself: its functions, its limits, and what they say of a point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import tuning
+from ..smoothing import Smoothing
+from .jacobian import Jacobian
+from .tape import Array, Indices, Mask, Tape
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Every finite limit of a row, as a residual sign × (row − limit) that must not be positive.
+
+    The inequalities come first, then the equalities' upper sides, then their lower sides.
+    """
+
+    row: Indices
+    sign: Array
+    limit: Array
+    inequalities: int
+    equalities: int
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @property
+    def is_equality(self) -> Mask:
+        return np.arange(len(self)) >= self.inequalities
+
+    def residuals(self, rows: Array) -> Array:
+        """The residuals of one vector of row values, or of a matrix with one in each row."""
+        return self.sign * (rows[..., self.row] - self.limit)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise f(x) subject to lower ≤ rows(x) ≤ upper and x_lower ≤ x ≤ x_upper."""
+
+    tape: Tape
+    outputs: Indices  # the nodes of f, then of each row
+    lower: Array
+    upper: Array
+    x_lower: Array
+    x_upper: Array
+    weights: Array  # of each row; 0 for a row that is no target
+    # The model's own scaling_factor values, 1 where it has none.
+    objective_factor: float
+    row_factor: Array
+    x_factor: Array
+
+    @property
+    def variables(self) -> int:
+        return self.tape.variables
+
+    @cached_property
+    def sides(self) -> Sides:
+        equal = self.lower == self.upper
+        groups = [np.isfinite(self.upper) & ~equal, np.isfinite(self.lower) & ~equal, equal, equal]
+        rows = [np.flatnonzero(group) for group in groups]
+        row = np.concatenate(rows)
+        sign = np.repeat([1.0, -1.0, 1.0, -1.0], [len(part) for part in rows])
+        limit = np.where(sign > 0, self.upper[row], self.lower[row])
+        return Sides(row, sign, limit, len(rows[0]) + len(rows[1]), len(rows[2]))
+
+    @cached_property
+    def side_weights(self) -> Array:
+        """The weight of each side in φ. Equalities and rows that are no target have 0."""
+        return np.where(self.sides.is_equality, 0.0, self.weights[self.sides.row])
+
+    @cached_property
+    def penalised_sides(self) -> int:
+        return int(np.count_nonzero(self.side_weights))
+
+    @cached_property
+    def _supports(self) -> tuple[Array, float]:
+        support, hessian = self.tape.supports()
+        return support[self.outputs[1:]], min(hessian, float(self.variables) ** 2)
+
+    @cached_property
+    def is_constant(self) -> Mask:
+        """The rows that no variable can move. Ipopt never sees them."""
+        return self._supports[0] == 0
+
+    @property
+    def is_linear(self) -> bool:
+        return all(layer.operation == "sum" for layer in self.tape.layers)
+
+    @cached_property
+    def equalities(self) -> int:
+        """How many equalities Ipopt sees."""
+        return int(((self.lower == self.upper) & ~self.is_constant).sum())
+
+    @cached_property
+    def is_overdetermined(self) -> bool:
+        """Whether Ipopt would refuse to start, for want of degrees of freedom."""
+        return bool(self.equalities > (self.x_lower < self.x_upper).sum())
+
+    @cached_property
+    def is_walkable(self) -> Mask:
+        """For f and each row, whether Pyomo can walk it: it visits a shared part at each use."""
+        most = tuning.WALKABLE_SIZES * self.size + tuning.WALKABLE_NODES
+        return np.asarray(self.tape.tree_sizes[self.outputs] < most)
+
+    @cached_property
+    def is_scaled(self) -> bool:
+        return bool((np.r_[self.objective_factor, self.row_factor, self.x_factor] != 1).any())
+
+    @cached_property
+    def size(self) -> float:
+        """A rough count of the numbers that one Ipopt iteration handles."""
+        support, hessian = self._supports
+        graph = self.tape.nodes + tuning.SIZE_PER_LAYER * len(self.tape.layers)
+        unknowns = tuning.SIZE_PER_UNKNOWN * (self.variables + len(support))
+        return float(graph + unknowns + support.sum() + hessian)
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether one Ipopt iteration, or building its derivatives, can outlast a time limit."""
+        return self.size > tuning.HEAVY
+
+    @cached_property
+    def penalty_fill(self) -> float:
+        """An upper estimate of the nonzeros that the Expr_if penalties add to the Hessian."""
+        support = self._supports[0][self.sides.row[self.side_weights > 0]]
+        return min(float((support**2).sum()), float(self.variables) ** 2)
+
+    @cached_property
+    def objective_unit(self) -> float:
+        """What a change of f near 0 is measured against: 1, unless f hardly varies at all."""
+        centre = self.clip(np.zeros(self.variables))
+        lower = np.where(np.isfinite(self.x_lower), self.x_lower, centre - 1)
+        upper = np.where(np.isfinite(self.x_upper), self.x_upper, centre + 1)
+        shape = (tuning.FLATNESS_SAMPLES, self.variables)
+        span = float(
+            np.ptp(self.evaluate(np.random.default_rng(0).uniform(lower, upper, shape))[0])
+        )
+        return span if 0 < span < tuning.FLAT_OBJECTIVE else 1.0
+
+    def value_gap(self, f: float, other: float) -> float:
+        """f − other, relative to their size."""
+        return (f - other) / max(self.objective_unit, min(abs(f), abs(other)))
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """f and the row values at many points, one in each row of the matrix."""
+        batch = max(1, int(tuning.VALUES_PER_BATCH // self.size))
+        parts = [
+            self.tape.evaluate(points[first : first + batch].T, self.outputs).T
+            for first in range(0, len(points), batch)
+        ]
+        values = parts[0] if len(parts) == 1 else np.vstack(parts)
+        return values[:, 0], values[:, 1:]
+
+    def jacobian(self, x: Array) -> Any:
+        """A SciPy CSR array: the gradient of f, and then that of each row. Its pattern is fixed."""
+        return self._jacobian.at(x)
+
+    @cached_property
+    def _jacobian(self) -> Jacobian:
+        return Jacobian(self.tape, self.outputs)
+
+    def violations(self, rows: Array) -> Array:
+        """By how much each row lies outside its limits: 0 if it holds, infinite if undefined."""
+        beyond = np.maximum(np.maximum(rows - self.upper, self.lower - rows), 0.0)
+        limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return np.where(np.isnan(beyond), np.where(limited, np.inf, 0.0), beyond)
+
+    def phi(self, f: Array, rows: Array, smoothing: Smoothing, tolerance: float) -> Array:
+        """The penalised objective. A violation within the tolerance counts as exactly 0.
+
+        Without that rule rounding would decide the ranking: with q = 1e8 and k = 1/3,
+        a violation of 1e-16 costs 464.
+        """
+        penalised = self.side_weights > 0
+        residuals = self.sides.residuals(rows)[..., penalised]
+        residuals = np.where((residuals > 0) & (residuals <= tolerance), 0.0, residuals)
+        terms = np.where(np.isnan(residuals), np.inf, smoothing(residuals))
+        phi = f + smoothing.q * (terms * self.side_weights[penalised]).sum(axis=-1)
+        return np.where(np.isnan(phi), np.inf, phi)
+
+    def hard_violation(self, rows: Array) -> Array:
+        """The largest violation among the rows that φ does not penalise."""
+        hard = ((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant
+        return np.asarray(self.violations(rows)[..., hard].max(axis=-1, initial=0.0))
+
+    def clip(self, x: Array) -> Array:
+        return np.clip(x, self.x_lower, self.x_upper)

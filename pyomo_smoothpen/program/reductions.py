@@ -1,0 +1,110 @@
+"""Rewrites of a program, each with the inverse that takes a point back to the original."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .candidate import Candidate, Multipliers
+from .program import Program
+from .tape import Array, Indices, Mask
+
+_ROW_FIELDS = ("lower", "upper", "weights", "row_factor")
+
+
+class Reduction:
+    """`program` is the rewrite of `original`."""
+
+    def __init__(self, original: Program, program: Program) -> None:
+        self.original, self.program = original, program
+
+    def invert(self, point: Candidate) -> Candidate:
+        """The point as measured on the original, whose bounds it need not meet."""
+        f, rows = self.original.evaluate(point.x[None])
+        multipliers = point.multipliers and self._multipliers(point.multipliers)
+        converged = point.converged and (point.multipliers is None or multipliers is not None)
+        return Candidate.measured(
+            self.original, point.x, float(f[0]), rows[0], converged, multipliers
+        )
+
+    def _multipliers(self, multipliers: Multipliers) -> Multipliers | None:
+        return multipliers
+
+
+class Chain(Reduction):
+    """One reduction, and then another of its program."""
+
+    def __init__(self, first: Reduction, second: Reduction) -> None:
+        assert second.original is first.program
+        super().__init__(first.original, second.program)
+        self._first, self._second = first, second
+
+    def invert(self, point: Candidate) -> Candidate:
+        return self._first.invert(self._second.invert(point))
+
+
+class Unscaled(Reduction):
+    """Without the scaling factors. Points and multipliers are in the model's units anyway."""
+
+    def __init__(self, original: Program) -> None:
+        ones = {name: np.ones_like(getattr(original, name)) for name in ("row_factor", "x_factor")}
+        super().__init__(original, replace(original, objective_factor=1.0, **ones))
+
+
+class Feasibility(Reduction):
+    """With an objective of 0."""
+
+    def __init__(self, original: Program) -> None:
+        zero = original.variables  # the tape's first constant
+        super().__init__(original, replace(original, outputs=np.r_[zero, original.outputs[1:]]))
+
+    def invert(self, point: Candidate) -> Candidate:
+        return super().invert(replace(point, converged=False, multipliers=None))
+
+
+class SomeRows(Reduction):
+    """With only the kept rows."""
+
+    def __init__(self, original: Program, kept: Mask) -> None:
+        rows = {name: getattr(original, name)[kept] for name in _ROW_FIELDS}
+        outputs = original.outputs[np.r_[True, kept]]
+        super().__init__(original, replace(original, outputs=outputs, **rows))
+        self._kept = kept
+
+    def _multipliers(self, multipliers: Multipliers) -> Multipliers:
+        rows = np.zeros(len(self._kept))
+        rows[self._kept] = multipliers.rows
+        return Multipliers(rows, multipliers.bounds)
+
+
+class WidenedLimits(Reduction):
+    """With the limits of the chosen rows moved out as far as these values."""
+
+    def __init__(self, original: Program, chosen: Mask, values: Array) -> None:
+        lower = np.where(chosen, np.fmin(original.lower, values), original.lower)
+        upper = np.where(chosen, np.fmax(original.upper, values), original.upper)
+        super().__init__(original, replace(original, lower=lower, upper=upper))
+
+
+class BoundsAsRows(Reduction):
+    """These variables lose their bounds, which become further rows of weight 1."""
+
+    def __init__(self, original: Program, columns: Indices) -> None:
+        freed = np.isin(np.arange(original.variables), columns)
+        added = (original.x_lower, original.x_upper, np.ones(original.variables), original.x_factor)
+        program = replace(
+            original,
+            outputs=np.r_[original.outputs, columns],
+            x_lower=np.where(freed, -np.inf, original.x_lower),
+            x_upper=np.where(freed, np.inf, original.x_upper),
+            **{
+                name: np.r_[getattr(original, name), values[columns]]
+                for name, values in zip(_ROW_FIELDS, added, strict=True)
+            },
+        )
+        super().__init__(original, program)
+        self._columns = columns
+
+    def _multipliers(self, multipliers: Multipliers) -> Multipliers:
+        rows, bounds = len(self.original.lower), multipliers.bounds.copy()
+        bounds[self._columns] += multipliers.rows[rows:]
+        return Multipliers(multipliers.rows[:rows], bounds)

@@ -1,0 +1,198 @@
+"""Expressions as plain arrays: a graph in layers, each layer one vectorised operation.
+
+The same tape is evaluated with NumPy here, turned into CasADi symbols by the embedded engine,
+and rebuilt as Pyomo expressions for the executable engine. It pickles, whatever rules built
+the model.
+"""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+INTRINSICS = {
+    **{name: name for name in ("log", "log10", "exp", "sqrt", "ceil", "floor", "abs")},
+    **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+COMPARISONS = ("le", "lt", "eq")
+
+
+def _comparison(compare: Any) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, numpy_name) for name, numpy_name in INTRINSICS.items()},
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "square": np.square,
+    "le": _comparison(np.less_equal),
+    "lt": _comparison(np.less),
+    "eq": _comparison(np.equal),
+    "if": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
+}
+# Where Python raises, these give an infinity that a later operation could hide.
+_SINGULAR = frozenset(("div", "pow", "log", "log10", "exp", "atanh"))
+_EXTERNAL_LOCK = threading.Lock()  # a compiled function may keep state, and tasks run in threads
+
+
+@dataclass(frozen=True)
+class External:
+    """A compiled AMPL function. `arguments` holds its strings, and None for each number."""
+
+    library: str
+    function: str
+    arguments: tuple[str | None, ...]
+
+    def fill(self, numbers: Any) -> list[Any]:
+        remaining = iter(numbers)
+        return [next(remaining) if text is None else text for text in self.arguments]
+
+    def __call__(self, *columns: Array) -> Array:
+        function = _loaded(self.library, self.function)
+
+        def call(*numbers: float) -> float:
+            if not np.isfinite(numbers).all():
+                return np.nan
+            return float(function.evaluate(self.fill(map(float, numbers))))
+
+        with _EXTERNAL_LOCK:
+            return np.asarray(np.vectorize(call, otypes=[float])(*columns))
+
+    def slopes(self, *columns: Array) -> Array:
+        """The derivative in each number, with a row for each call."""
+        function = _loaded(self.library, self.function)
+        numeric = [i for i, text in enumerate(self.arguments) if text is None]
+        slopes = np.full((len(columns[0]), len(columns)), np.nan)
+        with _EXTERNAL_LOCK:
+            for call, numbers in enumerate(np.column_stack(columns)):
+                if np.isfinite(numbers).all():
+                    gradient = function.evaluate_fgh(self.fill(numbers.tolist()), fgh=1)[1]
+                    slopes[call] = [gradient[i] for i in numeric]
+        return slopes
+
+
+@cache
+def _loaded(library: str, function: str) -> Any:
+    from pyomo.environ import ExternalFunction
+
+    return ExternalFunction(library=library, function=function)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Nodes `start` to `stop`, all computed from earlier nodes by one operation.
+
+    A "sum" has one flat operand array with its coefficients, and `offsets` says where each
+    node's terms begin. Any other operation has one array for each argument.
+    """
+
+    operation: str | External
+    start: int
+    stop: int
+    operands: tuple[Indices, ...]
+    coefficients: Array
+    offsets: Indices
+
+    def sum_of_each_term(self) -> Indices:
+        """For each term of a "sum", which of the layer's nodes it belongs to."""
+        terms = np.diff(self.offsets, append=len(self.coefficients))
+        return np.repeat(np.arange(self.stop - self.start), terms)
+
+
+@dataclass(frozen=True)
+class Tape:
+    """The nodes are the variables, the constants (0.0 first), and then each layer in turn."""
+
+    variables: int
+    constants: Array
+    layers: tuple[Layer, ...]
+
+    @property
+    def nodes(self) -> int:
+        return self.layers[-1].stop if self.layers else self.variables + len(self.constants)
+
+    @property
+    def externals(self) -> list[External]:
+        return [layer.operation for layer in self.layers if isinstance(layer.operation, External)]
+
+    @property
+    def has_conditions(self) -> bool:
+        return any(layer.operation in ("if", *COMPARISONS) for layer in self.layers)
+
+    def evaluate(self, x: Array, outputs: Indices) -> Array:
+        """The output nodes at each column of x. An undefined value is NaN."""
+        chosen = self.values(x)[outputs]
+        chosen[np.isinf(chosen)] = np.nan
+        return chosen
+
+    def values(self, x: Array) -> Array:
+        """Every node at each column of x."""
+        values = np.empty((self.nodes, x.shape[1]))
+        values[: self.variables] = x
+        values[self.variables : self.variables + len(self.constants)] = self.constants[:, None]
+        with np.errstate(all="ignore"):
+            for layer in self.layers:
+                arguments = [values[operand] for operand in layer.operands]
+                operation = layer.operation
+                if operation == "sum":
+                    terms = arguments[0] * layer.coefficients[:, None]
+                    result = np.add.reduceat(terms, layer.offsets)
+                else:
+                    function = NUMPY[operation] if isinstance(operation, str) else operation
+                    result = function(*arguments)
+                    if operation in _SINGULAR:
+                        result[np.isinf(result)] = np.nan
+                values[layer.start : layer.stop] = result
+        return values
+
+    @cached_property
+    def tree_sizes(self) -> Array:
+        """The nodes under each node if none were shared, which is what Pyomo's walkers visit."""
+        return self.counts(np.ones(self.nodes), lambda _, below: np.minimum(1 + below, 1e18))
+
+    def counts(self, leaves: Array, count: Callable[[Layer, Array], Array]) -> Array:
+        """Fill in `leaves` layer by layer, each node from the total count of its operands."""
+        for layer in self.layers:
+            below: Any = sum(leaves[operand] for operand in layer.operands)
+            if layer.operation == "sum":
+                below = np.add.reduceat(below, layer.offsets)
+            leaves[layer.start : layer.stop] = count(layer, below)
+        return leaves
+
+    def uses(self) -> Indices:
+        """How often each node is an operand."""
+        operands = [operand for layer in self.layers for operand in layer.operands]
+        return np.bincount(np.concatenate([np.empty(0, np.intp), *operands]), minlength=self.nodes)
+
+    def constant_terms(self) -> Array:
+        """The constant that each node adds outside all nonlinear operations."""
+        terms = np.zeros(self.nodes)
+        terms[self.variables : self.variables + len(self.constants)] = self.constants
+        for layer in self.layers:
+            if layer.operation == "sum":
+                parts = terms[layer.operands[0]] * layer.coefficients
+                terms[layer.start : layer.stop] = np.add.reduceat(parts, layer.offsets)
+        return terms
+
+    def supports(self) -> tuple[Array, float]:
+        """Upper estimates of the variables under each node, and of the Hessian's terms."""
+        leaves = (np.arange(self.nodes) < self.variables).astype(float)
+        support = self.counts(leaves, lambda _, below: np.minimum(below, self.variables))
+        hessian = 0.0
+        for layer in self.layers:
+            if layer.operation == "mul":
+                hessian += float(support[layer.operands[0]] @ support[layer.operands[1]])
+            elif layer.operation != "sum":
+                hessian += float((support[layer.start : layer.stop] ** 2).sum())
+        return support, hessian

@@ -1,0 +1,1 @@
+"""Results as plain data, which reports read and which pickle without the model."""

@@ -1,0 +1,64 @@
+"""What the records of all three jobs share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from .outline import Outline
+from .portable import Portable
+
+
+@dataclass(frozen=True)
+class Details:
+    """What a report needs beyond the public fields."""
+
+    outline: Outline
+    tolerance: float
+    starts: tuple[int, ...] = ()  # which of the runs were starts
+    start_points: tuple[tuple[float, float], ...] = ()  # for a model of two variables
+    history: tuple[tuple[float, float], ...] = ()  # of a repair: seconds, and weight given up
+    costs: tuple[float, ...] = ()  # the weight that each of its attempts gave up
+
+
+class Record(Portable):
+    _details: Details  # each kind declares it as its last field
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_problem" in state:  # format version 1
+            state["_details"] = Details(
+                Outline(state.pop("_problem")),
+                state.pop("_tolerance"),
+                tuple(i for i, run in enumerate(state.get("runs", ())) if run.move != "stage"),
+                tuple(tuple(start.tolist()) for start, _ in state.pop("_paths", ())),
+                state.pop("_history", ()),
+                state.pop("_costs", ()),
+            )
+        vars(self).update(state)
+
+
+def details_of(record: Record) -> Details:
+    return record._details
+
+
+def for_json(value: Any) -> Any:
+    """The same data with None for NaN and infinities, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def by_name(amounts: Mapping[Any, float]) -> dict[str, float | None]:
+    return {component.name: for_json(amount) for component, amount in amounts.items()}
+
+
+def some_names(components: Mapping[Any, Any], most: int = 3) -> str:
+    """The first few names for a message, and how many more there are."""
+    names = [component.name for component in islice(components, most)]
+    others = len(components) - len(names)
+    return ", ".join(names) + (f" and {others} more" if others else "")

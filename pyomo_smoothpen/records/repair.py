@@ -1,0 +1,58 @@
+"""The record of a repair."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .point import Point
+from .portable import Portable, by_component
+from .record import Details, Record, by_name, for_json
+
+Status = Literal["feasible", "repaired", "hard_infeasible"]
+
+
+@dataclass(frozen=True)
+class Relaxation(Portable):
+    """A constraint or bound that was given up. It would hold if `limit` moved to `needed`."""
+
+    component: Any
+    side: Literal["lower", "upper"]
+    limit: float
+    needed: float  # NaN if the constraint is undefined at the point
+    amount: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return for_json({**vars(self), "component": self.component.name})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RepairRecord(Record):
+    status: Status
+    relaxations: tuple[Relaxation, ...]
+    hard_violations: Mapping[Any, float]
+    objective: float | None
+    point: Point
+    message: str
+    solves: int
+    seconds: float
+    _details: Details = field(kw_only=True)
+
+    @property
+    def violations(self) -> Mapping[Any, float]:
+        """From each given-up constraint, or variable for a bound, to its violation."""
+        return by_component([(each.component, each.amount) for each in self.relaxations])
+
+    def to_dict(self) -> dict[str, Any]:
+        return for_json(
+            {
+                "status": self.status,
+                "violations": by_name(self.violations),
+                "relaxations": [each.to_dict() for each in self.relaxations],
+                "hard_violations": by_name(self.hard_violations),
+                "objective": self.objective,
+                "point": self.point.to_dict(),
+                "message": self.message,
+                "solves": self.solves,
+                "seconds": self.seconds,
+            }
+        )

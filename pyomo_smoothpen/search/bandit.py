@@ -1,0 +1,51 @@
+"""A share of the work for each alternative, by what it has paid so far."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import tuning
+
+
+@dataclass
+class Arm:
+    """An alternative's record, in which recent plays count most."""
+
+    reward: float = 0.0
+    work: float = 0.0
+    plays: float = 0.0
+
+
+class Bandit:
+    """Work is counted in Ipopt iterations, not seconds, so that a seed fixes every choice."""
+
+    def __init__(
+        self, priors: Mapping[str, float], rng: np.random.Generator, arms: dict[str, Arm]
+    ) -> None:
+        """It keeps its records in `arms`."""
+        self._priors, self._rng = priors, rng
+        self._arms = {name: arms.setdefault(name, Arm()) for name in priors}
+
+    def choose(self, without: Collection[str] = ()) -> str:
+        arms = {name: arm for name, arm in self._arms.items() if name not in without}
+        plays = sum(arm.plays for arm in arms.values()) + 1
+        usual_work = (sum(arm.work for arm in arms.values()) + tuning.BANDIT_FIRST_WORK) / plays
+        reward = sum(arm.reward for arm in arms.values()) + tuning.BANDIT_FIRST_REWARD
+        usual_reward, credit = reward / plays, tuning.BANDIT_PRIOR_PLAYS
+        odds = np.array(
+            [
+                self._priors[name]
+                * (arm.reward + credit * usual_reward)
+                / (arm.work + credit * usual_work)
+                for name, arm in arms.items()
+            ]
+        )
+        return list(arms)[self._rng.choice(len(arms), p=odds / odds.sum())]
+
+    def credit(self, name: str, reward: float, work: float) -> None:
+        if name in self._arms:
+            arm = self._arms[name]
+            arm.reward = tuning.BANDIT_MEMORY * arm.reward + reward
+            arm.work = tuning.BANDIT_MEMORY * arm.work + work
+            arm.plays = tuning.BANDIT_MEMORY * arm.plays + 1

@@ -1,0 +1,72 @@
+"""How a stage ends: descents of its own φ from whatever could be the minimiser."""
+
+import numpy as np
+
+from .. import tuning
+from ..moves.samplers import WithinBounds
+from ..moves.stage import StageDescent
+from ..moves.task import Task
+from ..program.candidate import Candidate
+from .multistart import Multistart
+from .selection import Selection
+from .state import StageEnd, StageProgress
+
+
+class Finishing:
+    """Each `from_` method gives a descent, or none if there is nothing new to descend from."""
+
+    def __init__(self, search: Multistart, selection: Selection) -> None:
+        self._search, self._selection = search, selection
+        self._state, self._program = search.state, search.brief.program
+
+    def from_previous_minimiser(self) -> list[Task]:
+        return self._descent("previous", self._state.stage_ends[-1].point)
+
+    def from_best_feasible(self) -> list[Task]:
+        stage, pool = self._state.stage, self._search.pool
+        stage.leader = pool.leader(stage.index)
+        return self._descent("best", pool.best)
+
+    def from_least_phi(self) -> list[Task]:
+        return self._descent("best", self._state.stage.leader)
+
+    def from_outside(self) -> list[Task]:
+        """At a small q, φ can be least far outside the feasible set, where no finish ends."""
+        search, program, index = self._search, self._program, self._state.stage.index
+        leader = search.pool.leader(index)
+        if leader is None or self._state.starts <= len(self._state.given):
+            return []
+        points, tolerance = WithinBounds().batch(search.sampling), search.brief.options.tolerance
+        f, rows = program.evaluate(points)
+        phi = program.phi(f, rows, search.schedule[index], tolerance)
+        phi[program.hard_violation(rows) > tolerance] = np.inf
+        if phi.min() >= search.pool.phi(leader, index):
+            return []
+        return self._descent("screen", Candidate.at(program, points[phi.argmin()]))
+
+    def close_stage(self) -> None:
+        self._state.stage_ends += self.ends_up_to(self._state.stage.index)
+        self._state.stage = StageProgress(self._state.stage.index + 1)
+
+    def ends_up_to(self, last: int) -> list[StageEnd]:
+        """The points of least φ for the stages that are not closed, as things stand."""
+        pool, schedule = self._search.pool, self._search.schedule[: last + 1]
+        return [
+            StageEnd(schedule[index], leader, pool.phi(leader, index))
+            for index in range(len(self._state.stage_ends), len(schedule))
+            if (leader := pool.leader(index)) is not None
+        ]
+
+    def _descent(self, origin: str, point: Candidate | None) -> list[Task]:
+        stage = self._state.stage
+        if point is None or any(
+            np.allclose(point.x, other.x, **tuning.DESCENDED_PLACE, equal_nan=True)
+            for other in stage.descended
+        ):
+            return []
+        stage.descended.append(point)
+        is_invisible = self._search.schedule[stage.index].band.width < tuning.INVISIBLE_BAND
+        if is_invisible and point.converged and self._program.is_heavy:
+            return []  # a costly solve that would move it by less than a rounding error
+        max_iter = max(self._state.experience.max_iter, tuning.STAGE_ITERATIONS)
+        return [self._selection.task(StageDescent(), origin, point.x, max_iter)]

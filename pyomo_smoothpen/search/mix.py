@@ -1,0 +1,44 @@
+"""From the names in the options to the moves that one search uses."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..moves import registry
+from ..moves.descents import Descent, Direct, Loose, Power
+from ..moves.samplers import Sampler
+from ..options import Options
+from ..program.program import Program
+
+
+@dataclass(frozen=True)
+class Mix:
+    descents: dict[str, Descent]
+    samplers: dict[str, Sampler]
+    first: Descent  # for the user's points
+    opens_with_call: bool  # whether the first start is Ipopt's own call
+    finish: Literal["direct", "band"]
+    may_soften: bool  # whether a finish may put the equalities under a penalty
+
+    @classmethod
+    def of(cls, program: Program, options: Options) -> "Mix":
+        defaults = [name for name, is_default in registry.switches().items() if is_default]
+        names = options.moves or defaults
+        asked = [descent for descent in registry.DESCENTS if descent.name in names]
+        asked = asked or [descent for descent in registry.DESCENTS if descent.is_default]
+        if options.search == "penalty":
+            asked = [descent for descent in asked if descent.is_penalty]
+        asked_names = [descent.name for descent in asked]
+        # With nothing to penalise, φ is f and any descent is a direct solve.
+        is_direct = asked_names == [Direct.name] or not program.penalised_sides
+        usable = [descent for descent in asked if descent.suits(program)]
+        descents = {each.name: each for each in usable or [Direct() if is_direct else Power()]}
+        steadiest = (Direct.name, Loose.name, Power.name, *descents)
+        return cls(
+            descents,
+            {each.name: each for each in registry.SAMPLERS if each.switch in (None, *names)},
+            first=next(descents[name] for name in steadiest if name in descents),
+            # Where equal bounds leave too few free variables, Ipopt frees them and goes ahead.
+            opens_with_call=Direct.name in asked_names and program.equalities <= program.variables,
+            finish="band" if all(each.is_penalty for each in descents.values()) else "direct",
+            may_soften=any(each.softens_equalities for each in descents.values()),
+        )

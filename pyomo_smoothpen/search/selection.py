@@ -1,0 +1,111 @@
+"""Which start and which move come next. Bandits learn that from the runs so far."""
+
+import math
+from collections.abc import Mapping
+from typing import cast
+
+from .. import tuning
+from ..moves.descents import Direct
+from ..moves.local_search import KnownOptimum, Report
+from ..moves.sampling import defined_near
+from ..moves.task import Move, Task
+from ..program.candidate import Candidate
+from ..program.tape import Array
+from ..solvers.subproblem import Preset
+from .bandit import Bandit
+from .experience import effort_of
+from .mix import Mix
+from .multistart import Multistart
+
+USER = "user"  # the origin of the start from the model's own values
+
+
+class Selection:
+    def __init__(self, search: Multistart) -> None:
+        self._search, self._program, state = search, search.brief.program, search.state
+        self._seen = state.experience
+        self.mix = mix = Mix.of(self._program, search.brief.options)
+
+        def bandit(name: str, priors: Mapping[str, float], arms: Mapping[str, object]) -> Bandit:
+            records = state.bandits.setdefault(name, {})
+            return Bandit({arm: priors.get(arm, 1) for arm in arms}, state.rng, records)
+
+        is_rich = self._program.sides.equalities > tuning.EQUALITY_RICH * self._program.variables
+        priors = tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS
+        self._descents = bandit("descents", priors, mix.descents)
+        self._samplers = bandit("samplers", tuning.SAMPLER_PRIORS, mix.samplers)
+        self._presets = bandit("presets", tuning.PRESET_PRIORS, tuning.PRESET_PRIORS)
+        self._equalities = bandit("equalities", tuning.EQUALITY_PRIORS, tuning.EQUALITY_PRIORS)
+
+    def next_start(self) -> Task:
+        mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()
+        effort = effort_of(self._program, seen.work)
+        is_early = seen.runs < tuning.EARLY_RUNS and effort < tuning.EARLY_EFFORT
+        local = [name for name, sampler in mix.samplers.items() if sampler.needs_optima]
+        origin = self._samplers.choose(without=local if is_early or not optima else ())
+        # Until something is feasible, direct solves give way to moves that loosen the equalities.
+        is_stuck = mix.may_soften and not seen.values and seen.runs > 0
+        gives_way = is_stuck and seen.runs % tuning.STUCK_RUNS_PER_DIRECT > 0
+        descent = self._descents.choose(without=[Direct.name] if gives_way else ())
+        if is_early and seen.values and Direct.name in mix.descents:
+            descent = Direct.name  # its derivatives are built already, and most models need no more
+        may_soften = mix.may_soften and descent != Direct.name
+        soft = self._must_soften or (
+            may_soften and (is_stuck or self._equalities.choose() == "soft")
+        )
+        preset = cast(Preset, self._presets.choose())
+        x = mix.samplers[origin].draw(self._search.sampling, optima)
+        return self.task(mix.descents[descent], origin, x, seen.max_iter, preset, soft)
+
+    def task(
+        self,
+        move: Move,
+        origin: str,
+        x: Array,
+        max_iter: int,
+        preset: Preset = "cold",
+        soft: bool = False,
+    ) -> Task:
+        search = self._search
+        plan = search.plan(
+            defined_near(self._program, x, search.state.rng) if move.is_start else x,
+            max_iter,
+            preset=preset,
+            finish=self.mix.finish,
+            soft_equalities=soft or self._must_soften,
+            known=self._known() if move.is_start else (),
+        )
+        return Task(move, origin, plan)
+
+    def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
+        # The user's point may take any number of iterations, at no cost to the rest of the search.
+        most = tuning.FIRST_ITERATIONS if task.origin == USER else math.inf
+        work = min(report.iterations, most) + tuning.WORK_PER_SOLVE * len(report.forms) + 1
+        self._seen.add_run(work)
+        if end is not None and end.violation <= self._search.brief.options.tolerance:
+            reward = self._seen.add_feasible(self._program, end, report.last_iterations)
+        else:
+            reward = self._seen.add_infeasible(end)
+        self._descents.credit(task.move.label, reward, work)
+        self._samplers.credit(task.origin, reward, work)
+        self._presets.credit(task.plan.preset, reward, work)
+        if task.move.label != Direct.name:
+            self._equalities.credit("soft" if task.plan.soft_equalities else "hard", reward, work)
+
+    @property
+    def _must_soften(self) -> bool:
+        return self.mix.may_soften and self._program.is_overdetermined
+
+    def _known(self) -> tuple[KnownOptimum, ...]:
+        if self._program.variables > tuning.MOST_KNOWN_VARIABLES:
+            return ()
+        best = self._search.pool.optima[: tuning.KNOWN_OPTIMA]
+        return tuple(KnownOptimum(entry.point.x, entry.point.f) for entry in best)
+
+    def _one_optimum_per_value(self) -> list[Array]:
+        points = [entry.point for entry in self._search.pool.ranked()]
+        return [
+            point.x
+            for i, point in enumerate(points)
+            if i == 0 or self._program.value_gap(point.f, points[i - 1].f) > tuning.NEW_VALUE
+        ][: tuning.HOP_OPTIMA]

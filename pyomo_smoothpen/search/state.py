@@ -1,0 +1,76 @@
+"""Everything that a search remembers, as plain data. A checkpoint holds exactly this."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..moves.sampling import SamplingState
+from ..moves.task import Task
+from ..program.candidate import Candidate
+from ..program.tape import Array
+from ..smoothing import Smoothing
+from .bandit import Arm
+from .experience import Experience
+from .pool import Kept
+
+# The parts of a stage, in order.
+Phase = Literal["begin", "explore", "retry", "best", "leader", "screen"]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One run, without its end."""
+
+    stage: int  # counted from 1
+    move: str
+    origin: str
+    is_start: bool
+    forms: tuple[str, ...]
+    status: str
+    f: float | None
+    violation: float | None
+    iterations: int
+    seconds: float
+    finished_at: float
+    error: str | None
+    x0: tuple[float, float] | None  # for a model of two variables, whose starts are plotted
+
+
+@dataclass(frozen=True)
+class StageEnd:
+    smoothing: Smoothing
+    point: Candidate
+    phi: float
+
+
+@dataclass
+class StageProgress:
+    """The stage in progress."""
+
+    index: int = 0
+    phases: list[Phase] = field(default_factory=list)  # those that have begun
+    least_starts: int = 0  # the count of starts before which it may not end for want of progress
+    descended: list[Candidate] = field(default_factory=list)  # where φ needs no further descent
+    leader: Candidate | None = None  # as it was when the exploring ended
+
+
+@dataclass
+class State:
+    rng: np.random.Generator
+    sampling: SamplingState
+    experience: Experience = field(default_factory=Experience)
+    bandits: dict[str, dict[str, Arm]] = field(default_factory=dict)
+    pool: Kept = field(default_factory=Kept)
+    stage: StageProgress = field(default_factory=StageProgress)
+    stage_ends: list[StageEnd] = field(default_factory=list)
+    given: list[Array] = field(default_factory=list)  # the user's points that have a start
+    starts: int = 0  # pending ones included
+    pending: list[Task] = field(default_factory=list)  # planned, and not yet reported on
+    steps: list[Step] = field(default_factory=list)
+    announced: float | None = None  # the best f that an observer has been told of
+    seconds: float = 0.0
+
+    @classmethod
+    def seeded(cls, seed: int) -> "State":
+        return cls(np.random.default_rng(seed), SamplingState(seed))

@@ -1,0 +1,80 @@
+"""The starts that the user chose: the model's own values, and `start_points`."""
+
+import numpy as np
+
+from .. import tuning
+from ..moves.opening import Opening
+from ..moves.task import Move, Task
+from ..program.tape import Array
+from ..solvers.subproblem import FULL_ITERATIONS
+from .multistart import Brief, Multistart
+from .selection import USER, Selection
+from .state import Step
+
+
+def opening_of(brief: Brief) -> Opening:
+    assert brief.hints.call is not None
+    return Opening(brief.hints.call(), brief.options.starts == 1 and not brief.program.is_heavy)
+
+
+class UsersStarts:
+    def __init__(self, search: Multistart, selection: Selection) -> None:
+        self._search, self._selection, brief = search, selection, search.brief
+        self._makes_call = selection.mix.opens_with_call and brief.hints.call is not None
+        self._is_patient = brief.options.starts == 1 or brief.program.is_heavy
+
+    def has_more(self) -> bool:
+        return bool(self._new_points()) or self._deserves_more_time()
+
+    def untried(self) -> list[Task]:
+        """A task for each point that has not had its start."""
+        state, new = self._search.state, self._new_points()
+        is_first = not state.given
+        state.given += new
+        state.starts += len(new)
+        tasks = [self._from_model(self._opening(), self._max_iter())] if is_first else []
+        first = self._selection.mix.first
+        return tasks + [
+            self._selection.task(first, "given", x, self._max_iter()) for x in new[len(tasks) :]
+        ]
+
+    def with_more_iterations(self) -> list[Task]:
+        """The model's values again, if our cap cut them short and nothing else has converged."""
+        search = self._search
+        if search.state.stage.index > 0 or self._is_patient or search.pool.optima:
+            return []
+        if self._makes_call and not search.brief.program.is_scaled:
+            return []  # the opening has given this very problem all that Ipopt would
+        if [step.status for step in self._runs_from_model()] != ["iterations"]:
+            return []
+        return [self._from_model(self._selection.mix.first, FULL_ITERATIONS)]
+
+    def with_more_time(self) -> list[Task]:
+        """The model's values again, if an earlier call's time limit cut them short."""
+        if not self._deserves_more_time():
+            return []
+        return [self._from_model(self._opening(), self._max_iter())]
+
+    def _deserves_more_time(self) -> bool:
+        runs, search = self._runs_from_model(), self._search
+        if not runs or any(task.origin == USER for task in search.state.pending):
+            return False
+        has_time = search.brief.budget.remaining > tuning.RETRY_TIME_FACTOR * runs[-1].seconds
+        return runs[-1].status == "stopped" and has_time
+
+    def _new_points(self) -> list[Array]:
+        given = self._search.state.given
+        points = self._search.users_points
+        return [x for x in points if not any(np.array_equal(x, old) for old in given)]
+
+    def _opening(self) -> Move:
+        return opening_of(self._search.brief) if self._makes_call else self._selection.mix.first
+
+    def _max_iter(self) -> int:
+        return FULL_ITERATIONS if self._is_patient else self._search.state.experience.max_iter
+
+    def _from_model(self, move: Move, max_iter: int) -> Task:
+        return self._selection.task(move, USER, self._search.users_points[0], max_iter)
+
+    def _runs_from_model(self) -> list[Step]:
+        return [step for step in self._search.state.steps if step.origin == USER]

@@ -1,0 +1,1 @@
+"""Local solvers: one solve of a subproblem, from one point."""

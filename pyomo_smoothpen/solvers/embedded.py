@@ -1,0 +1,193 @@
+"""The Ipopt inside the casadi wheel, run in this process."""
+
+import math
+import threading
+from functools import cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import threadpoolctl
+
+from .. import tuning
+from ..budget import Budget
+from ..program.program import Program
+from ..program.tape import Array
+from ..quiet import captured
+from .forms import Form, form_of
+from .interface import IsKnown, Outcome, Status
+from .ipopt_settings import IpoptSettings
+from .subproblem import Subproblem
+from .symbolic import Symbolic, SymbolicForm
+
+_STATUS: dict[str, Status] = {
+    "Solve_Succeeded": "converged",
+    "Solved_To_Acceptable_Level": "converged",
+    "Feasible_Point_Found": "converged",
+    "Maximum_Iterations_Exceeded": "iterations",
+    "Infeasible_Problem_Detected": "infeasible",
+    "Diverging_Iterates": "diverged",
+    "User_Requested_Stop": "stopped",
+    "Maximum_WallTime_Exceeded": "stopped",
+    "Maximum_CpuTime_Exceeded": "stopped",
+}
+_CASADI_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "inputs_check": False,
+    "no_nlp_grad": True,
+    "calc_lam_p": False,
+}
+_QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+# On small systems MUMPS spends longer preparing than factorising. QAMD is also repeatable.
+_FASTER_MUMPS = {
+    "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 7,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+_DERIVATIVES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
+# CasADi's symbols and MUMPS are not thread-safe, and an executor may run tasks in threads.
+_LOCK = threading.RLock()
+
+
+class EmbeddedIpopt:
+    """Translates the program once, and differentiates each form once, when first needed."""
+
+    def __init__(self, program: Program, settings: IpoptSettings) -> None:
+        self._program, self._settings = program, settings
+        with _LOCK:
+            self._symbolic = Symbolic(program)
+        self._compiled: dict[type[Form], _Compiled] = {}
+
+    def solve(
+        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
+    ) -> Outcome:
+        program, n = self._program, self._program.variables
+
+        def at_known_optimum(x: Array, f: float) -> bool:
+            factor = subproblem.objective_factor
+            return is_known is not None and is_known(x[:n] / program.x_factor, f / factor)
+
+        with _LOCK, load_libraries().limit(limits=1), captured("stderr"):
+            kind = form_of(subproblem)
+            if kind not in self._compiled:
+                self._compiled[kind] = _Compiled(SymbolicForm(self._symbolic, subproblem))
+            compiled = self._compiled[kind]
+            monitor = compiled.monitor
+            options = self._settings.options_for(subproblem)
+            if subproblem.fast_mumps:
+                options = _FASTER_MUMPS | options
+            if "output_file" in options:
+                options["file_append"] = "yes"
+            solver = compiled.solver(options, budget)
+            if budget.spent:
+                return Outcome(subproblem.x0, "stopped", 0)
+            arguments = compiled.symbolic.arguments(subproblem)
+            monitor.watch(budget, at_known_optimum, arguments["x0"])
+            try:
+                # The monitor is not called in Ipopt's restoration phase, but signals are seen.
+                with budget.raising_interrupts():
+                    answer = solver(**arguments)
+            except BaseException:  # a signal's exception, in whatever form CasADi passes it on
+                if not budget.interrupted:
+                    raise
+            if budget.interrupted:
+                x = monitor.latest[:n] / program.x_factor
+                return Outcome(x, "stopped", monitor.calls)
+            stats = solver.stats()
+            # iter_count is not set if Ipopt gave up before its first iteration.
+            iterations = stats["iter_count"] if monitor.calls else 0
+            status = "known" if monitor.known else _STATUS.get(stats["return_status"], "failed")
+            x, rows, bounds = (answer[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
+        if not monitor.calls:
+            return Outcome(subproblem.x0, status, 0)
+        multipliers = compiled.symbolic.form.multipliers(subproblem, -rows, -bounds[:n])
+        return Outcome(x[:n] / program.x_factor, status, iterations, multipliers)
+
+
+class _Compiled:
+    """Ipopt's options are fixed when a solver is built, so solvers share one set of derivatives."""
+
+    def __init__(self, symbolic: SymbolicForm) -> None:
+        self.symbolic, nlp = symbolic, symbolic.nlp()
+        self.monitor = _Monitor(nlp["x"].numel(), nlp["g"].numel())
+        self._oracle = ca.Function(
+            "nlp", [nlp["x"], nlp["p"]], [nlp["f"], nlp["g"]], ["x", "p"], ["f", "g"]
+        )
+        self._own_derivatives = symbolic.derivatives()
+        self._derivatives: dict[str, Any] = {}
+        self._solvers: dict[tuple[Any, ...], tuple[float, Any]] = {}
+
+    def solver(self, options: dict[str, Any], budget: Budget) -> Any:
+        key, seconds = tuple(options.items()), _rounded_up(budget.remaining)
+        if key not in self._solvers or self._solvers[key][0] != seconds:
+            seconds_allowed = min(seconds, options.get("max_wall_time", math.inf))
+            settings = {
+                **_CASADI_OPTIONS,
+                "ipopt": _QUIET | options | {"max_wall_time": seconds_allowed},
+                "iteration_callback": self.monitor,
+                "cache": self._derivatives,
+                **self._own_derivatives,
+            }
+            solver = ca.nlpsol("solver", "ipopt", self._oracle, settings)
+            self._solvers[key] = (seconds, solver)
+            self._derivatives = {
+                name: solver.get_function(name)
+                for name in _DERIVATIVES
+                if solver.has_function(name)
+            }
+        return self._solvers[key][1]
+
+
+def _rounded_up(seconds: float) -> float:
+    """Ipopt's own time limit, coarse enough that a solver lasts for many solves."""
+    if seconds > 1e9:
+        return 1e20
+    step = max(0.25, 2 ** math.floor(math.log2(max(seconds, 1.0))) / 32)
+    return step * max(1, math.ceil(seconds / step))
+
+
+class _Monitor(ca.Callback):
+    """Sees every iterate, and ends the solve when time is up or the basin is known."""
+
+    def __init__(self, variables: int, rows: int) -> None:
+        super().__init__()
+        self._sizes = {"x": variables, "lam_x": variables, "f": 1, "g": rows, "lam_g": rows}
+        self.construct("monitor", {})
+
+    def watch(self, budget: Budget, is_known: IsKnown, x0: Array) -> None:
+        self._budget, self._is_known = budget, is_known
+        self.calls, self.known, self.latest = 0, False, x0
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return ca.Sparsity.dense(self._sizes.get(ca.nlpsol_out(index), 0), 1)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, inputs: Any, outputs: Any) -> int:
+        self.calls += 1
+        self.latest = np.frombuffer(inputs[0]).copy()
+        has_moved = self.calls > tuning.KNOWN_AFTER_ITERATIONS
+        self.known = has_moved and self._is_known(self.latest, inputs[1].cast("d")[0])
+        outputs[0].cast("d")[0] = float(self.known or self._budget.spent)
+        return 0
+
+
+class _WheelOpenBLAS(threadpoolctl.OpenBLASController):
+    """The casadi wheel renames its OpenBLAS, which hides it from threadpoolctl."""
+
+    filename_prefixes = ("libcasadi-tp-openblas",)
+
+
+@cache
+def load_libraries() -> Any:
+    """Load Ipopt, and return the controller of all the BLAS thread pools."""
+    ca.has_nlpsol("ipopt")
+    threadpoolctl.register(_WheelOpenBLAS)
+    return threadpoolctl.ThreadpoolController()

@@ -1,0 +1,65 @@
+"""What a local solver is asked to solve."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..model.plain_call import PlainCall
+from ..program.program import Program
+from ..program.tape import Array, Mask
+from ..smoothing import Smoothing
+
+# How Ipopt's barrier begins and falls. ipopt_settings says what each means.
+Preset = Literal["cold", "adaptive", "central", "warm", "polish", "interior"]
+FULL_ITERATIONS = 3000  # Ipopt's default
+
+
+@dataclass(frozen=True)
+class Lift:
+    """One extra variable s for each side, which buys room at a cost:
+
+        scaled residual ≤ offset + slope·s + curve·s^exponent,  costing linear·s + quadratic·s².
+
+    The two sides of an equality share one row: residual = room above − room below.
+    """
+
+    exponent: float
+    offset: Array
+    slope: Array
+    curve: Array
+    linear: Array
+    quadratic: Array
+    lower: Array
+    upper: Array
+    start: Array
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Minimise objective_factor × f over the rows times row_factor, in one of three forms.
+
+    With neither `lift` nor `smoothing` it is the constrained problem itself. With `smoothing`,
+    the penalised sides move into the objective as Expr_if terms. A row whose limits are
+    infinite here is ignored.
+    """
+
+    x0: Array
+    x_lower: Array
+    x_upper: Array
+    lower: Array
+    upper: Array
+    objective_factor: float
+    row_factor: Array
+    preset: Preset
+    max_iter: int
+    rough: bool = False  # another solve will finish the work
+    lift: Lift | None = None
+    smoothing: Smoothing | None = None
+    call: PlainCall | None = None  # if this is the user's own Ipopt call, with no preset of ours
+    fast_mumps: bool = True  # whether the embedded Ipopt may depart from MUMPS's defaults
+
+    def enforced(self, program: Program) -> Mask:
+        """Which of the program's sides count in this subproblem."""
+        sides = program.sides
+        return np.isfinite(np.where(sides.sign > 0, self.upper[sides.row], self.lower[sides.row]))

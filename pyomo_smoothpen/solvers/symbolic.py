@@ -1,0 +1,123 @@
+"""A program, and each form of it, as CasADi expressions."""
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..program.program import Program
+from ..program.tape import Array
+from ..smoothing import Band, penalty
+from .chain_rule import OPERATIONS, ChainRule, pays_for, pick, summing_terms
+from .forms import form_of
+from .subproblem import Subproblem
+
+_LEAST_BASE = 1e-30
+
+
+class _CasadiAlgebra:
+    constant = staticmethod(ca.DM)
+    pick = staticmethod(pick)
+    join = staticmethod(ca.vertcat)
+    times = staticmethod(ca.times)
+    dot = staticmethod(ca.dot)
+
+    def power(self, vector: Any, exponent: Any) -> Any:
+        return ca.fmax(vector, _LEAST_BASE) ** exponent
+
+    def penalty(self, residuals: Any, k: Any, band: Band) -> Any:
+        return penalty(residuals, k, band, ca.if_else)
+
+
+class Symbolic:
+    """The translation of one program. Its variables are the model's times their scaling_factor."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        tape = program.tape
+        self.x = ca.SX.sym("x", tape.variables)
+        nodes = ca.SX.zeros(tape.nodes)
+        leaves = ca.vertcat(self.x / ca.DM(program.x_factor), ca.DM(tape.constants))
+        nodes[: leaves.numel()] = leaves
+        for layer in tape.layers:
+            arguments = [pick(nodes, operand) for operand in layer.operands]
+            if layer.operation == "sum":
+                result = ca.mtimes(summing_terms(layer), arguments[0])
+            else:
+                result = OPERATIONS[layer.operation](*arguments)
+            nodes.nz[layer.start : layer.stop] = result
+        self._nodes = nodes
+        self.f = pick(nodes, program.outputs[:1])
+        self.rows = pick(nodes, program.outputs[1:])
+
+    @cached_property
+    def chain_rule(self) -> ChainRule | None:
+        """Our own derivatives, if they are cheaper to build than CasADi's."""
+        program = self.program
+        if not pays_for(program.tape):
+            return None
+        return ChainRule(program.tape, self._nodes, program.outputs, program.x_factor)
+
+
+class SymbolicForm:
+    """The form of this subproblem, for use with every other subproblem of that form too."""
+
+    def __init__(self, symbolic: Symbolic, example: Subproblem) -> None:
+        self._symbolic = symbolic
+        self.form = form = form_of(example)(symbolic.program)
+        self._extra = ca.SX.sym("s", len(form.extra_variables(example)[0]))
+        self._p = {
+            name: ca.SX.sym(name, np.size(value))
+            for name, value in form.parameters(example).items()
+        }
+        self._point = [ca.vertcat(symbolic.x, self._extra), ca.vertcat(*self._p.values())]
+
+    def nlp(self) -> dict[str, Any]:
+        """Its x, p, f and g. `arguments` gives the numbers that go with them."""
+        f, g = self._write(self._symbolic.f, self._symbolic.rows)
+        return {"x": self._point[0], "p": self._point[1], "f": f, "g": g}
+
+    def derivatives(self) -> dict[str, Any]:
+        """Its Jacobian and Hessian as options of nlpsol, if ours are the cheaper."""
+        symbolic, extra, chain_rule = self._symbolic, self._extra, self._symbolic.chain_rule
+        if chain_rule is None:
+            return {}
+        # The form is differentiated in the values of f and the rows, and they in the variables.
+        outputs = ca.SX.sym("outputs", len(symbolic.program.outputs))
+        f, g = self._write(outputs[0], outputs[1:, 0])
+        inputs = ca.vertcat(outputs, extra)
+        weight, duals = ca.SX.sym("weight"), ca.SX.sym("duals", g.numel())
+        curvature, slope = ca.hessian(weight * f + ca.dot(duals, g), inputs)
+        g, jacobian, curvature, slope = ca.substitute(
+            [g, ca.jacobian(g, inputs), curvature, slope],
+            [outputs],
+            [ca.vertcat(symbolic.f, symbolic.rows)],
+        )
+        inner = ca.diagcat(chain_rule.jacobian, ca.SX.eye(extra.numel()))
+        hessian = ca.mtimes(inner.T, ca.mtimes(curvature, inner)) + ca.diagcat(
+            chain_rule.hessian(slope[: outputs.numel(), 0]), ca.SX(extra.numel(), extra.numel())
+        )
+        return {
+            "jac_g": ca.Function("jac_g", self._point, [g, ca.mtimes(jacobian, inner)]),
+            "hess_lag": ca.Function("hess_lag", [*self._point, weight, duals], [ca.triu(hessian)]),
+        }
+
+    def arguments(self, sub: Subproblem) -> dict[str, Array]:
+        form, x_factor = self.form, self._symbolic.program.x_factor
+        own = (sub.x0, sub.x_lower, sub.x_upper)
+        x0, lbx, ubx = (
+            np.concatenate([values * x_factor, extra])
+            for values, extra in zip(own, form.extra_variables(sub), strict=True)
+        )
+        lbg, ubg = form.limits(sub)
+        p = np.hstack(list(form.parameters(sub).values()))
+        arguments = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg, "p": p}
+        if sub.call is not None:
+            given = sub.call.multipliers
+            arguments["lam_g0"] = -given.rows * sub.objective_factor / sub.row_factor
+            arguments["lam_x0"] = -given.bounds * sub.objective_factor / x_factor
+        return arguments
+
+    def _write(self, f: Any, rows: Any) -> tuple[Any, Any]:
+        return self.form.write(_CasadiAlgebra(), f, rows, self._extra, self._p)

@@ -1,0 +1,1 @@
+"""The main job: the best feasible point of a model."""

@@ -1,0 +1,149 @@
+"""From a search's findings to a Result, measured on the model itself."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from .. import tuning
+from ..budget import Budget
+from ..model.problem import Problem
+from ..program.candidate import Candidate
+from ..records.record import Details, some_names
+from ..records.solve import StopReason
+from ..results import Optimum, Point, Result, Run, Stage
+from ..search.findings import Findings
+from ..search.pool import Entry
+from ..search.state import Step
+from .setup import Setup
+
+
+def result_of(setup: Setup, findings: Findings, budget: Budget) -> Result:
+    problem, sense, tolerance = setup.problem, setup.problem.sense, setup.settings.tolerance
+    optima, rejected = _confirmed(problem, findings.optima, tolerance)
+    best = optima[0].point if optima else None
+    if best is None and (findings.least_bad or rejected):
+        best = rejected[0] if rejected else problem.measured(cast(Candidate, findings.least_bad))
+        if best.violation <= tolerance:
+            optima = [Entry(best)]
+    violations = ComponentMap()
+    if best is not None:
+        amounts = problem.program.violations(best.rows)
+        for row in sorted(np.flatnonzero(amounts > tolerance), key=lambda row: -amounts[row]):
+            violations[problem.constraints[row]] = float(amounts[row])
+
+    def point(candidate: Candidate) -> Point:
+        return Point(setup.outline, candidate.x, candidate.multipliers)
+
+    result = Result(
+        feasible=bool(optima),
+        objective=None if best is None else sense * best.f + 0.0,
+        max_violation=None if best is None else best.violation,
+        violations=violations,
+        point=None if best is None else point(best),
+        stop_reason=cast(StopReason, findings.stop_reason),
+        message="",
+        stages=tuple(
+            Stage(
+                end.smoothing.q,
+                end.smoothing.epsilon,
+                sense * end.point.f,
+                sense * end.phi,
+                end.point.violation,
+                point(end.point),
+            )
+            for end in findings.stages
+        ),
+        optima=tuple(
+            Optimum(
+                sense * e.point.f + 0.0,
+                e.point.violation,
+                point(e.point),
+                e.hits,
+                e.point.converged,
+            )
+            for e in optima
+        ),
+        runs=tuple(run_of(setup, step) for step in findings.steps),
+        engine=setup.settings.engine,
+        seconds=budget.elapsed,
+        _details=Details(
+            setup.outline,
+            tolerance,
+            tuple(i for i, step in enumerate(findings.steps) if step.is_start),
+            tuple(step.x0 for step in findings.steps if step.is_start and step.x0),
+        ),
+    )
+    return replace(result, message=_message(result))
+
+
+def _confirmed(
+    problem: Problem, entries: list[Entry], tolerance: float
+) -> tuple[list[Entry], list[Candidate]]:
+    """The optima that are feasible by Pyomo's own evaluation too, and those that are not."""
+    kept: list[Entry] = []
+    rejected = []
+    for entry in entries:
+        affordable = len(kept) * problem.program.size < tuning.MEASURED_SIZE
+        point = problem.measured(entry.point) if affordable else entry.point
+        if point.violation <= tolerance:
+            kept.append(Entry(point, entry.hits))
+        else:
+            rejected.append(point)
+    # Points that tie within Ipopt's accuracy keep the pool's order only in first place.
+    return kept[:1] + sorted(kept[1:], key=lambda entry: entry.point.f), rejected
+
+
+def run_of(setup: Setup, step: Step) -> Run:
+    return Run(
+        step.stage,
+        step.move,
+        step.origin,
+        step.forms,
+        step.status,
+        step.violation is not None and step.violation <= setup.settings.tolerance,
+        None if step.f is None else setup.problem.sense * step.f,
+        step.violation,
+        step.iterations,
+        step.seconds,
+        step.finished_at,
+        step.error,
+    )
+
+
+def _message(result: Result) -> str:
+    if result.stop_reason == "unbounded":
+        return (
+            "The problem appears unbounded: the objective keeps improving at feasible points, "
+            "without limit. Add the missing bound or constraint."
+        )
+    if result.point is None:
+        return "Time ran out while the model was being read. Raise time_limit."
+    count = len(result.runs)
+    effort = f"{count} run{'s' * (count != 1)}"
+    if result.stop_reason == "interrupted":
+        effort += ", before the interrupt"
+    if result.feasible:
+        kind = "a local optimum" if result.optima[0].converged else "where no solve converged"
+        text = (
+            f"The best feasible point found in {effort} has objective {result.objective:.8g}, "
+            f"{kind}. A better one may exist."
+        )
+    elif not result.violations:
+        text = (
+            f"The objective is undefined at every point reached in {effort}. Bound the variables "
+            "to its domain, or give them start values inside it."
+        )
+    else:
+        amount = "" if result.max_violation == math.inf else f" by up to {result.max_violation:.3g}"
+        text = (
+            f"No feasible point was found in {effort}; one may still exist. The least bad point "
+            f"violates {some_names(result.violations)}{amount}. "
+            "Allow more starts or time, or find few constraints to give up with "
+            "pyomo_smoothpen.repair(model) or 'smoothpen repair'."
+        )
+    if result.runs and all(run.error for run in result.runs):
+        text += f" Every run failed, the first with: {result.runs[0].error}"
+    return text

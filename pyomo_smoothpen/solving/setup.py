@@ -1,0 +1,64 @@
+"""What every job begins with: a model that has been read, and the Ipopt that will solve it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+from .. import tuning
+from ..budget import Budget
+from ..engines.choice import choose_ipopt
+from ..model.hints import Hints, read_hints
+from ..model.plain_call import PlainCall, plain_call
+from ..model.problem import Problem, read
+from ..options import Options
+from ..records.outline import Outline
+from ..solvers.ipopt_settings import IpoptSettings
+
+
+class OutOfTime(Exception):
+    """The model is too large to be read within the time limit."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    problem: Problem
+    hints: Hints
+    settings: IpoptSettings
+    reading_seconds: float
+
+    @classmethod
+    def of(
+        cls,
+        model: Any,
+        options: Options,
+        budget: Budget | None = None,
+        adopt: Callable[[Problem], Problem] | None = None,
+    ) -> "Setup":
+        """`adopt` may refuse the problem, or exchange it for an equivalent one."""
+        clock = Budget()
+
+        def check_time() -> None:
+            reserve = tuning.READING_RESERVE * clock.elapsed - tuning.READING_GRACE_SECONDS
+            if budget is not None and budget.remaining < reserve:
+                raise OutOfTime
+
+        problem = read(model, options.targets, options.weights, check_time)
+        seconds = clock.elapsed
+        problem = problem if adopt is None else adopt(problem)
+        hints = read_hints(problem, options.start_points, options.sample_box)
+        return cls(problem, hints, choose_ipopt(problem.program, options), seconds)
+
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.problem)
+
+    def with_plain_call(self, budget: Budget) -> "Setup":
+        @cache
+        def call() -> PlainCall:
+            # Writing the model's own file cannot be cut short, and takes about as long as reading.
+            has_time = budget.remaining > self.reading_seconds
+            with budget.catching_interrupts(), budget.raising_interrupts():
+                return plain_call(self.problem, self.settings.executable is not None and has_time)
+
+        return replace(self, hints=replace(self.hints, call=call))

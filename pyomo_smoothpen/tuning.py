@@ -1,0 +1,255 @@
+"""The tuned numbers: choices that benchmarks justify, and that mathematics does not fix.
+
+A *scale* is how much a function varies near a point. *Work* is counted in Ipopt iterations, and
+*effort* is work times the cost of an iteration, very roughly in milliseconds. A pair named
+`..._DECADES` is the range of an exponent of ten, drawn evenly.
+"""
+
+# The size of a program (see Program.size)
+
+HEAVY = 200_000  # beyond it, one iteration or building the derivatives can outlast a time limit
+SIZE_PER_LAYER = 20  # what a layer of the tape adds to the size
+SIZE_PER_UNKNOWN = 5  # what a variable or a row adds
+EFFORT_PER_ITERATION = 0.4  # of the smallest program
+SIZE_PER_EFFORT = 6000  # this much size adds one unit of effort to an iteration
+WORK_PER_SOLVE = 5  # what starting a solve costs
+VALUES_PER_BATCH = 4_000_000  # the most node values that one evaluation holds
+WALKABLE_SIZES = 20  # Pyomo may visit this many times the program's size in one expression,
+WALKABLE_NODES = 1e5  # and this many nodes more
+MEASURED_SIZE = 200_000  # Pyomo measures optima beyond the best up to this total size
+READING_GRACE_SECONDS = 0.5  # reading a model may overrun the time limit by this much
+READING_RESERVE = 0.7  # finishing the tape and measuring a point, as a share of the reading time
+MEASURING_RESERVE = 0.5  # measuring alone, likewise
+
+# When points and values are the same
+
+SAME_VALUE = 1e-6  # relative difference in f
+SAME_PLACE = 1e-3  # relative distance within which two optima are one
+SAME_VALLEY = 5e-2  # the same, for optima of the same value
+NEW_VALUE = 1e-5  # an optimum counts as a find if its f differs this much from all before
+PROGRESS = 1e-9  # the least relative gain that a callback is told of
+KNOWN_VALUE = 1e-3  # a solve ends early at an iterate this close to a known optimum's value
+KNOWN_PLACE = 5e-4  # and this close to its place,
+KNOWN_AFTER_ITERATIONS = 3  # but not in its first iterations
+DESCENDED_PLACE = {"rtol": 1e-6, "atol": 1e-7}  # φ is not descended twice from one place
+FLAT_OBJECTIVE = 1e-3  # if f varies less than this, differences are measured against its range
+FLATNESS_SAMPLES = 8  # the points at which that range is taken
+RELAXATION_GAIN = 2e-7  # the share of f that Ipopt's relaxed bounds buy; an exact point is worth it
+RELAXATION_FLOOR = 0.1  # the least size of f in that share, in its units
+CURVATURE_MARGIN = 4.0  # where a violation v buys √v or ∛v, it gains more than its multiplier says
+CREDIBLE_SHARE = 1e-2  # the most of f that multipliers, huge at a degenerate point, may explain
+
+# The pool
+
+MOST_OPTIMA = 50  # that are kept
+LEAST_OPTIMA = 3  # that are kept, however large the program
+MOST_OPTIMA_PER_VALUE = 10  # a flat valley holds endless distinct points
+MOST_POOL_NUMBERS = 2_000_000  # in all the optima together
+KNOWN_OPTIMA = 8  # how many of them a solve is compared with, to end it early
+MOST_KNOWN_VARIABLES = 10_000  # beyond that, sending them with each task costs too much
+HOP_OPTIMA = 10  # how many, of distinct values, hops may begin at
+
+# The stages and the budget
+
+FIRST_STAGE_SHARE = 0.6  # of the starts or the time; later stages share the rest evenly
+FRESH_STARTS_PER_STAGE = 2  # the least, with no budget; a tired search makes one
+RESERVED_RUNS = 3  # time for this many runs is kept back for a stage's closing descents,
+RESERVED_SHARE = 0.05  # but no more than this share of the time limit
+TIMED_RUNS = 20  # the recent runs that say how long one takes
+LEAST_LOOKAHEAD = 4  # without a clock, this many tasks are planned ahead of their reports,
+STARTS_PER_LOOKAHEAD = 8  # or one for each so many starts, so that long runs fill many cores,
+MOST_LOOKAHEAD = 256  # up to this many
+INVISIBLE_BAND = 1e-12  # a narrower band moves a converged point by less than rounding
+RETRY_TIME_FACTOR = 2  # a resumed search repeats a cut-off opening if it has this much more time
+
+# Stopping, when there is no budget
+
+PATIENCE = 8  # runs without a new best value,
+PATIENCE_PER_VALUE = 6  # plus these for each further value found,
+PATIENCE_PER_FAILURE = 2  # plus these for each run that ended infeasible,
+MOST_PATIENCE = 100  # up to this many
+TIRING_IDLE_EFFORT = 500  # since the last new best value
+TIRING_EFFORT = 1500  # in all
+LEAST_RUNS = 3  # before a search may be tired
+MOST_INFEASIBLE_RUNS = 60  # while nothing is feasible
+MOST_INFEASIBLE_EFFORT = 3000  # likewise,
+LEAST_INFEASIBLE_RUNS = 6  # after this many runs
+
+# Selection: each bandit's prior shares. A move that is not listed has 1.
+
+SAMPLER_PRIORS = {
+    **{"box": 4, "screen": 1.5, "corner": 1.5, "near": 0.6, "log": 0.5},
+    **{"hop": 2.5, "shake": 2},
+}
+DESCENT_PRIORS = {"direct": 5, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6}
+# Where equalities abound, direct solves stall and the descents that loosen them do better.
+EQUALITY_RICH_PRIORS = {"direct": 1.5, "loose": 3, "power": 0.8, "wide": 1, "elastic": 0.7}
+EQUALITY_RICH = 0.15  # equalities for each variable, from which on they abound
+PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
+EQUALITY_PRIORS = {"hard": 1.0, "soft": 0.5}  # how a finish treats the equalities
+BANDIT_MEMORY = 0.98  # what each play leaves of an arm's record
+BANDIT_PRIOR_PLAYS = 3  # usual plays credited to each arm, so none is written off too soon
+BANDIT_FIRST_WORK = 30  # the usual work before any play
+BANDIT_FIRST_REWARD = 0.05  # and the usual reward, where a new best value earns 1
+REWARD_FOR_OLD_VALUE = 0.01  # a run that ends at a value seen before
+REWARD_FOR_NEW_VALUE = 0.03  # one that ends at a new value that is not the best,
+REWARD_FOR_RANK = 0.5  # plus this, divided by that value's rank
+REWARD_FOR_NEARING = 0.1  # while nothing is feasible, one that shrinks the least violation
+NEARING = 0.5  # to this share
+REMEMBERED_VALUES = 1000  # the best distinct values, for these rewards
+EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield,
+EARLY_EFFORT = 150  # up to this effort
+STUCK_RUNS_PER_DIRECT = 3  # while no point meets the equalities, only each third run may be direct
+
+# Iteration limits
+
+FIRST_ITERATIONS = 300  # until enough solves have succeeded,
+FIRST_RUNS = 20  # or this many runs have been made;
+LATER_ITERATIONS = 1000  # and after those runs
+LEAST_SUCCESSES = 3  # how many are enough
+REMEMBERED_SUCCESSES = 40  # the recent ones that set the limit
+SUCCESS_QUANTILE = 0.75  # of their iterations,
+HOPELESS_FACTOR = 2.5  # times this, is the limit,
+ITERATION_STEPS = (60, 100, 150, 250, 500, 1000)  # rounded up, since each needs a solver of its own
+ROUGH_ITERATIONS = 50  # of a rough descent
+LONG_ROUGH_ITERATIONS = 100  # of one that has to meet the constraints or the equalities
+POLISH_ITERATIONS = 100  # from a point that is nearly an optimum
+STAGE_ITERATIONS = 150  # the least for a descent of a stage's own φ
+PROBE_ITERATIONS = 200  # in the test for unboundedness
+
+# Ipopt's barrier presets: (mu_init, bound_push)
+
+WARM_BARRIER = (1e-4, 1e-4)  # stays in the start's basin
+POLISH_BARRIER = (1e-7, 1e-9)  # stays at the start
+CENTRAL_BARRIER = {"mu_init": 10.0, "barrier_tol_factor": 0.1}  # follows the central path
+POLISH_TOLERANCE = 1e-9  # Ipopt's tol in a polish
+ROUGH_TOLERANCES = {"tol": 1e-4, "constr_viol_tol": 1e-3, "compl_inf_tol": 1e-3}  # of a descent
+TOLERANCE_MARGIN = 10  # Ipopt's constr_viol_tol is this many times finer than our tolerance,
+VIOLATION_RANGE = (1e-14, 1e-7)  # within this range
+
+# Derivatives: the chain rule on the tape beats CasADi's graph colouring if
+
+CHAIN_RULE_USES = 20  # some node has this many uses, which is the sign of many colours,
+CHAIN_RULE_SWEPT_NODES = 200_000  # sweeping the tape once for each would visit this many nodes,
+CHAIN_RULE_ENTRIES_PER_NODE = 30  # the derivatives have no more entries than this,
+CHAIN_RULE_LAYERS = 100  # and the tape is no deeper than this
+WORTH_NAMING = 4  # in an NL file, a shared node under fewer operations is repeated, not named
+
+# The opening
+
+SLOW_FOR_DEFAULT_MUMPS = 10_000  # beyond this size, its default settings can be fifty times slower
+LONG_PATH = 50  # over this many iterations, rounding can lead two builds of Ipopt apart
+BRIEF_ITERATIONS = 300  # for a retry of which little is expected
+HOPELESS_ITERATIONS = 1000  # Ipopt seldom converges after this many,
+HOPELESS_SHARE_OF_TIME = 0.5  # so a call that needs more gets only this share of a time limit
+
+# Descents and finishes
+
+LOWEST_ORDER = 0.25  # below this k, t^(1/k) is too stiff to search with
+SCALE_SAMPLES = 12  # the points near a start at which scales are taken
+LEAST_SCALE = 1e-12  # relative to the function's size; less is rounding
+FAINT_SCALE = 1e-2  # Ipopt's tolerances are absolute, so a function that varies less is scaled up
+BOX_RADIUS = 1e3  # of the box that stands in for missing bounds, in sizes of the start
+HELD_BY_BOX = 0.5  # a point that went this share of the way to that box is held by it
+EQUALITY_LOOSENESS = 3e-4  # in scales: the thin range that a descent makes of an equality
+START_EXCESS = 0.01  # in scales: keeps a lifted variable's start off its bound
+UNRESOLVED_BAND = 1e-9  # in a narrower band, a start's depth is rounding noise
+DENSEST_PENALTY = 250_000  # the most nonzeros that the wide descent may add to the Hessian
+WIDE_WEIGHT_DECADES = (0.3, 1.7)  # its penalty weight
+WIDE_BAND_DECADES = (-0.7, 0)  # its band's width, in scales
+POWER_WEIGHT_DECADES = (-0.7, 1.3)  # the penalty weight of the power descent
+ELASTIC_WEIGHT_DECADES = (1, 2.5)  # that of the equalities in the elastic descent
+EQUALITY_WEIGHT = 1e2  # that of soft equalities in a finish,
+EQUALITY_WEIGHT_GROWTH = 100  # raised once by this factor if they do not hold,
+SOFT_SOLVES = 5  # in at most this many solves, since the box may have to grow too
+SCALED_TOLERANCE = 1e-6  # in scales: a row holds if it is violated by less
+NEARLY_FEASIBLE = 1e4  # in tolerances: a failed solve that ends this close is polished,
+NEARLY_FEASIBLE_FLOOR = 1e-6  # where a finer tolerance counts as this
+STAGE_SOLVES = 4  # how often a stage's descent may move sides across their limits
+PULL_MARGIN = 1.001  # a side moves outside if f pulls this much harder than p pushes back
+
+# Unboundedness
+
+POLE = 1e50  # no real objective is this low
+FAR = 1e7  # a new best point this far out is probed; one at its square has run away
+FAR_GAIN = 1e-4  # by this relative gain in f
+PROBE_BOXES = (1, 30, 900)  # the growing boxes, in radii of the first
+PROBE_ROUNDING = 1e-14  # in radii: violation that is forgiven so far out
+PROBE_REACH = 0.1  # in radii: a point that stays nearer has found a minimum
+PROBE_FALL = 1e-6  # the least relative fall of f from the first box to the second,
+PROBE_PERSISTENCE = 0.5  # and the least share of it from the second to the third
+
+# Sampling. Widths are in sizes of the model's own values, which count as at least 1.
+
+TIGHTENING_SWEEPS = 3  # over the rows, to tighten the box,
+TIGHTENING_GAIN = 0.9  # while some range shrinks to this share
+TIGHTENING_NODES = 20_000  # a larger tape is not tightened
+TIGHTENING_ROW_NODES = 5_000  # nor is a larger row used
+OPEN_BOUND = 1e15  # a bound beyond it leaves that side of the box open
+OPEN_RANGE = 100.0  # an open side reaches this far,
+OPEN_SIZES = 3  # or this many times the model's value
+SOBOL_DIMENSIONS = 1000  # beyond them, samples are uniform
+SOBOL_IMPORT_SECONDS = 3  # and also if less time remains, and scipy.stats is not yet imported
+NEAR_DECADES = (-1.5, -0.3)  # the half-width of a `near` sample
+UNIT_DECADES = (0, 1)  # that of a `unit` sample
+CORNER_LOWER_SHARE = (0.4, 0.95)  # the share of a `corner` sample's variables at the lower bound
+LOG_KNEE = 1e-2  # a `log` sample is even within this share of the range,
+LOG_KNEE_MOST = 1e-1  # or this width if that is less
+BATCH_NUMBERS = 200_000  # node values in a batch of points that are evaluated at once,
+BATCH_POINTS = (4, 256)  # with this few or this many points
+SCREENED_STARTS = 3  # that one batch gives
+SCREENING_BAND = 0.1  # in scales: the band of the φ that ranks a batch
+RAY_POINTS = 8  # on each ray of the filled function
+FILLED_OFFSET = 0.01  # in scales: the a of the filled function
+HOP_FROM_BEST = 0.5  # the chance that a hop begins at the best optimum, or else at the next
+HOP_SHARE = 0.5  # the most of the variables that a hop resamples
+SHAKE_DECADES = (-1.3, 0)  # the size of a shake
+SHAKE_FLOOR = 1e-2  # what it is measured against at 0
+BOUND_PUSH = 1e-2  # how far Ipopt moves a start off its bounds
+WOBBLE = 1e-9  # a function that is undefined this close to a start has no slope there
+ESCAPE_RADII = (1e-2, 1e2)  # where to look for a point at which all is defined,
+ESCAPE_STEPS = 32  # at this many radii
+ESCAPE_JITTER = (0.5, 1)  # each shortened at random to this share
+
+# Comparisons
+
+COMPARED_STARTS = 32  # if no budget is given
+MULTISTART_ITERATIONS = 500  # of each solve of the baseline
+TIED_OBJECTIVE = 1e-4  # relative difference within which two methods tie,
+TIED_OBJECTIVE_FLOOR = 1e-2  # where a smaller objective counts as this
+TIED_PLACE = 2e-3  # without multipliers, points this close tie too
+
+# Repair
+
+REPAIR_WORK = 200_000  # divided by the size, gives the default starts,
+REPAIR_STARTS = (4, 32)  # within this range
+REPAIR_ITERATIONS = 200  # of each solve
+REPAIR_BOX_RADIUS = 1e5  # in sizes of the samples,
+REPAIR_BOX_MARGIN = 2  # or of the start
+SHORTLIST = 3  # the lightest relaxed sets that are kept
+THOROUGH_STARTS = 8  # with more starts, rows are won back for the whole shortlist
+STARTS_PER_SHRINK = 6  # for so many starts, one more attempt to shrink the violations
+SHRINK_GAIN = 1e-7  # the least relative gain of such an attempt
+EVEN_STARTS = 2  # the first starts use the weights as they are;
+UNEVENNESS = 0.4  # later ones vary their logarithms this much, and so reach other sets
+TIE_BREAK = 1e-6  # equal weights are varied this much, or rounding would choose between rows
+INSISTENCE = 30.0  # in a swap, the weight of the row to win back, against the heaviest
+SWAP_DISCOUNT = 0.3  # and the share of their weight that the other relaxed rows keep
+# The share of a time limit by which each part ends. The last optimisation gets the rest.
+HARD_ROWS_UNTIL = 0.3
+FRESH_SETS_UNTIL = 0.25
+WINNING_BACK_UNTIL = 0.45
+SWAPS_UNTIL = 0.6
+WHOLE_MODEL_UNTIL = 0.85
+
+# Workers and checkpoints
+
+GRACE_SECONDS = 0.4  # that a worker gets after the deadline, to hand in its last point
+PROGRAM_GRACE_SECONDS = 0.3  # the same for an ipopt program, which the worker waits for
+CLOSING_SECONDS = 0.5  # that an executor's abandoned tasks get to end
+POLL_SECONDS = 0.05  # between looks at the clock and the signals, while waiting
+PARCEL_POLL_SECONDS = 0.02  # between a task's looks at whether its run is over
+TASKS_PER_WORKER = 2  # a spare task hides the round trip
+KEPT_WORKERS = 2  # how many runs an executor's process remembers
+CHECKPOINT_SECONDS = 2.0  # between two writes,
+CHECKPOINT_SHARE = 0.015  # or longer, so that writing takes no more than this share of the run

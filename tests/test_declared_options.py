@@ -1,0 +1,87 @@
+import inspect
+import pydoc
+import typing
+
+import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+import pyomo_smoothpen as sp
+from pyomo_smoothpen.cli.main import main
+from pyomo_smoothpen.moves import registry
+from pyomo_smoothpen.moves.descents import RoughDescent
+from pyomo_smoothpen.moves.samplers import Sampler
+from pyomo_smoothpen.options import options_of
+from tools import update_api
+
+from .helpers import one_limit, two_wells
+
+jobs = pytest.mark.parametrize("job", ["solve", "compare", "repair"])
+
+
+def test_the_api_is_up_to_date():
+    source = update_api.API.read_text("utf-8")
+    assert update_api.updated(source) == source, "Run: python -m tools.update_api"
+
+
+@jobs
+def test_help_and_editors_see_every_parameter(job):
+    function = getattr(sp, job)
+    text = " ".join(pydoc.plain(pydoc.render_doc(function)).split())
+    parameters = inspect.signature(function).parameters
+    assert list(parameters) == ["model", *options_of(job), "unknown"]
+    for name, option in options_of(job).items():
+        assert f"{name} {option.text}" in text and parameters[name].default == option.default
+    hints = typing.get_type_hints(function)
+    assert hints["engine"] == typing.Literal["embedded", "executable"]
+    assert hints["return"] in (sp.Result, sp.Comparison, sp.Repair)
+
+
+@jobs
+def test_the_flags_have_help(job, capsys):
+    with pytest.raises(SystemExit):
+        main([job, "--help"])
+    text = " ".join(capsys.readouterr().out.split())
+    assert "between 0 and 1 (default: 0.5)" in text and "one of embedded, executable" in text
+    assert ("--checkpoint PATH" in text) == (job == "solve")
+
+
+def test_the_config_has_the_real_defaults_and_domains():
+    solver = SolverFactory("smoothpen")
+    config = solver.config
+    assert {name: config[name] for name in options_of("solve")} == {
+        name: option.default for name, option in options_of("solve").items()
+    }
+    for name, value in {"k": 7, "engine": "cloud", "starts": 0, "moves": ["hopp"]}.items():
+        with pytest.raises(ValueError, match=name):
+            config[name] = value
+        with pytest.raises(sp.OptionError, match=name):
+            SolverFactory("smoothpen", **{name: value})
+    config.ipopt_options, config.starts = "max_iter=50", 2
+    assert solver.solve(one_limit()).extra_info.smoothpen.stop_reason == "starts"
+    assert "Order of the penalty" in config.generate_documentation()
+
+
+class Hasty(RoughDescent):
+    name, is_default = "hasty", False
+
+    def subproblem(self, local, base, scales):
+        return base
+
+
+class Mirror(Sampler):
+    name = switch = "mirror"
+    needs_optima = True
+
+    def draw(self, sampling, optima):
+        return -optima[0]
+
+
+def test_a_new_move_is_one_class_and_one_line(monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "DESCENTS", (*registry.DESCENTS, Hasty()))
+    monkeypatch.setattr(registry, "SAMPLERS", (*registry.SAMPLERS, Mirror()))
+    options = {"moves": ["hasty", "mirror"], "starts": 60, "checkpoint": tmp_path / "run"}
+    sp.solve(two_wells(), target=0, **options)
+    result = sp.solve(two_wells(), workers=2, **options)
+    assert ("hasty", "mirror") in {(run.move, run.origin) for run in result.runs}
+    assert result.objective < 0 and not any(run.error for run in result.runs)
+    assert "hasty" not in {run.move for run in sp.solve(two_wells(), starts=30).runs}
