@@ -38,9 +38,9 @@ def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
 
 
-def is_as_good(model: Any, objective: float, other: float) -> bool:
+def is_as_good(model: Any, objective: float, other: float, gap: float = 1e-4) -> bool:
     sense = int(objective_of(model).sense)
-    return sense * (objective - other) <= 1e-4 * max(1.0, abs(other))
+    return sense * (objective - other) <= gap * max(1.0, abs(other))
 
 
 def ipopt_converges(model: Any, **options: Any) -> bool:

@@ -29,6 +29,7 @@ from .common import (
     objective_of,
 )
 from .methods import ABLATIONS, METHODS, Referee
+from .rescaled import rescaled
 
 SHIFT = 0.1
 _UNTIMED = ("no-options", "one-start", "executable", "executable-one-start", "pyomo-multistart")
@@ -76,12 +77,22 @@ def ipopt_solve(path: Path, limit: float) -> IpoptSolve:
 
 
 def contest(
-    method: str, path: Path, best: float, seed: int, limit: float, stop: bool, ipopt: IpoptSolve
+    method: str,
+    path: Path,
+    best: float,
+    seed: int,
+    limit: float,
+    stop: bool,
+    ipopt: IpoptSolve,
+    rescales: bool = False,
 ) -> Record:
     model, error = load(path), None
-    referee = Referee(load(path), best, stop)
+    units = rescaled(model, f"{path.stem} {seed}") if rescales else None
+    referee = Referee(load(path), best, stop, units=units)
     try:
-        values = (METHODS | ABLATIONS)[method](model, seed, limit, referee)
+        values = (METHODS | ABLATIONS)[method](
+            units.model if units else model, seed, limit, referee
+        )
     except Exception as failure:
         values, error = {}, f"{type(failure).__name__}: {failure}"[:200]
     seconds = time.perf_counter() - referee.began
@@ -177,6 +188,7 @@ def main() -> None:
     parser.add_argument(
         "--stop-when-solved", action="store_true", help="end our timed runs once they have won"
     )
+    parser.add_argument("--rescale", action="store_true", help="put each model in random units")
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
     parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
@@ -189,9 +201,11 @@ def main() -> None:
         ProcessPoolExecutor(given.jobs, context, warm_up, (methods,)) as pool,
     ):
         limit, stop = given.time_limit, given.stop_when_solved
-        ipopt = dict(zip(best, pool.map(ipopt_solve, best, [limit] * len(best)), strict=True))
+        ipopt = dict.fromkeys(best, IpoptSolve(0.0))
+        if not given.rescale:  # its solve in the original units would be no fair rival
+            ipopt = dict(zip(best, pool.map(ipopt_solve, best, [limit] * len(best)), strict=True))
         contests = [
-            (method, path, best[path], seed, limit, stop, ipopt[path])
+            (method, path, best[path], seed, limit, stop, ipopt[path], given.rescale)
             for seed in range(given.seeds)
             for path in best
             for method in methods

@@ -78,7 +78,8 @@ def solve(
     seed
         Seed of the random starts. Without time_limit, it fixes the whole run.
     tolerance
-        The largest violation that counts as feasible.
+        The largest violation that counts as feasible. A row that is small by nature is held to
+        this share of its own size, and none to less than its rounding error.
     search
         Which descents to use. 'penalty' makes no direct solves, unless the model has nothing to
         penalise.
@@ -173,7 +174,8 @@ def compare(
     seed
         Seed of the random starts. Without time_limit, it fixes the whole run.
     tolerance
-        The largest violation that counts as feasible.
+        The largest violation that counts as feasible. A row that is small by nature is held to
+        this share of its own size, and none to less than its rounding error.
     start_points
         Further points to start from. Each maps variables, or their names, to values, and takes
         the model's own for the rest.
@@ -257,7 +259,8 @@ def repair(
     seed
         Seed of the random starts. Without time_limit, it fixes the whole run.
     tolerance
-        The largest violation that counts as feasible.
+        The largest violation that counts as feasible. A row that is small by nature is held to
+        this share of its own size, and none to less than its rounding error.
     start_points
         Further points to start from. Each maps variables, or their names, to values, and takes
         the model's own for the rest.

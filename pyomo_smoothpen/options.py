@@ -136,7 +136,11 @@ class Options:
         int,
     )
     tolerance: float = _declare(
-        1e-6, "The largest violation that counts as feasible.", _positive, float
+        1e-6,
+        "The largest violation that counts as feasible. A row that is small by nature is held to "
+        "this share of its own size, and none to less than its rounding error.",
+        _positive,
+        float,
     )
     search: Literal["default", "penalty"] = _declare(
         "default",

@@ -5,6 +5,8 @@ from dataclasses import fields
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from .model.problem import Problem
 from .program.candidate import Multipliers
 from .program.program import Program, Sides
@@ -18,8 +20,12 @@ def _loading_as(current: Any) -> type:
 
     def restore(self: Any, state: dict[str, Any]) -> None:
         state = {_RENAMED.get(name, name): value for name, value in state.items()}
+        if current is Program:  # every row had the same, absolute tolerance
+            rows, columns = len(state["lower"]), len(state["x_lower"])
+            state |= {"objective_unit": 1.0, "row_unit": np.ones(rows)}
+            state |= {"x_unit": np.ones(columns), "x_reach": np.ones(columns)}
         object.__setattr__(self, "__class__", current)
-        vars(self).update({field.name: state[field.name] for field in fields(current)})
+        vars(self).update({field.name: state.get(field.name) for field in fields(current)})
 
     return type(current.__name__, (current,), {"__setstate__": restore})
 

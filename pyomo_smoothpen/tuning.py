@@ -21,6 +21,65 @@ READING_GRACE_SECONDS = 0.5  # reading a model may overrun the time limit by thi
 READING_RESERVE = 0.7  # finishing the tape and measuring a point, as a share of the reading time
 MEASURING_RESERVE = 0.5  # measuring alone, likewise
 
+# Evidence of a size: its weight if the fit comes out smaller, and if it comes out larger
+
+TERM_EVIDENCE = (2.0, 1.5)  # that a sum is as large as each of its terms
+OBJECTIVE_EVIDENCE = (0.6, 0.3)  # the same in the objective, whose terms need not balance
+EQUALITY_EVIDENCE = (6.0, 10.0)  # that a row is as large as the value that it must have,
+CAP_EVIDENCE = (1.0, 3.0)  # as a limit that keeps it near 0,
+DEMAND_EVIDENCE = (6.0, 0.5)  # and as one that keeps it away from 0
+BOUND_EVIDENCE = (0.2, 6.0)  # that a variable is as large as its bounds allow
+FLOOR_EVIDENCE = (6.0, 0.05)  # and as small
+START_EVIDENCE = (3.0, 0.1)  # that it is as large as its start value
+USERS_EVIDENCE = (100.0, 100.0)  # that it has the size that its scaling_factor implies
+UNIT_EVIDENCE = (0.01, 0.01)  # that it has size 1, which settles what nothing else speaks of
+ARGUMENT_EVIDENCE = (1.0, 2.0)  # that the argument of exp, sin and the like has size 1
+LOG_EVIDENCE = (0.2, 0.2)  # the same for a logarithm, which takes any size
+VALUE_EVIDENCE = (5.0, 5.0)  # that such a function's value has size 1
+EXP_EVIDENCE = (0.5, 0.5)  # the same for exp, which gives any size
+MAY_BE_NOISE = 1e-11  # a smaller number is no evidence,
+NOISE_DECADES = 11  # if the rest makes the same thing this much larger
+FIT_KNEE = 0.5  # in decades: evidence that is further off pulls no harder
+FIT_ROUNDS = 6  # of reweighting
+DENSE_FIT = 1e7  # up to this many multiplications, a round is solved directly
+FIT_ITERATIONS = 60  # of conjugate gradients in each round,
+FIT_ACCURACY = 3e-3  # or until no step is larger than this, in decades
+
+# Scales and feasibility
+
+SLOPE_SAMPLES = 3  # the points at which the Jacobian shows the functions' sizes,
+SLOPE_SHARES = (0.3, 1.0)  # with each variable at this share of its size
+ORDINARY_VARIABLE = (1e-2, 1e4)  # a size that needs no scaling,
+ORDINARY_SHARE = 0.9  # if this share of the variables has one
+SIZE_IN_UNITS = 3.0  # what scaling makes of any other size
+ORDINARY_OBJECTIVE = 1.0  # below this size, values of f are compared on a finer unit than 1
+SMALL_ROW = 1e-2  # a smaller row is held to its own size
+LARGE_ROW = 1e4  # a larger one is scaled down to this size
+NARROW_MISS = 1e3  # in tolerances: of a point this close, the message names that option
+IDLE_LIMIT = 1e6  # a limit beyond 1e19 is none if it is this many times the row's size
+ROUNDING_ERRORS = 4  # a row's rounding error, in machine epsilons of its terms
+ROUNDING_REACH = 1e3  # a variable without bounds counts in that up to this many times its size
+MOST_AMPLIFICATION = 1e3  # the most that one function may magnify a rounding error
+ROUNDING_MARGIN = 100  # a solver is asked for no less than this many rounding errors
+OUTGROWN = 1e4  # in its unit: a variable this large gets a new one near its end
+OBJECTIVE_SCALES = (1e-2, 1e6)  # a finish scales an objective that varies less or more,
+FAINT_OBJECTIVE_TO = 1.0  # the former to this
+REFITS = 3  # how often a finish goes on with new factors,
+REFIT_DECADES = 2.0  # if those at its end differ this much
+KINK_SMOOTHING = 1e-3  # the δ of √(u² + δ²), in sizes of u
+
+# Projection onto the constraints
+
+ALMOST_FEASIBLE = 1e-2  # in scaled units: a failed solve that ends this close is mended
+PROJECTION_STEPS = 40  # Newton's method needs this many where a constraint's slope vanishes
+PROJECTION_GAIN = 0.7  # a step that leaves more of the infeasibility is idle,
+PROJECTION_PATIENCE = 3  # and this many in a row end the attempt
+PROJECTION_SUCCESS = 0.1  # an attempt that leaves more is dropped
+PROJECTION_BOUND_PASSES = 3  # how often a step is redone without the variables that hit a bound
+PROJECTED_PLACE = 1e-2  # an optimum that moves further is no longer known to be one
+LEAST_ROOM = 1e-8  # in its size: what a variable at its bound is taken to have
+DENSE_PROJECTION = 20_000  # a matrix of up to this many entries is treated as dense
+
 # When points and values are the same
 
 SAME_VALUE = 1e-6  # relative difference in f
@@ -32,8 +91,6 @@ KNOWN_VALUE = 1e-3  # a solve ends early at an iterate this close to a known opt
 KNOWN_PLACE = 5e-4  # and this close to its place,
 KNOWN_AFTER_ITERATIONS = 3  # but not in its first iterations
 DESCENDED_PLACE = {"rtol": 1e-6, "atol": 1e-7}  # φ is not descended twice from one place
-FLAT_OBJECTIVE = 1e-3  # if f varies less than this, differences are measured against its range
-FLATNESS_SAMPLES = 8  # the points at which that range is taken
 RELAXATION_GAIN = 2e-7  # the share of f that Ipopt's relaxed bounds buy; an exact point is worth it
 RELAXATION_FLOOR = 0.1  # the least size of f in that share, in its units
 CURVATURE_MARGIN = 4.0  # where a violation v buys √v or ∛v, it gains more than its multiplier says
@@ -142,6 +199,8 @@ LONG_PATH = 50  # over this many iterations, rounding can lead two builds of Ipo
 BRIEF_ITERATIONS = 300  # for a retry of which little is expected
 HOPELESS_ITERATIONS = 1000  # Ipopt seldom converges after this many,
 HOPELESS_SHARE_OF_TIME = 0.5  # so a call that needs more gets only this share of a time limit
+BADLY_SCALED_DECADES = 6  # if the variables' units span more,
+BADLY_SCALED_SHARE_OF_TIME = 0.1  # it gets only this share
 
 # Descents and finishes
 
@@ -163,21 +222,23 @@ EQUALITY_WEIGHT = 1e2  # that of soft equalities in a finish,
 EQUALITY_WEIGHT_GROWTH = 100  # raised once by this factor if they do not hold,
 SOFT_SOLVES = 5  # in at most this many solves, since the box may have to grow too
 SCALED_TOLERANCE = 1e-6  # in scales: a row holds if it is violated by less
-NEARLY_FEASIBLE = 1e4  # in tolerances: a failed solve that ends this close is polished,
-NEARLY_FEASIBLE_FLOOR = 1e-6  # where a finer tolerance counts as this
 STAGE_SOLVES = 4  # how often a stage's descent may move sides across their limits
 PULL_MARGIN = 1.001  # a side moves outside if f pulls this much harder than p pushes back
 
 # Unboundedness
 
-POLE = 1e50  # no real objective is this low
-FAR = 1e7  # a new best point this far out is probed; one at its square has run away
-FAR_GAIN = 1e-4  # by this relative gain in f
-PROBE_BOXES = (1, 30, 900)  # the growing boxes, in radii of the first
-PROBE_ROUNDING = 1e-14  # in radii: violation that is forgiven so far out
-PROBE_REACH = 0.1  # in radii: a point that stays nearer has found a minimum
+POLE = 1e50  # in its units, an objective this low is looked into
+POLE_DISTANCE = 1e-12  # in its units, a variable this small may be running into a pole at 0
+RAY_GROWTH = 1.1  # of each step along a ray,
+RAY_STEPS = 500  # up to this many,
+ABYSS = 1e250  # on which an objective this low has reached the end of floating point
+FAR = 1e7  # in the variables' units: a new best point this far out is probed, from this box on
+FAR_GAIN = 1e-4  # if it is the best by this relative gain in f
+HORIZON = 1e20  # no box is larger
+PROBE_GROWTH = 100  # from one box to the next
+PROBE_REACH = 0.9  # in radii: a point that stays nearer has found a minimum
 PROBE_FALL = 1e-6  # the least relative fall of f from the first box to the second,
-PROBE_PERSISTENCE = 0.5  # and the least share of it from the second to the third
+PROBE_PERSISTENCE = 0.97  # and the least share of each fall that the next must have
 
 # Sampling. Widths are in sizes of the model's own values, which count as at least 1.
 

@@ -1,9 +1,7 @@
 """From a Python file, and perhaps a data file, to one constructed model."""
 
-import codecs
 import inspect
 import sys
-import tempfile
 import traceback
 import types
 from collections.abc import Iterator
@@ -18,6 +16,7 @@ from pyomo.core.kernel.block import IBlock
 
 from .. import validation
 from ..errors import ModelError, OptionError
+from .data_file import as_pyomo_reads_it
 
 _BUILDER_NAMES = ("pyomo_create_model", "build_model", "create_model", "make_model", "build")
 
@@ -84,6 +83,8 @@ def _explaining_errors(path: Path, doing: str) -> Iterator[None]:
         ]
         where = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else doing
         shown = f"\n    {frames[-1].line}" if frames and frames[-1].line else ""
+        if isinstance(error, UnicodeDecodeError):
+            shown += "\nA file that it reads is in another encoding. Save it as UTF-8."
         raise ModelError(f"{where}: {type(error).__name__}: {error}{shown}") from None
 
 
@@ -167,12 +168,5 @@ def _instance(path: Path, model: Any, data: Path | None) -> Any:
                 return model.create_instance()
         except ModelError as error:
             raise ModelError(f"{error}\nThe model is abstract: does it need a .dat file?") from None
-    raw = data.read_bytes()
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    with _explaining_errors(path, str(data)):
-        if not utf16 and not raw.startswith(codecs.BOM_UTF8):
-            return model.create_instance(str(data))
-        with tempfile.TemporaryDirectory() as folder:  # Pyomo's parser trips over a BOM
-            plain = Path(folder, data.name)
-            plain.write_text(raw.decode("utf-16" if utf16 else "utf-8-sig"), newline="")
-            return model.create_instance(str(plain))
+    with as_pyomo_reads_it(data) as readable, _explaining_errors(path, str(data)):
+        return model.create_instance(str(readable))

@@ -47,7 +47,9 @@ def compare_methods(model: Any, options: Options) -> Comparison:
     rows = [
         replace(row, hits=_hits(problem, row, point, leaders, tolerance)) for row, point in entries
     ]
-    return replace(comparison, verdict=verdict_of(rows, best), rows=tuple(rows))
+    return replace(
+        comparison, verdict=verdict_of(rows, best, problem.program.objective_unit), rows=tuple(rows)
+    )
 
 
 def _warm_up(setup: Setup) -> None:
@@ -102,14 +104,15 @@ def _peer_entry(setup: Setup, name: str, time_limit: float | None) -> _Entry:
         return _Entry(
             ComparisonRow(name, "missing" if answer.seconds is None else "failed", **facts)
         )
-    return _judged(setup, name, Point(setup.outline, answer.x), answer.converged, solves=1, **facts)
+    x = judging.without_relaxation(setup.problem.program, answer.x, setup.settings.tolerance)
+    return _judged(setup, name, Point(setup.outline, x), answer.converged, solves=1, **facts)
 
 
 def _judged(setup: Setup, method: str, point: Point, converged: bool, **facts: Any) -> _Entry:
     problem = setup.problem
     measured = problem.measure(columns_of(point), converged, multipliers_of(point))
     measured = judging.with_bounds_measured(problem.program, measured)
-    is_feasible = judging.is_acceptable(problem.program, measured, setup.settings.tolerance)
+    is_feasible = measured.infeasibility <= setup.settings.tolerance
     row = ComparisonRow(
         method,
         "feasible" if is_feasible else "infeasible",
@@ -131,7 +134,9 @@ def _hits(
 ) -> int | None:
     if row.solves is None:
         return None
-    if point is None or not (row.feasible or judging.is_nearly_feasible(point, tolerance)):
+    if point is None or not (
+        row.feasible or judging.is_nearly_feasible(problem.program, point, tolerance)
+    ):
         return 0
     if not any(judging.is_level(problem.program, point, leader) for leader in leaders):
         return 0
@@ -139,4 +144,6 @@ def _hits(
     ends = [
         problem.sense * run.objective for run in runs if run.feasible and run.objective is not None
     ]
-    return max(1, sum(judging.same_objective(f, point.f) for f in ends))
+    return max(
+        1, sum(judging.same_objective(f, point.f, problem.program.objective_unit) for f in ends)
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from .. import tuning
 from ..program.candidate import Candidate, credible, distances, worth_of_tolerances
 from ..program.program import Program
+from ..program.projection import made_exact
 from ..program.tape import Array
 
 # By default Ipopt widens each bound and each inequality by this share of its limit.
@@ -17,34 +18,52 @@ _IPOPT_TOLERANCE = 1e-4
 
 
 def with_bounds_measured(program: Program, point: Candidate) -> Candidate:
-    """The point, with its violation counting the variables' bounds too."""
-    outside = float(np.abs(point.x - program.clip(point.x)).max(initial=0.0))
-    return replace(point, violation=max(point.violation, outside))
+    """The point, with its violation and infeasibility counting the variables' bounds too."""
+    beyond = float(np.abs(point.x - program.clip(point.x)).max(initial=0.0))
+    infeasibility = float(program.bound_infeasibilities(point.x).max(initial=0.0))
+    return replace(
+        point,
+        violation=max(point.violation, beyond),
+        infeasibility=max(point.infeasibility, infeasibility),
+    )
 
 
-def is_acceptable(program: Program, point: Candidate, tolerance: float) -> bool:
-    """Whether the point is feasible, given the tolerance and the room that Ipopt gives itself."""
+def without_relaxation(program: Program, x: Array, tolerance: float) -> Array:
+    """Another solver's point. If only the room that Ipopt gives itself makes it infeasible, it is
+    moved back onto its limits, as our own points are."""
 
-    def holds(values: Array, lower: Array, upper: Array) -> bool:
+    def is_in_room(values: Array, lower: Array, upper: Array) -> bool:
         share = _BOUND_RELAXATION * (lower < upper)
         below, above = (tolerance + share * np.abs(np.nan_to_num(e)) for e in (lower, upper))
         with np.errstate(invalid="ignore"):
             return not ((lower - values > below) | (values - upper > above)).any()
 
-    return (
-        math.isfinite(point.violation)
-        and holds(point.rows, program.lower, program.upper)
-        and holds(point.x, program.x_lower, program.x_upper)
+    f, rows = program.evaluate(x[None])
+    point = with_bounds_measured(program, Candidate.measured(program, x, f[0], rows[0], True, None))
+    if not tolerance < point.infeasibility < math.inf:
+        return x
+    limits = ((point.rows, program.lower, program.upper), (x, program.x_lower, program.x_upper))
+    if not all(is_in_room(*each) for each in limits):
+        return x
+    with np.errstate(all="ignore"):
+        mended = made_exact(program, Candidate.at(program, x, converged=True))
+    return mended.x if mended.converged and mended.infeasibility <= tolerance else x
+
+
+def is_nearly_feasible(program: Program, point: Candidate, tolerance: float) -> bool:
+    """Whether an infeasible point is one that its solver, by a fair tolerance, had accepted."""
+    is_small = (
+        point.infeasibilities[program.row_unit < 1].max(initial=0.0) <= tuning.ALMOST_FEASIBLE
+    )
+    return bool(is_small) and (
+        point.converged or point.violation <= max(_IPOPT_TOLERANCE, tolerance)
     )
 
 
-def is_nearly_feasible(point: Candidate, tolerance: float) -> bool:
-    """Whether an infeasible point is one that its solver, by its own tolerance, had accepted."""
-    return point.converged or point.violation <= max(_IPOPT_TOLERANCE, tolerance)
-
-
-def same_objective(f: float, best: float) -> bool:
-    return abs(f - best) <= tuning.TIED_OBJECTIVE * max(abs(best), tuning.TIED_OBJECTIVE_FLOOR)
+def same_objective(f: float, best: float, unit: float = 1.0) -> bool:
+    return abs(f - best) <= tuning.TIED_OBJECTIVE * max(
+        abs(best), tuning.TIED_OBJECTIVE_FLOOR * unit
+    )
 
 
 def is_level(program: Program, point: Candidate, best: Candidate) -> bool:
@@ -55,7 +74,9 @@ def is_level(program: Program, point: Candidate, best: Candidate) -> bool:
     )
     if distance > tuning.SAME_VALLEY:
         explained = credible(program, explained, best.f)
-    if same_objective(best.f + max(abs(point.f - best.f) - explained, 0.0), best.f):
+    if same_objective(
+        best.f + max(abs(point.f - best.f) - explained, 0.0), best.f, program.objective_unit
+    ):
         return True
     # Without multipliers, or where they do not exist, nearness has to tell.
     is_bought = best.violation > point.violation or not (point.multipliers or best.multipliers)

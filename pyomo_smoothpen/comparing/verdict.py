@@ -4,7 +4,9 @@ from ..results import ComparisonRow
 from . import judging
 
 
-def verdict_of(rows: list[ComparisonRow], best: ComparisonRow | None) -> str:
+def verdict_of(
+    rows: list[ComparisonRow], best: ComparisonRow | None, objective_unit: float = 1.0
+) -> str:
     direct, multistart, penalty, default = own = rows[:4]
     if any(row.status == "skipped" for row in own):
         return "The comparison was interrupted before all four methods had run."
@@ -42,7 +44,9 @@ def verdict_of(rows: list[ComparisonRow], best: ComparisonRow | None) -> str:
         )
     if direct.hits:
         own_value = f"{direct.objective:.7g}"
-        if direct.feasible and judging.same_objective(direct.objective or 0, best.objective or 0):
+        if direct.feasible and judging.same_objective(
+            direct.objective or 0, best.objective or 0, objective_unit
+        ):
             return f"A tie: one direct solve reached {value}, and the penalty method did no better."
         return (
             f"A tie: one direct solve reached {own_value}, "

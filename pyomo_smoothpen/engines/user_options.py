@@ -138,7 +138,7 @@ def trial(executable: str | None, options: dict[str, Any]) -> str | None:
     model.cost = pyo.Objective(expr=model.x**2)
     program = read(model).program
     empty, bounds = np.empty(0), (program.x_lower, program.x_upper)
-    problem = Subproblem(np.array([0.5]), *bounds, empty, empty, 1.0, empty, "cold", 50)
+    problem = Subproblem(np.array([0.5]), *bounds, empty, empty, 1.0, empty, np.ones(1), "cold", 50)
     # At level 0 Ipopt would keep its reasons to itself.
     talkative = options | {"print_level": options.get("print_level") or 1}
     settings = IpoptSettings(executable, Options.tolerance, talkative)

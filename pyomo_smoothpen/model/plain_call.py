@@ -10,6 +10,7 @@ from pyomo.core.base.suffix import active_export_suffix_generator
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..program.candidate import Multipliers
+from ..program.scaling import UsersFactors
 from ..program.tape import Array
 from ..quiet import without_pyomo_log
 from .problem import Problem
@@ -47,6 +48,7 @@ class PlainCall:
     x0: Array  # 0 for a missing value, and not moved into the bounds
     multipliers: Multipliers  # for Ipopt's warm start, from the model's export suffixes
     file: NLFile | None
+    factors: UsersFactors
 
 
 def plain_call(problem: Problem, with_file: bool) -> PlainCall:
@@ -63,7 +65,7 @@ def plain_call(problem: Problem, with_file: bool) -> PlainCall:
         exported("ipopt_zL_in", problem.variables) + exported("ipopt_zU_in", problem.variables),
     )
     file = _own_file(problem) if with_file else None
-    return PlainCall(np.nan_to_num(problem.start), multipliers, file)
+    return PlainCall(np.nan_to_num(problem.start), multipliers, file, problem.factors)
 
 
 def _own_file(problem: Problem) -> NLFile | None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from pyomo.core.expr.visitor import evaluate_expression
 
 from ..errors import ModelError
 from ..program.candidate import Candidate, Multipliers
-from ..program.program import Program
+from ..program.program import NO_LIMIT, Program
+from ..program.scaling import UsersFactors, scaled
 from ..program.tape import Array
 from . import checks, selection
 from .components import Components
@@ -28,6 +29,11 @@ class Problem(Components):
     objective: Any
     program: Program
     start: Array  # the user's values, NaN where there is none
+    factors: UsersFactors
+
+    def scaled(self) -> "Problem":
+        """With the program's scales worked out. As it is read, they are all 1."""
+        return replace(self, program=scaled(self.program, self.start, self.factors))
 
     @property
     def sense(self) -> float:
@@ -47,7 +53,13 @@ class Problem(Components):
             for i in np.flatnonzero(program.is_walkable).tolist():
                 values[i] = _value(expressions[i], values[i])
         objective, bodies = self.sense * values[0], np.array(values[1:])
-        return Candidate.measured(program, x, objective, bodies, converged, multipliers)
+        point = Candidate.measured(program, x, objective, bodies, converged, multipliers)
+        if not 0 < point.infeasibility < np.inf:
+            return point
+        # Two ways of adding up may fall on either side of what counts as a rounding error.
+        agrees = np.abs(bodies - rows[0]) <= program.rounding_errors(x)
+        by_row = point.infeasibilities * ~(agrees & (program.infeasibilities(x, rows[0]) == 0))
+        return replace(point, infeasibility=float(by_row.max()), infeasibilities=by_row)
 
     @contextmanager
     def holding(self, x: Array) -> Iterator[None]:
@@ -96,6 +108,9 @@ def read(
         factors = _scaling_factors(model, [objective, *constraints, *variables])
     lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
     x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
+    is_range = x_lower < x_upper
+    x_lower[is_range & (x_lower <= -NO_LIMIT)] = -np.inf
+    x_upper[is_range & (x_upper >= NO_LIMIT)] = np.inf
     program = Program(
         tape,
         nodes,
@@ -104,13 +119,18 @@ def read(
         x_lower,
         x_upper,
         weights=np.array(row_weights, dtype=float),
-        objective_factor=float(factors[0]),
-        row_factor=factors[1 : len(constraints) + 1],
-        x_factor=factors[len(constraints) + 1 :],
+        objective_factor=1.0,
+        row_factor=np.ones(len(constraints)),
+        x_factor=np.ones(len(variables)),
+        objective_unit=1.0,
+        row_unit=np.ones(len(constraints)),
+        x_unit=np.ones(len(variables)),
+        x_reach=np.ones(len(variables)),
     )
     start = np.array([variable.value for variable in variables], dtype=float)
     start[np.isinf(start)] = np.nan
-    return Problem(model, variables, constraints, bodies, objective, program, start)
+    users = UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))
+    return Problem(model, variables, constraints, bodies, objective, program, start, users)
 
 
 def _sense(objective: Any) -> float:
@@ -126,12 +146,14 @@ def _value(expression: Any, fallback: float) -> float:
 
 
 def _scaling_factors(model: BlockData, components: list[Any]) -> Array:
-    factors = np.ones(len(components))
+    factors = np.full(len(components), np.nan)
     suffixes = model.model().component_objects(pyo.Suffix, active=True)
     if any(suffix.local_name == "scaling_factor" for suffix in suffixes):
-        finder = SuffixFinder("scaling_factor", 1.0)
+        finder = SuffixFinder("scaling_factor")
         for i, component in enumerate(components):
-            factor = 1.0 if component is None else pyo.value(finder.find(component))
+            if component is None or (given := finder.find(component)) is None:
+                continue
+            factor = pyo.value(given)
             if factor == 0 or not math.isfinite(factor):
                 raise ModelError(
                     f"The scaling_factor of {component.name!r} is {factor}. "

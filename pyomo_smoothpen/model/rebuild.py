@@ -45,14 +45,14 @@ def _worth_naming(program: Program) -> Mask:
 
 
 class Rebuilt:
-    """`model.x` holds the variables; `objective` and `rows` are expressions in them."""
+    """`model.x` holds the variables times `x_factor`. `objective` and `rows` are expressions."""
 
-    def __init__(self, program: Program, scaled: bool = False) -> None:
+    def __init__(self, program: Program, x_factor: Array | None = None) -> None:
         tape = program.tape
         self.model = model = pyo.ConcreteModel()
         model.x = pyo.Var(range(tape.variables))
         model.shared = pyo.Expression(pyo.Any)
-        factors = program.x_factor.tolist() if scaled else [1.0] * tape.variables
+        factors = [1.0] * tape.variables if x_factor is None else x_factor.tolist()
         nodes: list[Any] = [x / factor for x, factor in zip(model.x.values(), factors, strict=True)]
         nodes += tape.constants.tolist()
         model.signal = pyo.Expression(pyo.Any)

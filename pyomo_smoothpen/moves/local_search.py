@@ -9,6 +9,7 @@ from .. import tuning
 from ..budget import Budget
 from ..program.candidate import Candidate, distances
 from ..program.program import Program
+from ..program.projection import is_almost_feasible, made_exact
 from ..program.tape import Array
 from ..smoothing import Smoothing
 from ..solvers.interface import LocalSolver, Outcome
@@ -86,12 +87,25 @@ class LocalSearch:
         report.last_iterations = outcome.iterations
         return outcome
 
-    def keep(self, outcome: Outcome) -> Candidate:
-        """Make this the end."""
+    def keep(self, outcome: Outcome, as_it_is: bool = False) -> Candidate:
+        """Make this the end, moved onto its constraints unless it is meant to violate them."""
         converged = outcome.status == "converged"
         multipliers = outcome.multipliers if converged else None
-        self.report.end = Candidate.at(self.program, outcome.x, converged, multipliers)
-        return self.report.end
+        end = Candidate.at(self.program, outcome.x, converged, multipliers)
+        if not as_it_is and outcome.status != "known" and self._needs_projecting(end):
+            end = made_exact(self.program, end)
+        self.report.end = end
+        return end
+
+    def _needs_projecting(self, end: Candidate) -> bool:
+        """Whether it is almost feasible, or may owe a lead to the tolerance."""
+        if not self.is_feasible(end):
+            return end.converged or (
+                is_almost_feasible(self.program, end) and self.is_promising(end)
+            )
+        if end.infeasibility == 0 or not self.is_promising(end):
+            return False
+        return not (self.program.is_heavy and end.converged)
 
     def is_known(self, x: Array, f: float) -> bool:
         program = self.program
@@ -102,15 +116,50 @@ class LocalSearch:
         ]
         return bool(close) and distances(program, x, np.array(close)).min() < tuning.KNOWN_PLACE
 
+    def is_feasible(self, point: Candidate) -> bool:
+        return point.infeasibility <= self.tolerance
+
+    def is_promising(self, point: Candidate) -> bool:
+        """Whether its value is as good as any that is known."""
+        gaps = (self.program.value_gap(point.f, known.f) for known in self.plan.known)
+        return all(gap < tuning.SAME_VALUE for gap in gaps)
+
     def finish(self, x: Array, preset: Preset) -> Candidate:
         """Solve to full accuracy from x, and keep the end."""
-        plan, program = self.plan, self.program
-        max_iter = tuning.POLISH_ITERATIONS if preset == "polish" else plan.max_iter
-        scales = self.scales_near(x) if plan.rescales else None
-        subproblem = subproblems.direct(program, x, preset, max_iter, scales)
+        subproblem, scales = self._fitted(x, preset)
+        end = self._finish(subproblem, scales)
+        for _ in range(tuning.REFITS if self.plan.rescales else 0):
+            if self.report.status not in ("converged", "failed") or not np.isfinite(end.violation):
+                break
+            last, (subproblem, scales) = subproblem, self._fitted(end.x, "interior")
+            if not _is_far_from(subproblem, last):
+                break
+            end = self._better_of(end, self.report.status, self._finish(subproblem, scales))
+        return end
+
+    def _fitted(self, x: Array, preset: Preset) -> tuple[Subproblem, Scales | None]:
+        max_iter = tuning.POLISH_ITERATIONS if preset == "polish" else self.plan.max_iter
+        scales = self.scales_near(x) if self.plan.rescales else None
+        subproblem = subproblems.direct(self.program, x, preset, max_iter, scales)
+        if preset in MENDING_PRESETS:
+            subproblem = subproblems.close_up(self.program, subproblem, self.tolerance)
+        return subproblem, scales
+
+    def _finish(self, subproblem: Subproblem, scales: Scales | None) -> Candidate:
+        plan, may_end_early = self.plan, subproblem.preset != "polish"
         if plan.finish == "band":
-            subproblem = subproblems.band(program, subproblem, plan.smoothing)
-        return self.keep(self.solve_finely(plan.finish, subproblem, scales, preset != "polish"))
+            subproblem = subproblems.band(self.program, subproblem, plan.smoothing)
+        return self.keep(self.solve_finely(plan.finish, subproblem, scales, may_end_early))
+
+    def _better_of(self, old: Candidate, old_status: str, new: Candidate) -> Candidate:
+        """The new end, unless it has lost what the old one had."""
+        is_settled = self.report.status in ("known", "diverged") or new.converged
+        if not is_settled and (
+            not self.is_feasible(new) or (self.is_feasible(old) and old.f <= new.f)
+        ):
+            self.report.end, self.report.status = old, old_status
+            return old
+        return new
 
     def solve_finely(
         self, form: str, subproblem: Subproblem, scales: Scales | None, may_end_early: bool = False
@@ -142,17 +191,22 @@ class LocalSearch:
 
     def tighten(self, end: Candidate) -> None:
         """Mend a good point that Ipopt's relaxed bounds have left outside the tolerance."""
-        nearly = tuning.NEARLY_FEASIBLE * max(self.tolerance, tuning.NEARLY_FEASIBLE_FLOOR)
         for preset in MENDING_PRESETS:
             status = self.report.status
-            near = preset == "polish" and end.violation < nearly
+            near = preset == "polish" and is_almost_feasible(self.program, end)
             # On a steep row, the step back inside the bounds can cause a violation of any size.
-            if end.violation <= self.tolerance or not (
+            if self.is_feasible(end) or not (
                 status == "converged" or (status == "failed" and near)
             ):
                 return
             mended = self.finish(end.x, preset)
-            if mended.violation > end.violation:
+            if mended.infeasibility > end.infeasibility:
                 self.report.end, self.report.status = end, status
             else:
                 end = mended
+
+
+def _is_far_from(new: Subproblem, old: Subproblem) -> bool:
+    """Whether the old one's factors were so far off that its tolerances meant little."""
+    ratios = np.r_[new.objective_factor / old.objective_factor, new.x_factor / old.x_factor]
+    return bool((np.abs(np.log10(ratios)) > tuning.REFIT_DECADES).any())

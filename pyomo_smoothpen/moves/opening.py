@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from .. import tuning
 from ..model.plain_call import PlainCall
 from ..program.candidate import Candidate, credible, worth_of_tolerances
+from ..program.program import Program
+from ..program.simplification import needs_simplifying
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import Preset, Subproblem
 from . import subproblems, unboundedness
@@ -33,7 +33,9 @@ class IpoptCall(Move):
         unboundedness.probe(local)
 
     def _make_call(self, local: LocalSearch, fast_mumps: bool) -> Outcome:
-        outcome = self._solve(local, subproblems.plain(local.program, self._call, fast_mumps))
+        with_factors = local.settings.applies_users_factors(self._call)
+        plain = subproblems.plain(local.program, self._call, with_factors, fast_mumps)
+        outcome = self._solve(local, plain)
         end = local.keep(outcome)
         if end.converged and self._needs_polish(local, end):
             _polish(local, end, outcome)
@@ -84,7 +86,7 @@ class Opening(IpoptCall):
         is_embedded = local.settings.executable is None
         is_unsure = is_embedded and self._is_only_start and outcome.iterations > tuning.LONG_PATH
         is_hedge = _is_optimum(local, local.report.end)
-        if is_hedge or (outcome.status == "iterations" and not local.program.is_scaled):
+        if is_hedge or (outcome.status == "iterations" and is_as_called(local.program)):
             local.plan = replace(plan, max_iter=min(plan.max_iter, tuning.BRIEF_ITERATIONS))
         for preset in _RETRIES:
             if _is_optimum(local, local.report.end) and not is_unsure:
@@ -97,6 +99,9 @@ class Opening(IpoptCall):
         seconds, hopeless = local.budget.remaining, tuning.HOPELESS_ITERATIONS
         if math.isinf(seconds) or self._is_only_start or "max_iter" in local.settings.user_options:
             return local.solve("direct", plain)
+        if _is_badly_scaled(local.program):
+            share = tuning.BADLY_SCALED_SHARE_OF_TIME * seconds
+            return local.solve("direct", replace(plain, max_seconds=max(share, 1e-3)))
         outcome = local.solve("direct", replace(plain, max_iter=hopeless))
         if (outcome.status, outcome.iterations) != ("iterations", hopeless):
             return outcome
@@ -113,8 +118,19 @@ class Opening(IpoptCall):
             return True
         program = local.program
         scaled = subproblems.direct(program, end.x, "polish", 0, local.scales_near(end.x))
-        factors = np.r_[scaled.objective_factor, scaled.row_factor, program.x_factor]
-        return bool((factors != 1).any())
+        x_factor = subproblems.x_factor_near(program, end.x)
+        is_faint = scaled.objective_factor > 1 or (scaled.row_factor * tuning.FAINT_SCALE > 1).any()
+        return bool(is_faint or (x_factor != 1).any())
+
+
+def is_as_called(program: Program) -> bool:
+    """Whether our own direct solves hand Ipopt much the same problem as that call does."""
+    return not needs_simplifying(program) and bool((program.x_factor == 1).all())
+
+
+def _is_badly_scaled(program: Program) -> bool:
+    """Whether the units are so uneven that little is to be expected of Ipopt without our scales."""
+    return bool(np.ptp(np.log10(np.r_[1.0, program.x_factor])) > tuning.BADLY_SCALED_DECADES)
 
 
 def _is_slow_for_default_mumps(local: LocalSearch) -> bool:
@@ -146,10 +162,10 @@ def _polish(local: LocalSearch, optimum: Candidate, outcome: Outcome) -> None:
 
 
 def _is_optimum(local: LocalSearch, end: Candidate | None) -> bool:
-    return end is not None and end.converged and end.violation <= local.tolerance
+    return end is not None and end.converged and local.is_feasible(end)
 
 
 def _rank(local: LocalSearch, end: Candidate) -> tuple[float, float]:
     """Feasible points first, by f. One that did not converge must be clearly the better."""
     margin = tuning.SAME_VALUE * max(local.program.objective_unit, abs(end.f))
-    return max(end.violation, local.tolerance), end.f + (0.0 if end.converged else margin)
+    return max(end.infeasibility, local.tolerance), end.f + (0.0 if end.converged else margin)

@@ -1,8 +1,8 @@
-"""Where to sample: the model's bounds, tightened by its constraints."""
+"""What the bounds and constraints imply: where to sample, and whether f can fall for ever."""
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import fbbt
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 
 from .. import tuning
 from ..budget import Budget
@@ -14,28 +14,55 @@ from ..quiet import without_pyomo_log
 
 def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
     """Bounds that every feasible point obeys. They guide sampling, and never bind a solve."""
-    lower, upper = program.x_lower, program.x_upper
-    if program.tape.nodes > tuning.TIGHTENING_NODES or program.tape.externals:
-        return lower, upper
-    scratch = Rebuilt(program)
-    scratch.set_bounds(lower, upper)
+    if not _is_tractable(program):
+        return program.x_lower, program.x_upper
+    lower, upper = _bounds_of(_tightened(program, budget)) / program.x_factor
+    lower, upper = np.fmax(program.x_lower, lower), np.fmin(program.x_upper, upper)
+    sound = lower <= upper
+    return np.where(sound, lower, program.x_lower), np.where(sound, upper, program.x_upper)
+
+
+def is_bounded_below(program: Program, budget: Budget) -> bool:
+    """Whether interval arithmetic proves that f has a least value over the feasible set."""
+    if not _is_tractable(program):
+        return False
+    scratch = _tightened(program, budget)
+    try:
+        with without_pyomo_log(), np.errstate(all="ignore"):
+            return compute_bounds_on_expr(scratch.objective)[0] is not None
+    except Exception:  # an overflow, or an operation that it does not know
+        return False
+
+
+def _is_tractable(program: Program) -> bool:
+    return program.tape.nodes <= tuning.TIGHTENING_NODES and not program.tape.externals
+
+
+def _tightened(program: Program, budget: Budget) -> Rebuilt:
+    """A scratch model in the scaled variables and rows, since Pyomo's tolerances are absolute."""
+    scratch = Rebuilt(program, program.x_factor)
+    scratch.set_bounds(program.x_lower * program.x_factor, program.x_upper * program.x_factor)
     rows = scratch.model.rows = pyo.ConstraintList()
     sizes = program.tape.tree_sizes[program.outputs[1:]]
     for i in np.flatnonzero(~program.is_constant & (sizes <= tuning.TIGHTENING_ROW_NODES)):
-        low, high = finite_or_none(program.lower[i]), finite_or_none(program.upper[i])
+        factor = float(program.row_factor[i])
+        low, high = (finite_or_none(factor * ends[i]) for ends in (program.lower, program.upper))
         if low is not None or high is not None:
-            rows.add((low, scratch.rows[i], high))
+            rows.add((low, factor * scratch.rows[i], high))
     usable = list(rows.values())
     with without_pyomo_log(), np.errstate(all="ignore"):
+        widths = np.diff(_bounds_of(scratch), axis=0)
         for _ in range(tuning.TIGHTENING_SWEEPS):
             usable = [row for row in reversed(usable) if not budget.spent and _tightens(row)]
-            bounds = np.array([x.bounds for x in scratch.model.x.values()], dtype=float)
-            before = upper - lower
-            lower, upper = np.fmax(lower, bounds[:, 0]), np.fmin(upper, bounds[:, 1])
-            if not (upper - lower < tuning.TIGHTENING_GAIN * before).any():
+            widths, before = np.diff(_bounds_of(scratch), axis=0), widths
+            if not (widths < tuning.TIGHTENING_GAIN * before).any():
                 break
-    sound = lower <= upper
-    return np.where(sound, lower, program.x_lower), np.where(sound, upper, program.x_upper)
+    return scratch
+
+
+def _bounds_of(scratch: Rebuilt) -> Array:
+    bounds = np.array([x.bounds for x in scratch.model.x.values()], dtype=float).reshape(-1, 2).T
+    return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
 
 
 def _tightens(row: object) -> bool:

@@ -96,7 +96,7 @@ class Logarithmic(CubeSampler):
     def place(self, sampling: Sampling, cube: Array) -> Array:
         lower, upper, centre = sampling.box
         most = tuning.LOG_KNEE_MOST * (1 / sampling.program.x_factor)
-        knee = np.clip(tuning.LOG_KNEE * (upper - lower), _LEAST_WIDTH, most)
+        knee = np.clip(tuning.LOG_KNEE * (upper - lower), _LEAST_WIDTH * most, most)
         low, high = np.arcsinh((lower - centre) / knee), np.arcsinh((upper - centre) / knee)
         return np.clip(centre + knee * np.sinh(low + cube * (high - low)), lower, upper)
 
@@ -145,7 +145,7 @@ class Filled(Sampler):
         along = np.linspace(1 / points, 1, points)[:, None, None]
         steps = (along * (ends - x) * moved).reshape(-1, len(x))
         merits = sampling.merits(np.vstack([x, x + steps]))
-        widths = np.maximum(sampling.box.upper - sampling.box.lower, _LEAST_WIDTH)
+        widths = sampling.box.upper - sampling.box.lower + _LEAST_WIDTH / sampling.program.x_factor
         distance = np.maximum(((steps / widths) ** 2).sum(axis=1), _LEAST_WIDTH)
         filled = (merits[1:] - merits[0] + tuning.FILLED_OFFSET) / distance
         return np.asarray(x + steps[np.nan_to_num(filled, nan=np.inf).argmin()])
@@ -178,7 +178,9 @@ class Shake(Hop):
 
     def leave(self, sampling: Sampling, x: Array, optima: list[Array]) -> Array:
         rng, box = sampling.rng, sampling.box
-        reach = np.minimum(box.upper - box.lower, np.abs(x) + np.abs(x).mean() + tuning.SHAKE_FLOOR)
+        factor = sampling.program.x_factor
+        usual = (np.abs(x * factor).mean() + tuning.SHAKE_FLOOR) / factor
+        reach = np.minimum(box.upper - box.lower, np.abs(x) + usual)
         step = 10 ** rng.uniform(*tuning.SHAKE_DECADES) * reach * rng.normal(size=len(x))
         return sampling.program.clip(x + step)
 

@@ -61,8 +61,12 @@ class Sampling:
         upper = np.where(given, program.clip(hints.box_upper), upper)
         centre = np.clip(completed(program, hints.start), lower, upper)
         reach = np.maximum(tuning.OPEN_RANGE / program.x_factor, tuning.OPEN_SIZES * np.abs(centre))
-        lower = np.where(lower < -tuning.OPEN_BOUND, centre - reach, lower)
-        return Box(lower, np.where(upper > tuning.OPEN_BOUND, centre + reach, upper), centre)
+        lower = np.where(lower * program.x_factor < -tuning.OPEN_BOUND, centre - reach, lower)
+        return Box(
+            lower,
+            np.where(upper * program.x_factor > tuning.OPEN_BOUND, centre + reach, upper),
+            centre,
+        )
 
     def next_in_cube(self, sampler: str) -> Array:
         """The next point of that sampler's own sequence in the unit cube."""
@@ -108,7 +112,7 @@ def completed(program: Program, x: Array) -> Array:
 
 def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
     """x itself, or a point close by if a function or its slope is undefined at x."""
-    reach = np.minimum(np.abs(x) + 1, program.x_upper - program.x_lower)
+    reach = np.minimum(np.abs(x) + 1 / program.x_factor, program.x_upper - program.x_lower)
     inward = np.where(x + reach / 2 > program.x_upper, -1.0, 1.0)
     # Ipopt moves off the bounds by itself, so test where it will really begin.
     on_bound = (x == program.x_lower) | (x == program.x_upper)

@@ -17,16 +17,15 @@ class StageDescent(Move):
     def run(self, local: LocalSearch) -> None:
         program, plan = local.program, local.plan
         here = Candidate.at(program, plan.x0)
-        outside = (program.sides.residuals(here.rows) > local.tolerance) & (
-            program.side_weights > 0
-        )
+        outside = _violated(local, here)
         scales = local.scales_near(plan.x0)
         # Tiny bands, the usual case, leave a converged point where it is.
-        preset: Preset = "polish" if here.violation <= local.tolerance else "warm"
+        preset: Preset = "polish" if local.is_feasible(here) else "warm"
         for _ in range(tuning.STAGE_SOLVES):
-            is_outer = outside.any()
+            is_outer = bool(outside.any())
             max_iter = tuning.POLISH_ITERATIONS if is_outer else plan.max_iter
             base = subproblems.direct(program, here.x, preset, max_iter, scales)
+            base = subproblems.close_up(program, base, local.tolerance)
             if is_outer:
                 base = subproblems.boxed(base)
             phi = subproblems.band(program, base, plan.smoothing, outside)
@@ -34,7 +33,7 @@ class StageDescent(Move):
             if is_outer and subproblems.held_by_box(program, base, outcome.x):
                 local.report.status = "diverged"
                 return
-            here = local.keep(outcome)
+            here = local.keep(outcome, as_it_is=is_outer)
             if here.multipliers is None:
                 break
             beyond = _belongs_outside(local, here, here.multipliers)
@@ -50,5 +49,13 @@ def _belongs_outside(local: LocalSearch, point: Candidate, multipliers: Multipli
     sides, band = program.sides, smoothing.band
     push = smoothing.q * program.side_weights * 2 * band.height / band.width
     pull = -sides.sign * multipliers.rows[sides.row]
-    violated = sides.residuals(point.rows) > local.tolerance
-    return (program.side_weights > 0) & (violated | (pull > tuning.PULL_MARGIN * push))
+    return _violated(local, point) | (
+        (program.side_weights > 0) & (pull > tuning.PULL_MARGIN * push)
+    )
+
+
+def _violated(local: LocalSearch, point: Candidate) -> Mask:
+    """The penalised sides that do not hold."""
+    sides = local.program.sides
+    fails = (point.infeasibilities > local.tolerance)[sides.row] & (sides.residuals(point.rows) > 0)
+    return fails & (local.program.side_weights > 0)

@@ -16,14 +16,16 @@ from .scales import Scales
 def direct(
     program: Program, x0: Array, preset: Preset, max_iter: int, scales: Scales | None = None
 ) -> Subproblem:
-    """The constrained problem itself."""
+    """The constrained problem itself. With `scales`, it is fitted to the functions near x0."""
     objective_factor, row_factor = program.objective_factor, program.row_factor
     if scales is not None:
-        if objective_factor * scales.objective < tuning.FAINT_SCALE:
-            objective_factor = 1 / scales.objective
-        row_factor = np.where(
-            row_factor * scales.rows < tuning.FAINT_SCALE, 1 / scales.rows, row_factor
-        )
+        size, (least, most) = objective_factor * scales.objective, tuning.OBJECTIVE_SCALES
+        if not least <= size <= most:
+            objective_factor = (
+                tuning.FAINT_OBJECTIVE_TO if size < least else most
+            ) / scales.objective
+        is_faint = row_factor * scales.rows < tuning.FAINT_SCALE
+        row_factor = np.where(is_faint, 1 / scales.rows, row_factor)
     return Subproblem(
         x0,
         program.x_lower,
@@ -32,27 +34,68 @@ def direct(
         np.where(program.is_constant, np.inf, program.upper),
         objective_factor,
         row_factor,
+        program.x_factor,
         preset,
         max_iter,
     )
 
 
-def plain(program: Program, call: PlainCall, fast_mumps: bool) -> Subproblem:
+def close_up(program: Program, subproblem: Subproblem, tolerance: float) -> Subproblem:
+    """The same for a start that is near its end, where the true sizes are known.
+
+    Ipopt's tolerances hold in the units that it is given. So each row gets a factor under which
+    they imply ours, unless its rounding error is larger than that.
+    """
+    x0 = subproblem.x0
+    allowed = np.maximum(
+        program.row_unit, tuning.ROUNDING_MARGIN * program.rounding_errors(x0) / tolerance
+    )
+    return replace(
+        subproblem,
+        row_factor=np.maximum(subproblem.row_factor, 1 / allowed),
+        x_factor=x_factor_near(program, x0),
+    )
+
+
+def x_factor_near(program: Program, x: Array) -> Array:
+    """The program's own, but for variables that have outgrown them."""
+    is_outgrown = np.abs(x) * program.x_factor > tuning.OUTGROWN
+    return np.where(is_outgrown, 2.0 ** -np.frexp(x)[1], program.x_factor)
+
+
+def plain(program: Program, call: PlainCall, with_factors: bool, fast_mumps: bool) -> Subproblem:
     """The call that SolverFactory("ipopt") would make, with Ipopt's own iteration limit."""
-    base = direct(program, call.x0, "cold", FULL_ITERATIONS)
-    return replace(base, call=call, fast_mumps=fast_mumps)
+    objective, rows, variables = (
+        np.where(with_factors & ~np.isnan(factors), factors, 1.0)
+        for factors in (call.factors.objective, call.factors.rows, call.factors.variables)
+    )
+    return replace(
+        direct(program, call.x0, "cold", FULL_ITERATIONS),
+        objective_factor=float(objective),
+        row_factor=rows,
+        x_factor=variables,
+        call=call,
+        fast_mumps=fast_mumps,
+    )
 
 
 def boxed(subproblem: Subproblem, radius: float | None = None) -> Subproblem:
-    """The same, with missing bounds filled in: φ may fall without limit where there are none."""
+    """The same, with missing bounds filled in: φ may fall without limit where there are none.
+
+    The radius is in the solver's variables.
+    """
     if radius is None:
-        radius = tuning.BOX_RADIUS * max(1.0, float(np.abs(subproblem.x0).max()))
-    lower, upper = subproblem.x_lower, subproblem.x_upper
+        radius = tuning.BOX_RADIUS * max(1.0, size_of(subproblem.x0, subproblem.x_factor))
+    lower, upper, reach = subproblem.x_lower, subproblem.x_upper, radius / subproblem.x_factor
     return replace(
         subproblem,
-        x_lower=np.where(np.isinf(lower), np.minimum(upper, 0) - radius, lower),
-        x_upper=np.where(np.isinf(upper), np.maximum(lower, 0) + radius, upper),
+        x_lower=np.where(np.isinf(lower), np.minimum(upper, 0) - reach, lower),
+        x_upper=np.where(np.isinf(upper), np.maximum(lower, 0) + reach, upper),
     )
+
+
+def size_of(x: Array, x_factor: Array) -> float:
+    return float(np.abs(x * x_factor).max(initial=0.0))
 
 
 def held_by_box(program: Program, subproblem: Subproblem, x: Array) -> bool:

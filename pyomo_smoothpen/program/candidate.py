@@ -23,7 +23,9 @@ class Candidate:
     x: Array
     f: float
     rows: Array
-    violation: float  # infinite where f or a row is undefined
+    violation: float  # in the model's units; infinite where f or a row is undefined
+    infeasibility: float  # what the tolerance is compared with
+    infeasibilities: Array  # the same for each row
     converged: bool = False
     multipliers: Multipliers | None = None
 
@@ -51,7 +53,9 @@ class Candidate:
     ) -> "Candidate":
         defined = math.isfinite(f) and np.isfinite(x).all()
         violation = float(program.violations(rows).max(initial=0.0)) if defined else math.inf
-        return cls(x, f, rows, violation, converged, multipliers)
+        by_row = program.infeasibilities(x, rows)
+        infeasibility = float(by_row.max(initial=0.0)) if defined else math.inf
+        return cls(x, f, rows, violation, infeasibility, by_row, converged, multipliers)
 
 
 def worth_of_tolerances(program: Program, point: Candidate, slopes: Multipliers | None) -> float:
@@ -81,7 +85,9 @@ def credible(program: Program, worth: float, f: float) -> float:
 
 def distances(program: Program, x: Array, others: Array) -> Array:
     """From x to each row of `others`: the largest relative difference in any variable."""
-    unit = np.clip(program.x_upper - program.x_lower, 1e-12, 1 / program.x_factor)
+    unit = (
+        np.clip((program.x_upper - program.x_lower) * program.x_factor, 1e-12, 1) / program.x_factor
+    )
     size = np.maximum(np.abs(x), np.abs(others)) + unit
     return np.asarray((np.abs(others - x) / size).max(axis=-1, initial=0.0))
 

@@ -8,8 +8,11 @@ import numpy as np
 
 from .. import tuning
 from ..smoothing import Smoothing
-from .jacobian import Jacobian
+from .derivatives import Jacobian, term_sizes
 from .tape import Array, Indices, Mask, Tape
+
+NO_LIMIT = 1e19  # Ipopt reads a bound of this size as none
+_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,22 @@ class Program:
     x_lower: Array
     x_upper: Array
     weights: Array  # of each row; 0 for a row that is no target
-    # The model's own scaling_factor values, 1 where it has none.
+    # The rest comes from scaling.py. The factors bring each part to the size that suits a solver.
     objective_factor: float
     row_factor: Array
     x_factor: Array
+    objective_unit: float  # what a change of f near 0 is measured against
+    row_unit: Array  # what `tolerance` is a share of: 1, or less for a row that is small by nature
+    x_unit: Array  # the same for each variable's bounds
+    x_reach: Array  # the largest size of each variable whose rounding errors are excused
 
     @property
     def variables(self) -> int:
         return self.tape.variables
+
+    @property
+    def is_pinned(self) -> Mask:
+        return np.asarray(self.x_lower == self.x_upper)
 
     @cached_property
     def sides(self) -> Sides:
@@ -78,7 +89,7 @@ class Program:
 
     @cached_property
     def _supports(self) -> tuple[Array, float]:
-        support, hessian = self.tape.supports()
+        support, hessian = self.tape.supports(~self.is_pinned)
         return support[self.outputs[1:]], min(hessian, float(self.variables) ** 2)
 
     @cached_property
@@ -98,17 +109,13 @@ class Program:
     @cached_property
     def is_overdetermined(self) -> bool:
         """Whether Ipopt would refuse to start, for want of degrees of freedom."""
-        return bool(self.equalities > (self.x_lower < self.x_upper).sum())
+        return bool(self.equalities > (~self.is_pinned).sum())
 
     @cached_property
     def is_walkable(self) -> Mask:
         """For f and each row, whether Pyomo can walk it: it visits a shared part at each use."""
         most = tuning.WALKABLE_SIZES * self.size + tuning.WALKABLE_NODES
         return np.asarray(self.tape.tree_sizes[self.outputs] < most)
-
-    @cached_property
-    def is_scaled(self) -> bool:
-        return bool((np.r_[self.objective_factor, self.row_factor, self.x_factor] != 1).any())
 
     @cached_property
     def size(self) -> float:
@@ -129,18 +136,6 @@ class Program:
         support = self._supports[0][self.sides.row[self.side_weights > 0]]
         return min(float((support**2).sum()), float(self.variables) ** 2)
 
-    @cached_property
-    def objective_unit(self) -> float:
-        """What a change of f near 0 is measured against: 1, unless f hardly varies at all."""
-        centre = self.clip(np.zeros(self.variables))
-        lower = np.where(np.isfinite(self.x_lower), self.x_lower, centre - 1)
-        upper = np.where(np.isfinite(self.x_upper), self.x_upper, centre + 1)
-        shape = (tuning.FLATNESS_SAMPLES, self.variables)
-        span = float(
-            np.ptp(self.evaluate(np.random.default_rng(0).uniform(lower, upper, shape))[0])
-        )
-        return span if 0 < span < tuning.FLAT_OBJECTIVE else 1.0
-
     def value_gap(self, f: float, other: float) -> float:
         """f − other, relative to their size."""
         return (f - other) / max(self.objective_unit, min(abs(f), abs(other)))
@@ -157,10 +152,10 @@ class Program:
 
     def jacobian(self, x: Array) -> Any:
         """A SciPy CSR array: the gradient of f, and then that of each row. Its pattern is fixed."""
-        return self._jacobian.at(x)
+        return self.derivatives.at(x)
 
     @cached_property
-    def _jacobian(self) -> Jacobian:
+    def derivatives(self) -> Jacobian:
         return Jacobian(self.tape, self.outputs)
 
     def violations(self, rows: Array) -> Array:
@@ -169,23 +164,46 @@ class Program:
         limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         return np.where(np.isnan(beyond), np.where(limited, np.inf, 0.0), beyond)
 
-    def phi(self, f: Array, rows: Array, smoothing: Smoothing, tolerance: float) -> Array:
-        """The penalised objective. A violation within the tolerance counts as exactly 0.
+    def infeasibilities(self, x: Array, rows: Array) -> Array:
+        """Each row's violation in the row's own unit, or 0 if rounding explains it.
+
+        This is the one test of feasibility: a row holds if this is within the tolerance.
+        """
+        violations = self.violations(rows)
+        if violations.any():
+            violations[violations <= self.rounding_errors(x)] = 0.0
+        return violations / self.row_unit
+
+    def bound_infeasibilities(self, x: Array) -> Array:
+        """The same for the bounds, which our own points meet exactly."""
+        beyond = np.abs(x - self.clip(x))
+        is_rounding = beyond <= tuning.ROUNDING_ERRORS * _EPSILON * np.abs(x)
+        return np.where(is_rounding, 0.0, beyond / self.x_unit)
+
+    def rounding_errors(self, x: Array) -> Array:
+        """Those of the rows. Far enough out they would excuse anything, so x is kept in reach."""
+        with np.errstate(all="ignore"):
+            sizes = term_sizes(self.tape, np.clip(x, -self.x_reach, self.x_reach))
+        return tuning.ROUNDING_ERRORS * _EPSILON * sizes[self.outputs[1:]]
+
+    def phi(self, f: Array, rows: Array, smoothing: Smoothing, holds: Mask) -> Array:
+        """The penalised objective. In a row that holds, a violation counts as exactly 0.
 
         Without that rule rounding would decide the ranking: with q = 1e8 and k = 1/3,
         a violation of 1e-16 costs 464.
         """
         penalised = self.side_weights > 0
         residuals = self.sides.residuals(rows)[..., penalised]
-        residuals = np.where((residuals > 0) & (residuals <= tolerance), 0.0, residuals)
+        is_excused = holds[..., self.sides.row[penalised]]
+        residuals = np.where(is_excused, np.minimum(residuals, 0.0), residuals)
         terms = np.where(np.isnan(residuals), np.inf, smoothing(residuals))
         phi = f + smoothing.q * (terms * self.side_weights[penalised]).sum(axis=-1)
         return np.where(np.isnan(phi), np.inf, phi)
 
-    def hard_violation(self, rows: Array) -> Array:
-        """The largest violation among the rows that φ does not penalise."""
-        hard = ((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant
-        return np.asarray(self.violations(rows)[..., hard].max(axis=-1, initial=0.0))
+    @cached_property
+    def is_hard(self) -> Mask:
+        """The rows that φ does not penalise, and that a solve can do something about."""
+        return np.asarray(((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant)
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.x_lower, self.x_upper)

@@ -8,7 +8,7 @@ from .candidate import Candidate, Multipliers
 from .program import Program
 from .tape import Array, Indices, Mask
 
-_ROW_FIELDS = ("lower", "upper", "weights", "row_factor")
+_ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit")
 
 
 class Reduction:
@@ -40,14 +40,6 @@ class Chain(Reduction):
 
     def invert(self, point: Candidate) -> Candidate:
         return self._first.invert(self._second.invert(point))
-
-
-class Unscaled(Reduction):
-    """Without the scaling factors. Points and multipliers are in the model's units anyway."""
-
-    def __init__(self, original: Program) -> None:
-        ones = {name: np.ones_like(getattr(original, name)) for name in ("row_factor", "x_factor")}
-        super().__init__(original, replace(original, objective_factor=1.0, **ones))
 
 
 class Feasibility(Reduction):
@@ -90,7 +82,8 @@ class BoundsAsRows(Reduction):
 
     def __init__(self, original: Program, columns: Indices) -> None:
         freed = np.isin(np.arange(original.variables), columns)
-        added = (original.x_lower, original.x_upper, np.ones(original.variables), original.x_factor)
+        ones = np.ones(original.variables)
+        added = (original.x_lower, original.x_upper, ones, original.x_factor, original.x_unit)
         program = replace(
             original,
             outputs=np.r_[original.outputs, columns],

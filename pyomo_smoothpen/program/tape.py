@@ -104,10 +104,12 @@ class Layer:
     coefficients: Array
     offsets: Indices
 
-    def sum_of_each_term(self) -> Indices:
-        """For each term of a "sum", which of the layer's nodes it belongs to."""
-        terms = np.diff(self.offsets, append=len(self.coefficients))
-        return np.repeat(np.arange(self.stop - self.start), terms)
+    def owners(self) -> Indices:
+        """For each entry of the operands in turn, which of the layer's nodes it belongs to."""
+        nodes = np.arange(self.stop - self.start)
+        if self.operation != "sum":
+            return np.tile(nodes, len(self.operands))
+        return np.repeat(nodes, np.diff(self.offsets, append=len(self.coefficients)))
 
 
 @dataclass(frozen=True)
@@ -185,9 +187,10 @@ class Tape:
                 terms[layer.start : layer.stop] = np.add.reduceat(parts, layer.offsets)
         return terms
 
-    def supports(self) -> tuple[Array, float]:
-        """Upper estimates of the variables under each node, and of the Hessian's terms."""
-        leaves = (np.arange(self.nodes) < self.variables).astype(float)
+    def supports(self, is_free: Mask | bool = True) -> tuple[Array, float]:
+        """Upper estimates of the free variables under each node, and of the Hessian's terms."""
+        leaves = np.zeros(self.nodes)
+        leaves[: self.variables] = is_free
         support = self.counts(leaves, lambda _, below: np.minimum(below, self.variables))
         hessian = 0.0
         for layer in self.layers:

@@ -1,5 +1,6 @@
 """The search for a light set of rows whose removal leaves the rest feasible."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..moves.scales import scales_of
 from ..parallel.runners import Runner
 from ..program.candidate import Candidate
 from ..program.program import Program
+from ..program.projection import projected
 from ..program.tape import Array, Mask
 from ..smoothing import searchable_order
 from ..solvers.subproblem import Preset, Subproblem
@@ -50,14 +52,14 @@ class ConflictSearch:
         self._rng, self._budget, self._k, self._tolerance = sampling.rng, budget, k, tolerance
         samples = np.vstack([_UNIT.batch(sampling), _EVEN.batch(sampling)])
         self._scales = scales_of(program.evaluate(samples)[1])
-        self._reach = max(1.0, float(np.abs(samples).max()))
+        self._reach = max(1.0, subproblems.size_of(samples, program.x_factor))
         order = np.arange(len(program.weights)) / max(len(program.weights), 1)
         self._weights = program.weights * (1 + tuning.TIE_BREAK * np.cos(order))
         self.solves = 0
 
     def at(self, point: Candidate) -> RelaxedSet | None:
         """What this point gives up, or None if it violates a hard row."""
-        given_up = self._program.violations(point.rows) > self._tolerance
+        given_up = point.infeasibilities > self._tolerance
         if (given_up & (self._weights == 0)).any():
             return None
         return RelaxedSet(point, given_up, float(self._weights[given_up].sum()))
@@ -120,7 +122,7 @@ class ConflictSearch:
             point = self._approach(x, rows & ~undefined, undefined)
             if point is not None:
                 point = self._approach(point.x, rows & ~undefined, undefined, "polish") or point
-            other = None if point is None else self.at(point)
+            other = None if point is None else self.at(projected(self._program, point, rows))
             within = other is not None and not (other.given_up & ~rows).any()
             if (
                 other is not None
@@ -162,26 +164,33 @@ class ConflictSearch:
         return np.asarray(weights / usual)[self._program.sides.row]
 
     def _confirm(self, point: Candidate, given_up: Mask) -> RelaxedSet | None:
-        """Make the other rows hold to the tolerance, which is in the model's own units."""
-        found = self.at(point)
-        if found is None or (found.given_up & ~given_up).any():
-            tight = self._solve(self._base(point.x, "polish", given_up))
-            better = None if tight is None else self.at(tight)
-            if better is not None and (found is None or better.cost < found.cost):
-                return better
-        return found
+        """Make the other rows hold to the tolerance, and not merely in their scales."""
+
+        def attempts() -> Iterator[Candidate]:
+            yield point
+            yield projected(self._program, point, given_up)
+            if (tight := self._solve(self._base(point.x, "polish", given_up))) is not None:
+                yield projected(self._program, tight, given_up)
+
+        best = None
+        for found in filter(None, map(self.at, attempts())):
+            best = found if best is None or found.cost < best.cost else best
+            if not (found.given_up & ~given_up).any():
+                break
+        return best
 
     def _base(self, x: Array, preset: Preset, ignored: Mask | bool = False) -> Subproblem:
         base = subproblems.direct(self._program, x, preset, tuning.REPAIR_ITERATIONS)
         radius = max(
             tuning.REPAIR_BOX_RADIUS * self._reach,
-            tuning.REPAIR_BOX_MARGIN * float(np.abs(x).max()),
+            tuning.REPAIR_BOX_MARGIN * subproblems.size_of(x, self._program.x_factor),
         )
         return replace(
             subproblems.boxed(base, radius),
             lower=np.where(ignored, -np.inf, base.lower),
             upper=np.where(ignored, np.inf, base.upper),
             row_factor=1 / self._scales,
+            x_factor=subproblems.x_factor_near(self._program, x),
         )
 
     def _violations(self, point: Candidate) -> Array:

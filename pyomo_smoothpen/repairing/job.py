@@ -169,7 +169,7 @@ class _Job:
 
     def _optimise(self, point: Candidate) -> Candidate:
         """The user's objective, with each violated limit moved to where the point stands."""
-        violations = self._program.violations(point.rows)
+        violations = point.infeasibilities
         widened = WidenedLimits(self._program, violations > self._options.tolerance, point.rows)
         reduction = Chain(widened, SomeRows(widened.program, np.isfinite(violations)))
         findings = self._search(reduction.program, point, until=1.0, target=-math.inf)

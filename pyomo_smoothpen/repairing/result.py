@@ -25,14 +25,14 @@ def repair_at(
     given_up: list[Relaxation] = []
     hard: list[Relaxation] = []
     violations = program.violations(point.rows)
-    for row in np.flatnonzero(violations > details.tolerance):
+    for row in np.flatnonzero(point.infeasibilities > details.tolerance):
         limits = program.lower[row], program.upper[row]
         relaxation = _relaxation(
             problem.constraints[row], point.rows[row], *limits, violations[row]
         )
         (given_up if weights[row] else hard).append(relaxation)
     beyond = np.abs(point.x - program.clip(point.x))
-    for column in np.flatnonzero(beyond > details.tolerance):
+    for column in np.flatnonzero(program.bound_infeasibilities(point.x) > details.tolerance):
         bounds = program.x_lower[column], program.x_upper[column]
         given_up += [
             _relaxation(problem.variables[column], point.x[column], *bounds, beyond[column])

@@ -98,7 +98,7 @@ def _limit(value: float) -> str:
     return number(value, 6) if math.isfinite(value) else "-"
 
 
-def _at(value: float, lower: float, upper: float, within: float = 1e-8) -> str:
+def _at(value: float, lower: float, upper: float, within: float) -> str:
     """A value, shown as its limit where only Ipopt's barrier keeps the two apart."""
     for limit in (lower, upper):
         if abs(value - limit) <= within * min(1.0, upper - lower):
@@ -142,9 +142,17 @@ def _stages(result: SolveRecord, whose: str = "") -> Table | None:
         for n, stage in enumerate(result.stages, 1)
     ]
     headers = ["n", "q", "epsilon", *(["x"] if small else []), "f", "phi", "violation"]
-    outside = any(stage.max_violation > details_of(result).tolerance for stage in result.stages)
+    outside = not all(_is_feasible(result, stage.point) for stage in result.stages)
     note = "At a small q, the least phi may lie outside the feasible set."
     return Table(f"Stages{whose}", headers, rows, (), note if outside and result.feasible else "")
+
+
+def _is_feasible(result: Record, point: Point) -> bool:
+    details, x = details_of(result), columns_of(point)
+    program = details.outline.program
+    return bool(
+        (program.infeasibilities(x, program.evaluate(x[None])[1][0]) <= details.tolerance).all()
+    )
 
 
 def _solution(result: Record, title: str, point: Point | None, most: int) -> Table | None:
@@ -155,7 +163,7 @@ def _solution(result: Record, title: str, point: Point | None, most: int) -> Tab
     rows = [
         [
             outline.variable(i).name,
-            _at(x[i], lower[i], upper[i]),
+            _at(x[i], lower[i], upper[i], 1e-8 * outline.program.x_unit[i]),
             _limit(lower[i]),
             _limit(upper[i]),
         ]
@@ -186,8 +194,10 @@ def _constraints(result: Record, point: Point | None, most: int) -> Table | None
     values = program.evaluate(columns_of(point)[None])[1][0]
     violations = program.violations(values)
     slack = np.minimum(values - program.lower, program.upper - values)
-    violated = violations > details.tolerance
-    active = (slack <= _ACTIVE * np.maximum(1, np.abs(values))) & (program.lower < program.upper)
+    violated = program.infeasibilities(columns_of(point), values) > details.tolerance
+    active = (slack <= _ACTIVE * np.maximum(program.row_unit, np.abs(values))) & (
+        program.lower < program.upper
+    )
     chosen = np.flatnonzero(violated | active)
     chosen = chosen[np.argsort(-(violations * violated)[chosen], kind="stable")]
     if len(chosen) == 0:
@@ -196,7 +206,12 @@ def _constraints(result: Record, point: Point | None, most: int) -> Table | None
         [
             details.outline.constraints[i],
             f"violated by {_violation(violations[i], 4)}" if violated[i] else "active",
-            _at(values[i], program.lower[i], program.upper[i], 0 if violated[i] else 1e-6),
+            _at(
+                values[i],
+                program.lower[i],
+                program.upper[i],
+                0 if violated[i] else 1e-6 * program.row_unit[i],
+            ),
             _limit(program.lower[i]),
             _limit(program.upper[i]),
         ]

@@ -59,7 +59,7 @@ class Experience:
     def add_infeasible(self, end: Candidate | None) -> float:
         """The same, for a run that found nothing feasible."""
         self.failures += 1
-        if self.values or end is None or end.violation >= tuning.NEARING * self.least_violation:
+        if self.values or end is None or end.infeasibility >= tuning.NEARING * self.least_violation:
             return 0.0
-        self.least_violation = end.violation
+        self.least_violation = end.infeasibility
         return tuning.REWARD_FOR_NEARING

@@ -38,8 +38,9 @@ class Finishing:
             return []
         points, tolerance = WithinBounds().batch(search.sampling), search.brief.options.tolerance
         f, rows = program.evaluate(points)
-        phi = program.phi(f, rows, search.schedule[index], tolerance)
-        phi[program.hard_violation(rows) > tolerance] = np.inf
+        holds = program.violations(rows) <= tolerance * program.row_unit
+        phi = program.phi(f, rows, search.schedule[index], holds)
+        phi[~holds[:, program.is_hard].all(axis=1)] = np.inf
         if phi.min() >= search.pool.phi(leader, index):
             return []
         return self._descent("screen", Candidate.at(program, points[phi.argmin()]))

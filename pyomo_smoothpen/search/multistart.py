@@ -206,6 +206,7 @@ class Multistart:
             task.move.is_start,
             tuple(report.forms),
             report.status,
+            end is not None and end.infeasibility <= self.brief.options.tolerance,
             None if defined is None else defined.f,
             None if defined is None else defined.violation,
             report.iterations,

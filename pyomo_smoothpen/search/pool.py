@@ -75,7 +75,8 @@ class Pool:
 
     def phi(self, point: Candidate, stage: int) -> float:
         smoothing = self._schedule[stage]
-        return float(self._program.phi(np.array(point.f), point.rows, smoothing, self._tolerance))
+        holds = point.infeasibilities <= self._tolerance
+        return float(self._program.phi(np.array(point.f), point.rows, smoothing, holds))
 
     def count_hit(self, near: Candidate) -> Candidate | None:
         """Credit the known optimum at which a solve was cut short, and return it."""
@@ -87,7 +88,7 @@ class Pool:
 
     def add(self, point: Candidate, stage: int, is_hit: bool = True) -> None:
         self._challenge_leaders(point, stage)
-        if point.violation > self._tolerance:
+        if point.infeasibility > self._tolerance:
             if self.least_bad is None or self._badness(point) < self._badness(self.least_bad):
                 self._kept.least_bad = point
         elif point.converged:
@@ -123,7 +124,7 @@ class Pool:
         return self.optima[twins[0]] if len(twins) else None
 
     def _challenge_leaders(self, point: Candidate, first_stage: int) -> None:
-        hard = float(self._program.hard_violation(point.rows))
+        hard = float(point.infeasibilities[self._program.is_hard].max(initial=0.0))
         if math.isinf(point.violation):
             hard = math.inf
         for stage in range(first_stage, len(self._schedule)):
@@ -136,13 +137,12 @@ class Pool:
 
     def _handicapped(self, value: float, point: Candidate) -> float:
         program = self._program
-        residuals = program.sides.residuals(point.rows)[: program.sides.inequalities]
-        relaxed = (residuals > 0).any() or not point.converged
+        relaxed = point.infeasibility > 0 or not point.converged
         size = max(abs(value), tuning.RELAXATION_FLOOR * program.objective_unit)
         return float(value + relaxed * tuning.RELAXATION_GAIN * size)
 
     def _badness(self, point: Candidate) -> tuple[float, float]:
         """Undefined rows first; then the total violation, which spares the rows that can be met."""
-        violations = self._program.violations(point.rows)
+        violations = point.infeasibilities
         undefined = np.isinf(violations).sum() + (not math.isfinite(point.f))
         return float(undefined), float(violations[np.isfinite(violations)].sum())

@@ -82,7 +82,7 @@ class Selection:
         most = tuning.FIRST_ITERATIONS if task.origin == USER else math.inf
         work = min(report.iterations, most) + tuning.WORK_PER_SOLVE * len(report.forms) + 1
         self._seen.add_run(work)
-        if end is not None and end.violation <= self._search.brief.options.tolerance:
+        if end is not None and end.infeasibility <= self._search.brief.options.tolerance:
             reward = self._seen.add_feasible(self._program, end, report.last_iterations)
         else:
             reward = self._seen.add_infeasible(end)

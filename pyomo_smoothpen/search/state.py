@@ -28,6 +28,7 @@ class Step:
     is_start: bool
     forms: tuple[str, ...]
     status: str
+    is_feasible: bool
     f: float | None
     violation: float | None
     iterations: int

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import tuning
-from ..moves.opening import Opening
+from ..moves.opening import Opening, is_as_called
 from ..moves.task import Move, Task
 from ..program.tape import Array
 from ..solvers.subproblem import FULL_ITERATIONS
@@ -43,7 +43,7 @@ class UsersStarts:
         search = self._search
         if search.state.stage.index > 0 or self._is_patient or search.pool.optima:
             return []
-        if self._makes_call and not search.brief.program.is_scaled:
+        if self._makes_call and is_as_called(search.brief.program):
             return []  # the opening has given this very problem all that Ipopt would
         if [step.status for step in self._runs_from_model()] != ["iterations"]:
             return []

@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 
 from .. import tuning
-from ..program.tape import INTRINSICS, Array, Indices, Layer, Tape
+from ..program.tape import INTRINSICS, Indices, Layer, Tape
 
 OPERATIONS: dict[Any, Callable[..., Any]] = {
     **{name: getattr(ca, "fabs" if name == "abs" else name) for name in INTRINSICS},
@@ -39,15 +39,13 @@ def pays_for(tape: Tape) -> bool:
 
 
 class ChainRule:
-    """`values` holds every node's expression, in the variables times `x_factor`."""
+    """`values` holds every node's expression, in variables that count in `x_unit`."""
 
-    def __init__(self, tape: Tape, values: Any, outputs: Indices, x_factor: Array) -> None:
+    def __init__(self, tape: Tape, values: Any, outputs: Indices, x_unit: Any) -> None:
         self._tape, self._outputs = tape, outputs
         self._partials: dict[int, tuple[list[Any], dict[tuple[int, int], Any]]] = {}
         # Column i is the gradient of node i.
-        gradients = ca.horzcat(
-            ca.SX(ca.diag(ca.DM(1 / x_factor))), ca.SX(tape.variables, len(tape.constants))
-        )
+        gradients = ca.horzcat(ca.diag(x_unit), ca.SX(tape.variables, len(tape.constants)))
         self._of_operands: dict[int, list[Any]] = {}
         for layer in tape.layers:
             if layer.operation == "sum":
@@ -114,7 +112,7 @@ def _picking(nodes: Indices, count: int) -> Any:
 def summing_terms(layer: Layer) -> Any:
     """The matrix that adds a layer's terms up, with their coefficients, to its nodes."""
     terms, sums = len(layer.coefficients), layer.stop - layer.start
-    pattern = ca.Sparsity(sums, terms, list(range(terms + 1)), layer.sum_of_each_term().tolist())
+    pattern = ca.Sparsity(sums, terms, list(range(terms + 1)), layer.owners().tolist())
     return ca.DM(pattern, layer.coefficients)
 
 

@@ -29,7 +29,7 @@ _STATUS: dict[str, Status] = {
     "Diverging_Iterates": "diverged",
     "User_Requested_Stop": "stopped",
     "Maximum_WallTime_Exceeded": "stopped",
-    "Maximum_CpuTime_Exceeded": "stopped",
+    "Maximum_CpuTime_Exceeded": "iterations",
 }
 _CASADI_OPTIONS = {
     "print_time": False,
@@ -64,11 +64,11 @@ class EmbeddedIpopt:
     def solve(
         self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
     ) -> Outcome:
-        program, n = self._program, self._program.variables
+        n = self._program.variables
 
         def at_known_optimum(x: Array, f: float) -> bool:
             factor = subproblem.objective_factor
-            return is_known is not None and is_known(x[:n] / program.x_factor, f / factor)
+            return is_known is not None and is_known(x[:n] / subproblem.x_factor, f / factor)
 
         with _LOCK, load_libraries().limit(limits=1), captured("stderr"):
             kind = form_of(subproblem)
@@ -94,7 +94,7 @@ class EmbeddedIpopt:
                 if not budget.interrupted:
                     raise
             if budget.interrupted:
-                x = monitor.latest[:n] / program.x_factor
+                x = monitor.latest[:n] / subproblem.x_factor
                 return Outcome(x, "stopped", monitor.calls)
             stats = solver.stats()
             # iter_count is not set if Ipopt gave up before its first iteration.
@@ -104,7 +104,7 @@ class EmbeddedIpopt:
         if not monitor.calls:
             return Outcome(subproblem.x0, status, 0)
         multipliers = compiled.symbolic.form.multipliers(subproblem, -rows, -bounds[:n])
-        return Outcome(x[:n] / program.x_factor, status, iterations, multipliers)
+        return Outcome(x[:n] / subproblem.x_factor, status, iterations, multipliers)
 
 
 class _Compiled:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ _PYOMO_LOCK = threading.Lock()  # Pyomo is not thread-safe
 class ExecutableIpopt:
     def __init__(self, program: Program, settings: IpoptSettings) -> None:
         self._program, self._settings = program, settings
+        self._scratches: dict[bytes, Rebuilt] = {}
         self._forms = {kind: kind(program) for kind in (Form, LiftedForm, SmoothForm)}
 
     def solve(
@@ -45,7 +45,7 @@ class ExecutableIpopt:
         if solution is None:
             return Outcome(subproblem.x0, answer.status, answer.iterations, fault=answer.fault)
 
-        x, bounds = subproblem.x0 * program.x_factor, np.zeros(program.variables)
+        x, bounds = subproblem.x0 * subproblem.x_factor, np.zeros(program.variables)
         for position, column in enumerate(file.columns):
             if column >= 0:
                 if solution.primals:
@@ -56,17 +56,21 @@ class ExecutableIpopt:
         if solution.duals:
             duals[file.rows] = solution.duals
         multipliers = form.multipliers(subproblem, file.sense * duals, file.sense * bounds)
-        return Outcome(x / program.x_factor, answer.status, answer.iterations, multipliers)
+        return Outcome(x / subproblem.x_factor, answer.status, answer.iterations, multipliers)
 
-    @cached_property
-    def _scratch(self) -> Rebuilt:
-        scratch = Rebuilt(self._program, scaled=True)
-        for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
-            scratch.model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    def _scratch(self, x_factor: Array) -> Rebuilt:
+        """The scratch model in these variables. A search changes between very few sets of them."""
+        key = x_factor.tobytes()
+        scratch = self._scratches.pop(key, None)
+        if scratch is None:
+            scratch = Rebuilt(self._program, x_factor)
+            for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
+                scratch.model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+        self._scratches = dict([*self._scratches.items()][-1:]) | {key: scratch}
         return scratch
 
     def _write(self, form: Form, sub: Subproblem) -> NLFile:
-        x_factor, scratch = self._program.x_factor, self._scratch
+        x_factor, scratch = sub.x_factor, self._scratch(sub.x_factor)
         model = scratch.model
         scratch.set_bounds(sub.x_lower * x_factor, sub.x_upper * x_factor)
         for x, value in zip(model.x.values(), (sub.x0 * x_factor).tolist(), strict=True):

@@ -68,7 +68,7 @@ class Form:
             return None
         return Multipliers(
             duals * sub.row_factor / sub.objective_factor,
-            bounds * self.program.x_factor / sub.objective_factor,
+            bounds * sub.x_factor / sub.objective_factor,
         )
 
     @cached_property

@@ -1,10 +1,12 @@
 """Which Ipopt runs, and the options that it gets for each subproblem."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .. import tuning
+from ..model.plain_call import PlainCall
 from .subproblem import Preset, Subproblem
 
 
@@ -46,10 +48,9 @@ class IpoptSettings:
             return "embedded"
         return f"executable ({Path(self.executable).name})"
 
-    def applies_factors(self, subproblem: Subproblem) -> bool:
-        """Whether we scale by `scaling_factor`. Ipopt alone does only under user-scaling."""
-        call = subproblem.call
-        return call is None or (self._has_user_scaling and call.file is None)
+    def applies_users_factors(self, call: PlainCall) -> bool:
+        """Whether Ipopt would scale that call by `scaling_factor`, but has no file with it."""
+        return self._has_user_scaling and call.file is None
 
     @property
     def _has_user_scaling(self) -> bool:
@@ -58,10 +59,15 @@ class IpoptSettings:
     def options_for(self, subproblem: Subproblem) -> dict[str, Any]:
         """Our settings for this subproblem, under the user's own."""
         theirs = dict(self.user_options)
-        if self._has_user_scaling and self.applies_factors(subproblem):
+        if self._has_user_scaling and (subproblem.call is None or subproblem.call.file is None):
             theirs["nlp_scaling_method"] = "none"
         if subproblem.call is not None:
-            return {"max_iter": subproblem.max_iter} | theirs
+            seconds = (
+                {"max_cpu_time": subproblem.max_seconds}
+                if subproblem.max_seconds < math.inf
+                else {}
+            )
+            return {"max_iter": subproblem.max_iter} | seconds | theirs
         least, most = tuning.VIOLATION_RANGE
         violation = max(min(self.tolerance / tuning.TOLERANCE_MARGIN, most), least)
         options = {

@@ -1,5 +1,6 @@
 """What a local solver is asked to solve."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -51,8 +52,10 @@ class Subproblem:
     upper: Array
     objective_factor: float
     row_factor: Array
+    x_factor: Array  # the solver's variables are x times this
     preset: Preset
     max_iter: int
+    max_seconds: float = math.inf
     rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None

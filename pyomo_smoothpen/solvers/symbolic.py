@@ -31,14 +31,14 @@ class _CasadiAlgebra:
 
 
 class Symbolic:
-    """The translation of one program. Its variables are the model's times their scaling_factor."""
+    """The translation of one program. The model's variables are `x` times `x_unit`."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
         tape = program.tape
-        self.x = ca.SX.sym("x", tape.variables)
+        self.x, self.x_unit = ca.SX.sym("x", tape.variables), ca.SX.sym("unit", tape.variables)
         nodes = ca.SX.zeros(tape.nodes)
-        leaves = ca.vertcat(self.x / ca.DM(program.x_factor), ca.DM(tape.constants))
+        leaves = ca.vertcat(self.x * self.x_unit, ca.DM(tape.constants))
         nodes[: leaves.numel()] = leaves
         for layer in tape.layers:
             arguments = [pick(nodes, operand) for operand in layer.operands]
@@ -57,7 +57,7 @@ class Symbolic:
         program = self.program
         if not pays_for(program.tape):
             return None
-        return ChainRule(program.tape, self._nodes, program.outputs, program.x_factor)
+        return ChainRule(program.tape, self._nodes, program.outputs, self.x_unit)
 
 
 class SymbolicForm:
@@ -71,7 +71,8 @@ class SymbolicForm:
             name: ca.SX.sym(name, np.size(value))
             for name, value in form.parameters(example).items()
         }
-        self._point = [ca.vertcat(symbolic.x, self._extra), ca.vertcat(*self._p.values())]
+        p = ca.vertcat(symbolic.x_unit, *self._p.values())
+        self._point = [ca.vertcat(symbolic.x, self._extra), p]
 
     def nlp(self) -> dict[str, Any]:
         """Its x, p, f and g. `arguments` gives the numbers that go with them."""
@@ -104,14 +105,14 @@ class SymbolicForm:
         }
 
     def arguments(self, sub: Subproblem) -> dict[str, Array]:
-        form, x_factor = self.form, self._symbolic.program.x_factor
+        form, x_factor = self.form, sub.x_factor
         own = (sub.x0, sub.x_lower, sub.x_upper)
         x0, lbx, ubx = (
             np.concatenate([values * x_factor, extra])
             for values, extra in zip(own, form.extra_variables(sub), strict=True)
         )
         lbg, ubg = form.limits(sub)
-        p = np.hstack(list(form.parameters(sub).values()))
+        p = np.hstack([1 / x_factor, *form.parameters(sub).values()])
         arguments = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg, "p": p}
         if sub.call is not None:
             given = sub.call.multipliers

@@ -10,6 +10,7 @@ from pyomo.common.collections import ComponentMap
 from .. import tuning
 from ..budget import Budget
 from ..model.problem import Problem
+from ..options import Options
 from ..program.candidate import Candidate
 from ..records.record import Details, some_names
 from ..records.solve import StopReason
@@ -26,12 +27,14 @@ def result_of(setup: Setup, findings: Findings, budget: Budget) -> Result:
     best = optima[0].point if optima else None
     if best is None and (findings.least_bad or rejected):
         best = rejected[0] if rejected else problem.measured(cast(Candidate, findings.least_bad))
-        if best.violation <= tolerance:
+        if best.infeasibility <= tolerance:
             optima = [Entry(best)]
     violations = ComponentMap()
     if best is not None:
         amounts = problem.program.violations(best.rows)
-        for row in sorted(np.flatnonzero(amounts > tolerance), key=lambda row: -amounts[row]):
+        for row in sorted(
+            np.flatnonzero(best.infeasibilities > tolerance), key=lambda row: -amounts[row]
+        ):
             violations[problem.constraints[row]] = float(amounts[row])
 
     def point(candidate: Candidate) -> Point:
@@ -76,7 +79,7 @@ def result_of(setup: Setup, findings: Findings, budget: Budget) -> Result:
             tuple(step.x0 for step in findings.steps if step.is_start and step.x0),
         ),
     )
-    return replace(result, message=_message(result))
+    return replace(result, message=_message(result, best, tolerance))
 
 
 def _confirmed(
@@ -88,7 +91,7 @@ def _confirmed(
     for entry in entries:
         affordable = len(kept) * problem.program.size < tuning.MEASURED_SIZE
         point = problem.measured(entry.point) if affordable else entry.point
-        if point.violation <= tolerance:
+        if point.infeasibility <= tolerance:
             kept.append(Entry(point, entry.hits))
         else:
             rejected.append(point)
@@ -103,7 +106,7 @@ def run_of(setup: Setup, step: Step) -> Run:
         step.origin,
         step.forms,
         step.status,
-        step.violation is not None and step.violation <= setup.settings.tolerance,
+        step.is_feasible,
         None if step.f is None else setup.problem.sense * step.f,
         step.violation,
         step.iterations,
@@ -113,7 +116,19 @@ def run_of(setup: Setup, step: Step) -> Run:
     )
 
 
-def _message(result: Result) -> str:
+def narrowly(point: Candidate | None, tolerance: float) -> str:
+    """A sentence for a point that only a slightly larger tolerance would have accepted."""
+    if point is None or point.infeasibility > tuning.NARROW_MISS * max(
+        tolerance, Options.tolerance
+    ):
+        return ""
+    enough = 10 ** math.ceil(math.log10(point.infeasibility))
+    return (
+        f"That narrowly misses tolerance={tolerance:g}, and would pass with tolerance={enough:g}. "
+    )
+
+
+def _message(result: Result, best: Candidate | None, tolerance: float) -> str:
     if result.stop_reason == "unbounded":
         return (
             "The problem appears unbounded: the objective keeps improving at feasible points, "
@@ -140,7 +155,7 @@ def _message(result: Result) -> str:
         amount = "" if result.max_violation == math.inf else f" by up to {result.max_violation:.3g}"
         text = (
             f"No feasible point was found in {effort}; one may still exist. The least bad point "
-            f"violates {some_names(result.violations)}{amount}. "
+            f"violates {some_names(result.violations)}{amount}. {narrowly(best, tolerance)}"
             "Allow more starts or time, or find few constraints to give up with "
             "pyomo_smoothpen.repair(model) or 'smoothpen repair'."
         )

@@ -45,7 +45,7 @@ class Setup:
 
         problem = read(model, options.targets, options.weights, check_time)
         seconds = clock.elapsed
-        problem = problem if adopt is None else adopt(problem)
+        problem = (problem if adopt is None else adopt(problem)).scaled()
         hints = read_hints(problem, options.start_points, options.sample_box)
         return cls(problem, hints, choose_ipopt(problem.program, options), seconds)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import tuning
 from .tape import COMPARISONS, Array, External, Indices, Layer, Tape
 
 # From an operation's value y and its operands to its derivative in each operand.
@@ -38,6 +39,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "atanh": lambda y, a: (1 / (1 - a * a),),
     "if": lambda y, test, a, b: (np.zeros(len(y)), 1.0 * (test != 0), 1.0 * (test == 0)),
 }
+_POLYNOMIAL = ("sum", "mul", "square", "abs", "if")
 _STEPS = ("floor", "ceil", *COMPARISONS)  # constant wherever they have a slope
 
 
@@ -67,7 +69,7 @@ class Jacobian:
                 first[layer.start : layer.stop + 1] = used
                 continue
             sources, edges = _entries_of(np.concatenate(layer.operands), first)
-            cells = _owners(layer)[edges] * n + columns[sources]
+            cells = layer.owners()[edges] * n + columns[sources]
             cells, targets = np.unique(cells, return_inverse=True)
             counts = np.bincount(cells // max(n, 1), minlength=layer.stop - layer.start)
             first[layer.start + 1 : layer.stop + 1] = used + np.cumsum(counts)
@@ -77,14 +79,17 @@ class Jacobian:
             columns[entries] = cells % max(n, 1)
             self._sweeps.append(_Sweep(layer, sources, edges, targets, entries))
         self._entries = int(first[-1])
-        self._chosen, _ = _entries_of(outputs, first)
-        self._columns = columns[self._chosen]
-        self._offsets = np.r_[0, np.cumsum(first[outputs + 1] - first[outputs])]
+        self._chosen, self.rows = _entries_of(outputs, first)
+        self.columns, self._shape = columns[self._chosen], (len(outputs), n)
 
     def at(self, x: Array) -> Any:
-        """A SciPy CSR array with a row for each output. An undefined slope is not finite."""
+        """A SciPy CSR array with a row for each output."""
         from scipy.sparse import csr_array
 
+        return csr_array((self.entries(x), (self.rows, self.columns)), self._shape)
+
+    def entries(self, x: Array) -> Array:
+        """The slope for each of `rows` and `columns`. An undefined one is not finite."""
         values = self._tape.values(x[:, None])[:, 0]
         slopes = np.ones(self._entries)
         with np.errstate(all="ignore"):
@@ -94,8 +99,23 @@ class Jacobian:
                 if sweep.layer.operation == "if":  # a branch that is not taken may be undefined
                     terms[partials == 0] = 0.0
                 slopes[sweep.entries] = np.bincount(sweep.targets, terms)
-        shape = (len(self._offsets) - 1, len(x))
-        return csr_array((slopes[self._chosen], self._columns, self._offsets), shape, copy=True)
+        return slopes[self._chosen]
+
+
+def term_sizes(tape: Tape, x: Array) -> Array:
+    """The size of the terms behind each node, to which its rounding error is proportional."""
+    values = tape.values(x[:, None])[:, 0]
+    sizes = np.abs(values)
+    for layer in tape.layers:
+        own = sizes[layer.start : layer.stop]
+        if layer.operation in _STEPS or isinstance(layer.operation, External):
+            continue
+        parts = np.abs(_partials(layer, values)) * sizes[np.concatenate(layer.operands)]
+        passed_on = np.bincount(layer.owners(), np.where(np.isfinite(parts), parts, 0.0))
+        if layer.operation not in _POLYNOMIAL:  # near a pole, a slope excuses nothing
+            passed_on = np.minimum(passed_on, tuning.MOST_AMPLIFICATION * own)
+        np.maximum(own, passed_on, out=own)
+    return np.where(np.isfinite(sizes), sizes, 0.0)
 
 
 def _entries_of(nodes: Indices, first: Indices) -> tuple[Indices, Indices]:
@@ -104,13 +124,6 @@ def _entries_of(nodes: Indices, first: Indices) -> tuple[Indices, Indices]:
     positions = np.repeat(np.arange(len(nodes)), counts)
     shifts = first[nodes] - (np.cumsum(counts) - counts)
     return np.arange(len(positions)) + shifts[positions], positions
-
-
-def _owners(layer: Layer) -> Indices:
-    """For each operand, the node of the layer that uses it."""
-    if layer.operation == "sum":
-        return layer.sum_of_each_term()
-    return np.tile(np.arange(layer.stop - layer.start), len(layer.operands))
 
 
 def _partials(layer: Layer, values: Array) -> Array:

@@ -1,0 +1,71 @@
+"""Which nodes have a known sign, and which can only do harm by growing."""
+
+import numpy as np
+
+from .program import Program
+from .tape import Array, Layer, Mask
+
+_NEVER_NEGATIVE = ("square", "abs", "sqrt", "exp", "cosh", "acos", "acosh")
+_ODD = ("sinh", "tanh", "asin", "atan", "asinh", "atanh")
+_INCREASING = (*_ODD, "exp", "sqrt", "log", "log10", "acosh")
+_VALLEYS = ("square", "abs", "cosh")
+
+
+def signs_of(program: Program) -> Array:
+    """For each node, 1 if it is never negative within the bounds, −1 if never positive, else 0."""
+    tape = program.tape
+    signs = np.zeros(tape.nodes)
+    signs[: tape.variables] = np.where(program.x_lower >= 0, 1, -1 * (program.x_upper <= 0))
+    signs[tape.variables : tape.variables + len(tape.constants)] = np.where(
+        tape.constants < 0, -1, 1
+    )
+    for layer in tape.layers:
+        own, first = signs[layer.start : layer.stop], signs[layer.operands[0]]
+        if layer.operation == "sum":
+            terms = first * np.sign(layer.coefficients)
+            least, most = (
+                extreme.reduceat(terms, layer.offsets) for extreme in (np.minimum, np.maximum)
+            )
+            own[:] = least * (least == most)
+        elif layer.operation in ("mul", "div"):
+            own[:] = first * signs[layer.operands[1]]
+        elif layer.operation in _NEVER_NEGATIVE:
+            own[:] = 1
+        elif layer.operation in _ODD:
+            own[:] = first
+        elif layer.operation == "pow":
+            own[:] = first > 0
+    return signs
+
+
+def never_helped_by_growth(program: Program, signs: Array) -> Mask:
+    """The nodes whose growth, with their sign kept, cannot lower f or make a row hold."""
+    tape, rows = program.tape, program.outputs[1:]
+    rise_helps, fall_helps = np.zeros((2, tape.nodes), dtype=bool)
+    fall_helps[program.outputs[0]] = True
+    fall_helps[rows[np.isfinite(program.upper)]] = True
+    rise_helps[rows[np.isfinite(program.lower)]] = True
+    for layer in reversed(tape.layers):
+        owners = layer.start + layer.owners()
+        slopes, operands = _slope_signs(layer, signs), np.concatenate(layer.operands)
+        rise, fall = rise_helps[owners], fall_helps[owners]
+        rise_helps[operands[(rise & (slopes >= 0)) | (fall & (slopes <= 0))]] = True
+        fall_helps[operands[(fall & (slopes >= 0)) | (rise & (slopes <= 0))]] = True
+    return ~rise_helps
+
+
+def _slope_signs(layer: Layer, signs: Array) -> Array:
+    """The sign of each node's derivative in each of its operands, or 0 where it varies."""
+    operation, of_operands = layer.operation, [signs[operand] for operand in layer.operands]
+    unknown = np.zeros(layer.stop - layer.start)
+    if operation == "sum":
+        return np.asarray(np.sign(layer.coefficients))
+    if operation == "mul":
+        return np.r_[of_operands[1], of_operands[0]]
+    if operation == "div":
+        return np.r_[of_operands[1], -of_operands[0] * np.abs(of_operands[1])]
+    if operation == "pow":
+        return np.r_[of_operands[1] * (of_operands[0] > 0), unknown]
+    if operation in _VALLEYS:
+        return of_operands[0]
+    return np.tile(unknown + (operation in _INCREASING), len(of_operands))

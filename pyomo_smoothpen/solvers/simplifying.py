@@ -1,0 +1,84 @@
+"""A local solver that hands each subproblem on in terms of the simplified program."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..budget import Budget
+from ..program.candidate import Multipliers
+from ..program.program import Program
+from ..program.simplification import Simplified
+from ..program.tape import Array
+from .interface import IsKnown, LocalSolver, Outcome
+from .subproblem import Lift, Preset, Subproblem
+
+
+class SimplifyingSolver:
+    """With kinks, it solves the smoothed program, and finishes on the sides that this ends on."""
+
+    def __init__(self, program: Program, build: Callable[[Program], LocalSolver]) -> None:
+        self._program, self._build = program, build
+        self._smoothed = _Reduced(Simplified(program, smooths_kinks=True), build)
+
+    @cached_property
+    def _signed(self) -> "_Reduced":
+        return _Reduced(Simplified(self._program, smooths_kinks=False), self._build)
+
+    def solve(
+        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
+    ) -> Outcome:
+        first = self._smoothed.solve(subproblem, budget, is_known)
+        if not self._smoothed.reduction.has_kinks or subproblem.rough:
+            return first
+        if first.status in ("known", "stopped", "diverged") or not np.isfinite(first.x).all():
+            return first
+        preset: Preset = "polish" if subproblem.preset == "polish" else "interior"
+        last = self._signed.solve(replace(subproblem, x0=first.x, preset=preset), budget, is_known)
+        return replace(last, iterations=first.iterations + last.iterations)
+
+
+class _Reduced:
+    def __init__(self, reduction: Simplified, build: Callable[[Program], LocalSolver]) -> None:
+        self.reduction = reduction
+        self._solver = build(reduction.program) if reduction.program.variables else None
+
+    def solve(self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None) -> Outcome:
+        reduction = self.reduction
+
+        def is_known_here(x: Array, f: float) -> bool:
+            return is_known is not None and is_known(reduction.original_x(x), f)
+
+        if self._solver is None:
+            none = Multipliers(np.zeros(len(subproblem.lower)), np.empty(0))
+            outcome = Outcome(np.empty(0), "converged", 0, none)
+        else:
+            outcome = self._solver.solve(self._applied(subproblem), budget, is_known_here)
+        x = reduction.original_x(outcome.x)
+        multipliers = outcome.multipliers and reduction.original_multipliers(x, outcome.multipliers)
+        return replace(outcome, x=x, multipliers=multipliers)
+
+    def _applied(self, sub: Subproblem) -> Subproblem:
+        program, kept = self.reduction.program, self.reduction.kept
+        x0, x_lower, x_upper = self.reduction.added_columns(sub.x0)
+        added = slice(len(sub.lower), None)
+        return replace(
+            sub,
+            x0=np.r_[sub.x0[kept], x0],
+            x_lower=np.r_[sub.x_lower[kept], x_lower],
+            x_upper=np.r_[sub.x_upper[kept], x_upper],
+            x_factor=np.r_[sub.x_factor[kept], program.x_factor[len(kept) :]],
+            lower=np.where(program.is_constant, -np.inf, np.r_[sub.lower, program.lower[added]]),
+            upper=np.where(program.is_constant, np.inf, np.r_[sub.upper, program.upper[added]]),
+            row_factor=np.r_[sub.row_factor, program.row_factor[added]],
+            lift=sub.lift and self._widened(sub.lift),
+        )
+
+    def _widened(self, lift: Lift) -> Lift:
+        """With no room for the added sides."""
+        arrays = np.zeros((len(fields(Lift)) - 1, len(self.reduction.program.sides)))
+        arrays[:, self.reduction.sides()] = [
+            getattr(lift, field.name) for field in fields(Lift)[1:]
+        ]
+        return Lift(lift.exponent, *arrays)
