@@ -23,6 +23,7 @@ def _loading_as(current: Any) -> type:
         if current is Program:  # every row had the same, absolute tolerance
             rows, columns = len(state["lower"]), len(state["x_lower"])
             state |= {"objective_unit": 1.0, "row_unit": np.ones(rows)}
+            state |= {"least_size": np.full(rows, np.inf)}
             state |= {"x_unit": np.ones(columns), "x_reach": np.ones(columns)}
         object.__setattr__(self, "__class__", current)
         vars(self).update({field.name: state.get(field.name) for field in fields(current)})

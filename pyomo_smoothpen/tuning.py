@@ -36,12 +36,14 @@ UNIT_EVIDENCE = (0.01, 0.01)  # that it has size 1, which settles what nothing e
 ARGUMENT_EVIDENCE = (1.0, 2.0)  # that the argument of exp, sin and the like has size 1
 LOG_EVIDENCE = (0.2, 0.2)  # the same for a logarithm, which takes any size
 VALUE_EVIDENCE = (5.0, 5.0)  # that such a function's value has size 1
-EXP_EVIDENCE = (0.5, 0.5)  # the same for exp, which gives any size
-MAY_BE_NOISE = 1e-11  # a smaller number is no evidence,
+EXP_EVIDENCE = (0.05, 0.05)  # the same for exp, which gives any size
+LARGEST_NOISE = 1e-9  # a smaller number is the noise of a subtraction,
+NOISE_BITS = 8  # if it has no more bits than this
+MAY_BE_NOISE = 1e-11  # in a linear row, any smaller number is no evidence either,
 NOISE_DECADES = 11  # if the rest makes the same thing this much larger
 FIT_KNEE = 0.5  # in decades: evidence that is further off pulls no harder
 FIT_ROUNDS = 6  # of reweighting
-DENSE_FIT = 1e7  # up to this many multiplications, a round is solved directly
+DENSE_FIT = 2e6  # up to this many multiplications, a round is solved directly
 FIT_ITERATIONS = 60  # of conjugate gradients in each round,
 FIT_ACCURACY = 3e-3  # or until no step is larger than this, in decades
 
@@ -52,16 +54,18 @@ SLOPE_SHARES = (0.3, 1.0)  # with each variable at this share of its size
 ORDINARY_VARIABLE = (1e-2, 1e4)  # a size that needs no scaling,
 ORDINARY_SHARE = 0.9  # if this share of the variables has one
 SIZE_IN_UNITS = 3.0  # what scaling makes of any other size
-ORDINARY_OBJECTIVE = 1.0  # below this size, values of f are compared on a finer unit than 1
 SMALL_ROW = 1e-2  # a smaller row is held to its own size
 LARGE_ROW = 1e4  # a larger one is scaled down to this size
 NARROW_MISS = 1e3  # in tolerances: of a point this close, the message names that option
-IDLE_LIMIT = 1e6  # a limit beyond 1e19 is none if it is this many times the row's size
+IDLE_LIMIT = 1e6  # a limit beyond 1e19 is none if it is this many times the size of what it limits
 ROUNDING_ERRORS = 4  # a row's rounding error, in machine epsilons of its terms
-ROUNDING_REACH = 1e3  # a variable without bounds counts in that up to this many times its size
+ROUNDING_REACH = 1e3  # beyond this many times a variable's size, rounding excuses no contradiction:
+CONTRADICTION = 1e-9  # rows of which a step leaves this share of the violation,
+CONTRADICTION_ROUNDS = 6  # after this many revisions of the rows that it holds
 MOST_AMPLIFICATION = 1e3  # the most that one function may magnify a rounding error
 ROUNDING_MARGIN = 100  # a solver is asked for no less than this many rounding errors
 OUTGROWN = 1e4  # in its unit: a variable this large gets a new one near its end
+SHRUNKEN = 1e-7  # and so does one this small, if its bounds keep it from 0
 OBJECTIVE_SCALES = (1e-2, 1e6)  # a finish scales an objective that varies less or more,
 FAINT_OBJECTIVE_TO = 1.0  # the former to this
 REFITS = 3  # how often a finish goes on with new factors,
@@ -71,6 +75,7 @@ KINK_SMOOTHING = 1e-3  # the δ of √(u² + δ²), in sizes of u
 # Projection onto the constraints
 
 ALMOST_FEASIBLE = 1e-2  # in scaled units: a failed solve that ends this close is mended
+EXACT = 1e-13  # a smaller infeasibility is as good as none, once f has stopped moving
 PROJECTION_STEPS = 40  # Newton's method needs this many where a constraint's slope vanishes
 PROJECTION_GAIN = 0.7  # a step that leaves more of the infeasibility is idle,
 PROJECTION_PATIENCE = 3  # and this many in a row end the attempt
@@ -78,7 +83,7 @@ PROJECTION_SUCCESS = 0.1  # an attempt that leaves more is dropped
 PROJECTION_BOUND_PASSES = 3  # how often a step is redone without the variables that hit a bound
 PROJECTED_PLACE = 1e-2  # an optimum that moves further is no longer known to be one
 LEAST_ROOM = 1e-8  # in its size: what a variable at its bound is taken to have
-DENSE_PROJECTION = 20_000  # a matrix of up to this many entries is treated as dense
+DENSE_PROJECTION = 8_000  # a matrix of up to this many entries is dense, and BLAS uses one thread
 
 # When points and values are the same
 
@@ -98,6 +103,9 @@ CREDIBLE_SHARE = 1e-2  # the most of f that multipliers, huge at a degenerate po
 
 # The pool
 
+UNFINISHED_TOLERANCE = (
+    1e-3  # in tolerances: only within it can an unconverged point beat an optimum
+)
 MOST_OPTIMA = 50  # that are kept
 LEAST_OPTIMA = 3  # that are kept, however large the program
 MOST_OPTIMA_PER_VALUE = 10  # a flat valley holds endless distinct points
@@ -228,7 +236,7 @@ PULL_MARGIN = 1.001  # a side moves outside if f pulls this much harder than p p
 # Unboundedness
 
 POLE = 1e50  # in its units, an objective this low is looked into
-POLE_DISTANCE = 1e-12  # in its units, a variable this small may be running into a pole at 0
+POLE_DISTANCE = 1e-4  # in its units, a variable this small may be running into a pole at 0
 RAY_GROWTH = 1.1  # of each step along a ray,
 RAY_STEPS = 500  # up to this many,
 ABYSS = 1e250  # on which an objective this low has reached the end of floating point

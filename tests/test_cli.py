@@ -38,7 +38,7 @@ def run(tmp_path, capfd):
         for name, content in {"model_py": source, **others}.items():
             raw = content if isinstance(content, bytes) else content.encode()
             (folder / ".".join(name.rsplit("_", 1))).write_bytes(raw)
-        data = [str(folder / "data.dat")] if "data_dat" in others else []
+        data = [str(folder / name.replace("_", ".")) for name in others if not name.endswith("_py")]
         status = main([command, str(folder / "model.py"), "--starts=2", *data, *flags])
         return status, *capfd.readouterr()
 
@@ -69,6 +69,27 @@ def test_model_files_as_people_save_them(source, run):
 def test_an_abstract_model_with_data(encoding, run):
     status, output, _ = run(ABSTRACT, "--json", data_dat="param limit := 3;\r\n".encode(encoding))
     assert status == 0 and json.loads(output)["point"]["x"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("LIMITS_DAT", b"param limit := 3;\r\n\x1a"),
+        ("limits_txt", b"# old Mac\rparam limit := 3;\r"),
+        ("limits_dat", "# Größe\nparam limit /* in m³ */ := 3;".encode("cp1252")),
+        ("limits_dat", "param limit := 3;".encode("utf-16-le")),
+        ("LIMITS_JSON", '{"limit": 3}'.encode("utf-8-sig")),
+    ],
+)
+def test_data_however_it_was_saved(name, content, run):
+    status, output, _ = run(ABSTRACT, "--json", **{name: content})
+    assert status == 0 and json.loads(output)["point"]["x"] == pytest.approx(3)
+
+
+def test_a_name_in_a_legacy_code_page_is_not_guessed(run):
+    data = 'param limit := 3;\nset sites := "Köln # 1";'.encode("cp850")
+    status, _, errors = run(ABSTRACT, data_dat=data)
+    assert status == 2 and "data.dat, line 2" in errors and "Save it as UTF-8" in errors
 
 
 def test_a_flag_chooses_among_models(run):

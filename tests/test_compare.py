@@ -75,7 +75,7 @@ def test_ipopts_own_optimum_is_feasible_and_no_winner(limit, as_row, ipopt_on_pa
     rows = [lambda m: m.x <= limit] * as_row
     model = model_of(lambda m: 50 * (limit - m.x), *rows, x=(0, None if as_row else limit))
     comparison = sp.compare(model, starts=2, solvers=["ipopt"])
-    assert comparison.rows[-1].max_violation > 1e-6 and comparison.rows[-1].objective < -1e-4
+    assert "moved back" in comparison.rows[-1].message and comparison.rows[-1].objective == 0
     assert all(row.feasible and row.converged and row.hits for row in comparison.rows)
     assert comparison.verdict.startswith("A tie")
 

@@ -9,6 +9,7 @@ from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.moves import subproblems
 from pyomo_smoothpen.program import reductions
 from pyomo_smoothpen.program.candidate import Candidate
+from pyomo_smoothpen.program.simplification import Simplified
 from pyomo_smoothpen.program.tape import INTRINSICS
 from pyomo_smoothpen.solvers.factory import build_solver
 from pyomo_smoothpen.solvers.ipopt_settings import IpoptSettings
@@ -61,11 +62,11 @@ def solved(program):
 
 
 def program_with_an_idle_row():
-    rows = (lambda m: m.x + m.y <= 9, lambda m: m.x**2 <= 4)
-    model = model_of(lambda m: 3 * m.y - m.x, *rows, x=(0, 5), y=(1, 5))
+    rows = (lambda m: m.x + m.y <= 9, lambda m: m.x**2 + abs(m.y - 3) + m.z <= 8)
+    model = model_of(lambda m: 3 * m.y - m.x, *rows, x=(0, 5), y=(1, 2.5), z=(2, 2))
     model.scaling_factor = pyo.Suffix()
     model.scaling_factor.update([(model.y, 10), (model.c2, 0.1)])
-    return read(model).program
+    return read(model).scaled().program
 
 
 def freed_and_fewer(program):
@@ -76,7 +77,7 @@ def freed_and_fewer(program):
 @pytest.mark.parametrize(
     "reduce",
     [
-        reductions.Unscaled,
+        lambda program: Simplified(program, smooths_kinks=False),
         lambda program: reductions.SomeRows(program, np.array([False, True])),
         lambda program: reductions.BoundsAsRows(program, np.array([0])),
         lambda program: reductions.WidenedLimits(program, np.array([True, False]), np.full(2, 20)),

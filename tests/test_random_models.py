@@ -62,8 +62,10 @@ def test_values_and_gradients_match_pyomos(seed):
 
     symbolic = Symbolic(problem.program)
     outputs = casadi.vertcat(symbolic.f, symbolic.rows)
-    embedded = casadi.Function("all", [symbolic.x], [outputs, casadi.jacobian(outputs, symbolic.x)])
-    their_values, their_gradients = embedded(problem.start)
+    embedded = casadi.Function(
+        "all", [symbolic.x, symbolic.x_unit], [outputs, casadi.jacobian(outputs, symbolic.x)]
+    )
+    their_values, their_gradients = embedded(problem.start, 1)
     assert their_values.full().ravel() == pytest.approx(values)
     assert their_gradients.full() == pytest.approx(np.array(gradients, dtype=float))
 

@@ -105,6 +105,9 @@ def _peer_entry(setup: Setup, name: str, time_limit: float | None) -> _Entry:
             ComparisonRow(name, "missing" if answer.seconds is None else "failed", **facts)
         )
     x = judging.without_relaxation(setup.problem.program, answer.x, setup.settings.tolerance)
+    if x is not answer.x:
+        moved = "Its point was just outside its limits, and was moved back onto them."
+        facts["message"] = f"{answer.message} {moved}".strip()
     return _judged(setup, name, Point(setup.outline, x), answer.converged, solves=1, **facts)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import tuning
 from ..program.candidate import Candidate, credible, distances, worth_of_tolerances
+from ..program.feasibility import bound_infeasibilities
 from ..program.program import Program
 from ..program.projection import made_exact
 from ..program.tape import Array
@@ -20,7 +21,7 @@ _IPOPT_TOLERANCE = 1e-4
 def with_bounds_measured(program: Program, point: Candidate) -> Candidate:
     """The point, with its violation and infeasibility counting the variables' bounds too."""
     beyond = float(np.abs(point.x - program.clip(point.x)).max(initial=0.0))
-    infeasibility = float(program.bound_infeasibilities(point.x).max(initial=0.0))
+    infeasibility = float(bound_infeasibilities(program, point.x).max(initial=0.0))
     return replace(
         point,
         violation=max(point.violation, beyond),

@@ -15,8 +15,9 @@ from pyomo.core.expr.visitor import evaluate_expression
 
 from ..errors import ModelError
 from ..program.candidate import Candidate, Multipliers
-from ..program.program import NO_LIMIT, Program
-from ..program.scaling import UsersFactors, scaled
+from ..program.feasibility import infeasibilities, units_and_rounding
+from ..program.program import Program
+from ..program.scaling import UsersFactors, scaled, without_idle_limits
 from ..program.tape import Array
 from . import checks, selection
 from .components import Components
@@ -57,8 +58,8 @@ class Problem(Components):
         if not 0 < point.infeasibility < np.inf:
             return point
         # Two ways of adding up may fall on either side of what counts as a rounding error.
-        agrees = np.abs(bodies - rows[0]) <= program.rounding_errors(x)
-        by_row = point.infeasibilities * ~(agrees & (program.infeasibilities(x, rows[0]) == 0))
+        agrees = np.abs(bodies - rows[0]) <= units_and_rounding(program, x)[1]
+        by_row = point.infeasibilities * ~(agrees & (infeasibilities(program, x, rows[0]) == 0))
         return replace(point, infeasibility=float(by_row.max()), infeasibilities=by_row)
 
     @contextmanager
@@ -108,9 +109,7 @@ def read(
         factors = _scaling_factors(model, [objective, *constraints, *variables])
     lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
     x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
-    is_range = x_lower < x_upper
-    x_lower[is_range & (x_lower <= -NO_LIMIT)] = -np.inf
-    x_upper[is_range & (x_upper >= NO_LIMIT)] = np.inf
+    x_lower, x_upper = without_idle_limits(x_lower, x_upper, np.abs(np.clip(0, x_lower, x_upper)))
     program = Program(
         tape,
         nodes,
@@ -124,6 +123,7 @@ def read(
         x_factor=np.ones(len(variables)),
         objective_unit=1.0,
         row_unit=np.ones(len(constraints)),
+        least_size=np.full(len(constraints), np.inf),
         x_unit=np.ones(len(variables)),
         x_reach=np.ones(len(variables)),
     )

@@ -73,8 +73,10 @@ class LocalSearch:
         self.report = Report()
         self._solver = solver
 
-    def scales_near(self, x: Array) -> Scales:
-        return scales_near(self.program, x, self.rng)
+    def scales_near(self, x: Array, is_close_up: bool = False) -> Scales:
+        program = self.program
+        x_factor = subproblems.x_factor_near(program, x) if is_close_up else program.x_factor
+        return scales_near(program, x, x_factor, self.rng)
 
     def solve(self, form: str, subproblem: Subproblem, may_end_early: bool = False) -> Outcome:
         """One solve, which the report lists under the name `form`."""
@@ -132,14 +134,15 @@ class LocalSearch:
             if self.report.status not in ("converged", "failed") or not np.isfinite(end.violation):
                 break
             last, (subproblem, scales) = subproblem, self._fitted(end.x, "interior")
-            if not _is_far_from(subproblem, last):
+            has_moved = self.report.status == "converged" and not end.converged
+            if not (has_moved or _is_far_from(subproblem, last)):
                 break
             end = self._better_of(end, self.report.status, self._finish(subproblem, scales))
         return end
 
     def _fitted(self, x: Array, preset: Preset) -> tuple[Subproblem, Scales | None]:
         max_iter = tuning.POLISH_ITERATIONS if preset == "polish" else self.plan.max_iter
-        scales = self.scales_near(x) if self.plan.rescales else None
+        scales = self.scales_near(x, preset in MENDING_PRESETS) if self.plan.rescales else None
         subproblem = subproblems.direct(self.program, x, preset, max_iter, scales)
         if preset in MENDING_PRESETS:
             subproblem = subproblems.close_up(self.program, subproblem, self.tolerance)

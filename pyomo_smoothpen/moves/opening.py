@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from .. import tuning
 from ..model.plain_call import PlainCall
 from ..program.candidate import Candidate, credible, worth_of_tolerances

@@ -18,7 +18,7 @@ class StageDescent(Move):
         program, plan = local.program, local.plan
         here = Candidate.at(program, plan.x0)
         outside = _violated(local, here)
-        scales = local.scales_near(plan.x0)
+        scales = local.scales_near(plan.x0, is_close_up=True)
         # Tiny bands, the usual case, leave a converged point where it is.
         preset: Preset = "polish" if local.is_feasible(here) else "warm"
         for _ in range(tuning.STAGE_SOLVES):

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import tuning
 from ..model.plain_call import PlainCall
+from ..program.feasibility import units_and_rounding
 from ..program.program import Program
 from ..program.tape import Array, Mask
 from ..smoothing import Smoothing
@@ -47,9 +48,8 @@ def close_up(program: Program, subproblem: Subproblem, tolerance: float) -> Subp
     they imply ours, unless its rounding error is larger than that.
     """
     x0 = subproblem.x0
-    allowed = np.maximum(
-        program.row_unit, tuning.ROUNDING_MARGIN * program.rounding_errors(x0) / tolerance
-    )
+    units, rounding = units_and_rounding(program, x0)
+    allowed = np.maximum(units, tuning.ROUNDING_MARGIN * rounding / tolerance)
     return replace(
         subproblem,
         row_factor=np.maximum(subproblem.row_factor, 1 / allowed),
@@ -58,9 +58,10 @@ def close_up(program: Program, subproblem: Subproblem, tolerance: float) -> Subp
 
 
 def x_factor_near(program: Program, x: Array) -> Array:
-    """The program's own, but for variables that have outgrown them."""
-    is_outgrown = np.abs(x) * program.x_factor > tuning.OUTGROWN
-    return np.where(is_outgrown, 2.0 ** -np.frexp(x)[1], program.x_factor)
+    """The program's own, but for a variable that is far larger, or far smaller and never 0."""
+    size, is_never_0 = np.abs(x) * program.x_factor, (program.x_lower > 0) | (program.x_upper < 0)
+    is_off = (size > tuning.OUTGROWN) | (is_never_0 & (size < tuning.SHRUNKEN))
+    return np.where(is_off, 2.0 ** -np.frexp(x)[1], program.x_factor)
 
 
 def plain(program: Program, call: PlainCall, with_factors: bool, fast_mumps: bool) -> Subproblem:

@@ -73,8 +73,7 @@ def _follow_outwards(
         )
         if not is_held:
             return False, point if point.converged and local.is_feasible(point) else None
-        far_out = replace(program, x_reach=np.abs(point.x))
-        if not (far_out.infeasibilities(point.x, point.rows) <= local.tolerance).all():
+        if not local.is_feasible(point):
             is_beyond = np.abs(x * open_ended).max() > beyond_data
             return is_beyond and _keeps_falling(values, program.objective_unit), None
         x, values, radius = point.x, [*values, point.f], radius * tuning.PROBE_GROWTH

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import tuning
+from .feasibility import infeasibilities
 from .program import Program
 from .tape import Array, Indices
 
@@ -53,7 +54,7 @@ class Candidate:
     ) -> "Candidate":
         defined = math.isfinite(f) and np.isfinite(x).all()
         violation = float(program.violations(rows).max(initial=0.0)) if defined else math.inf
-        by_row = program.infeasibilities(x, rows)
+        by_row = infeasibilities(program, x, rows)
         infeasibility = float(by_row.max(initial=0.0)) if defined else math.inf
         return cls(x, f, rows, violation, infeasibility, by_row, converged, multipliers)
 

@@ -80,13 +80,13 @@ class Jacobian:
             self._sweeps.append(_Sweep(layer, sources, edges, targets, entries))
         self._entries = int(first[-1])
         self._chosen, self.rows = _entries_of(outputs, first)
-        self.columns, self._shape = columns[self._chosen], (len(outputs), n)
+        self.columns, self.outputs = columns[self._chosen], len(outputs)
 
     def at(self, x: Array) -> Any:
         """A SciPy CSR array with a row for each output."""
         from scipy.sparse import csr_array
 
-        return csr_array((self.entries(x), (self.rows, self.columns)), self._shape)
+        return csr_array((self.entries(x), (self.rows, self.columns)), (self.outputs, len(x)))
 
     def entries(self, x: Array) -> Array:
         """The slope for each of `rows` and `columns`. An undefined one is not finite."""

@@ -20,6 +20,7 @@ _POWERS = {
     **{"mul": (1.0, 1.0), "div": (1.0, -1.0), "square": (2.0,), "sqrt": (0.5,)},
     **dict.fromkeys(("abs", "floor", "ceil"), (1.0,)),
 }
+_RIDGE = 1e-9  # for an unknown of which all the evidence is set aside
 _EXTREME = 150  # decades, whose square is still finite
 
 
@@ -41,6 +42,21 @@ def magnitudes_of(program: Program, start: Array, known: Array) -> Magnitudes:
     sizes = 10 ** decades.clip(-_EXTREME, _EXTREME)
     variables = np.where(np.isnan(known), sizes[: program.variables].clip(least, most), known)
     return Magnitudes(variables, sizes[program.variables :])
+
+
+def is_noise(numbers: Array) -> Mask:
+    """Whether each is 0, or what subtracting equal numbers leaves: tiny, and with very few bits."""
+    bits = np.ldexp(np.frexp(numbers)[0], tuning.NOISE_BITS)
+    return np.asarray((np.abs(numbers) < tuning.LARGEST_NOISE) & (bits == np.round(bits)))
+
+
+def is_linear(tape: Tape) -> Mask:
+    """For each node."""
+
+    def curved_parts(layer: Layer, below: Array) -> Array:
+        return np.minimum(below + (layer.operation != "sum"), 1.0)
+
+    return np.asarray(tape.counts(np.zeros(tape.nodes), curved_parts) == 0)
 
 
 def _sums_only_in_objective(program: Program) -> Mask:
@@ -89,7 +105,7 @@ class _Fit:
     def __init__(self, tape: Tape) -> None:
         self._tape, self._one = tape, tape.nodes
         self._layers: list[Layer] = []
-        self._place = np.arange(tape.nodes)
+        self._place, self._is_linear = np.arange(tape.nodes), is_linear(tape)
         self._residuals: list[Indices] = [np.empty(0, np.intp)]
         self._weights: list[Array] = [np.empty((0, 2))]
         self._may_be_noise: list[Mask] = [np.empty(0, dtype=bool)]
@@ -102,9 +118,10 @@ class _Fit:
     def add(self, nodes: Indices, sizes: Array, evidence: tuple[float, float]) -> None:
         """Evidence that the nodes have these sizes. One of 0, or not finite, is none."""
         decades = _decades(sizes)
-        speaks = np.isfinite(decades)
+        speaks = np.isfinite(decades) & ~is_noise(sizes)
         ratios = self._sums(-decades[speaks], (1.0, nodes[speaks]))
-        self._require(ratios, evidence, np.abs(sizes[speaks]) < tuning.MAY_BE_NOISE)
+        is_tiny = np.abs(sizes[speaks]) < tuning.MAY_BE_NOISE
+        self._require(ratios, evidence, is_tiny & self._is_linear[nodes[speaks]])
 
     def add_layer(self, layer: Layer, is_objective: Mask) -> None:
         nodes, operands = np.arange(layer.start, layer.stop), layer.operands
@@ -121,8 +138,9 @@ class _Fit:
             self._place[nodes[fixed]] = self._sums(
                 0 * ones[fixed], (power[fixed], operands[0][fixed])
             )
-            for sized in (nodes, *operands):
-                self.add(sized[~fixed], ones[~fixed], tuning.VALUE_EVIDENCE)
+            self.add(nodes[~fixed], ones[~fixed], tuning.EXP_EVIDENCE)
+            for operand in operands:
+                self.add(operand[~fixed], ones[~fixed], tuning.ARGUMENT_EVIDENCE)
         elif operation == "if":
             for branch in operands[1:]:
                 counts = self._constants[branch] != 0
@@ -140,17 +158,18 @@ class _Fit:
     def _add_sums(self, layer: Layer, is_objective: Mask) -> None:
         owners, terms = layer.owners(), layer.operands[0]
         sums, decades = layer.start + owners, np.nan_to_num(_decades(layer.coefficients), neginf=0)
-        is_offset = is_objective[owners] & ~np.isnan(self._constants[terms])
+        constants = np.abs(layer.coefficients * self._constants[terms])  # NaN for other terms
+        is_offset = (is_objective[owners] & ~np.isnan(constants)) | is_noise(constants)
+        is_doubtful = (constants < tuning.MAY_BE_NOISE) & self._is_linear[sums]
         is_alone = np.bincount(owners, ~is_offset)[owners] == 1
         exact = is_alone & ~is_offset
         self._place[sums[exact]] = self._sums(decades[exact], (1.0, terms[exact]))
         for chosen, evidence in (
-            (~is_alone & ~is_objective[owners], tuning.TERM_EVIDENCE),
+            (~is_alone & ~is_objective[owners] & ~is_offset, tuning.TERM_EVIDENCE),
             (~is_alone & is_objective[owners] & ~is_offset, tuning.OBJECTIVE_EVIDENCE),
         ):
             ratios = self._sums(-decades[chosen], (1.0, sums[chosen]), (-1.0, terms[chosen]))
-            constants = np.abs(layer.coefficients * self._constants[terms])[chosen]
-            self._require(ratios, evidence, constants < tuning.MAY_BE_NOISE)
+            self._require(ratios, evidence, is_doubtful[chosen])
 
     def _sums(self, offsets: Array, *terms: tuple[float | Array, Indices]) -> Indices:
         """New nodes: each offset plus the given multiples of the logarithms of the given nodes."""
@@ -185,7 +204,7 @@ class _Fit:
         used, columns = np.unique(jacobian.columns, return_inverse=True)
         system = _Equations(jacobian.rows, columns, jacobian.entries(logarithms), len(used))
         offsets = tape.evaluate(logarithms[:, None], residuals)[:, 0]
-        # A subtraction in the user's data may have left 1e-17 for 0. Such a number counts only
+        # In a linear row, 1e-17 may be the user's data for 0. Such a number counts only
         # once the other evidence has come near it.
         may_be_noise = np.concatenate(self._may_be_noise)
         z, weights = np.zeros(len(used)), np.minimum(if_below, if_above) * ~may_be_noise
@@ -220,9 +239,8 @@ class _Equations:
         if len(offsets) * self.unknowns**2 <= tuning.DENSE_FIT:
             matrix = self._dense(len(offsets))
             weighted_matrix = matrix.T * weights
-            return -np.linalg.solve(
-                weighted_matrix @ matrix + 1e-9 * np.eye(self.unknowns), weighted_matrix @ offsets
-            )
+            normal = weighted_matrix @ matrix + _RIDGE * np.eye(self.unknowns)
+            return np.asarray(-np.linalg.solve(normal, weighted_matrix @ offsets), float)
         weighted = self.entries * weights[self.rows]
 
         def slope(misfit: Array) -> Array:
@@ -230,7 +248,7 @@ class _Equations:
                 np.bincount(self.columns, weighted * misfit[self.rows], self.unknowns), float
             )
 
-        diagonal = np.bincount(self.columns, weighted * self.entries, self.unknowns) + 1e-300
+        diagonal = np.bincount(self.columns, weighted * self.entries, self.unknowns) + _RIDGE
         residual = -slope(offsets + self.times(z, len(offsets)))
         direction, size = np.zeros(self.unknowns), np.inf
         for _ in range(tuning.FIT_ITERATIONS):

@@ -8,11 +8,10 @@ import numpy as np
 
 from .. import tuning
 from ..smoothing import Smoothing
-from .derivatives import Jacobian, term_sizes
+from .derivatives import Jacobian
 from .tape import Array, Indices, Mask, Tape
 
 NO_LIMIT = 1e19  # Ipopt reads a bound of this size as none
-_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,9 @@ class Program:
     x_factor: Array
     objective_unit: float  # what a change of f near 0 is measured against
     row_unit: Array  # what `tolerance` is a share of: 1, or less for a row that is small by nature
+    least_size: Array  # how small a row may count as, at a point where all its terms are small
     x_unit: Array  # the same for each variable's bounds
-    x_reach: Array  # the largest size of each variable whose rounding errors are excused
+    x_reach: Array  # up to this size of a variable, its rounding errors are excused unseen
 
     @property
     def variables(self) -> int:
@@ -163,28 +163,6 @@ class Program:
         beyond = np.maximum(np.maximum(rows - self.upper, self.lower - rows), 0.0)
         limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         return np.where(np.isnan(beyond), np.where(limited, np.inf, 0.0), beyond)
-
-    def infeasibilities(self, x: Array, rows: Array) -> Array:
-        """Each row's violation in the row's own unit, or 0 if rounding explains it.
-
-        This is the one test of feasibility: a row holds if this is within the tolerance.
-        """
-        violations = self.violations(rows)
-        if violations.any():
-            violations[violations <= self.rounding_errors(x)] = 0.0
-        return violations / self.row_unit
-
-    def bound_infeasibilities(self, x: Array) -> Array:
-        """The same for the bounds, which our own points meet exactly."""
-        beyond = np.abs(x - self.clip(x))
-        is_rounding = beyond <= tuning.ROUNDING_ERRORS * _EPSILON * np.abs(x)
-        return np.where(is_rounding, 0.0, beyond / self.x_unit)
-
-    def rounding_errors(self, x: Array) -> Array:
-        """Those of the rows. Far enough out they would excuse anything, so x is kept in reach."""
-        with np.errstate(all="ignore"):
-            sizes = term_sizes(self.tape, np.clip(x, -self.x_reach, self.x_reach))
-        return tuning.ROUNDING_ERRORS * _EPSILON * sizes[self.outputs[1:]]
 
     def phi(self, f: Array, rows: Array, smoothing: Smoothing, holds: Mask) -> Array:
         """The penalised objective. In a row that holds, a violation counts as exactly 0.

@@ -6,10 +6,9 @@ import numpy as np
 
 from .. import tuning
 from .candidate import Candidate, distances
+from .least_norm import Linearisation
 from .program import Program
-from .tape import Array, Indices, Mask
-
-_REGULARISATION = 1e-13  # for redundant rows, where each has length 1
+from .tape import Array, Mask
 
 
 def is_almost_feasible(program: Program, point: Candidate) -> bool:
@@ -41,13 +40,15 @@ def projected(program: Program, point: Candidate, ignored: Mask | None = None) -
             break
         wanted = np.clip(here.rows, program.lower, program.upper) - here.rows
         held |= counts & (wanted != 0)  # a row that has been mended must not be broken again
-        here = Candidate.at(program, _stepped(program, here.x, held, wanted))
+        last, here = here, Candidate.at(program, _stepped(program, here.x, held, wanted))
         worst = _worst(here, counts)
         if not np.isfinite(worst):
             break
         idle = 0 if worst < tuning.PROJECTION_GAIN * least else idle + 1
         if worst < least:
             best, least = here, worst
+        if least < tuning.EXACT and abs(program.value_gap(here.f, last.f)) < tuning.PROGRESS:
+            break
     return best
 
 
@@ -59,45 +60,17 @@ def _worst(point: Candidate, counts: Mask) -> float:
 
 def _stepped(program: Program, x: Array, held: Mask, wanted: Array) -> Array:
     """x after a step that changes the held rows as wanted, to first order."""
-    jacobian = program.derivatives
+    linear = Linearisation.at(program.derivatives, x)
     # A variable near a bound moves the less, so that the others do the work.
     room = np.minimum(x - program.x_lower, program.x_upper - x)
     size = np.abs(x) + 1 / program.x_factor
     mobility = np.sqrt(size * np.clip(room, tuning.LEAST_ROOM * size, size))
     mobility[program.is_pinned] = 0.0
-    slopes = np.nan_to_num(jacobian.entries(x), nan=0.0, posinf=0.0, neginf=0.0)
-    chosen = np.r_[False, held][jacobian.rows]
-    rows, positions = np.unique(jacobian.rows[chosen] - 1, return_inverse=True)
-    columns, slopes, wanted = jacobian.columns[chosen], slopes[chosen], wanted[rows]
     for _ in range(tuning.PROJECTION_BOUND_PASSES):
-        aim = x + mobility * _shortest(
-            positions, columns, slopes * mobility[columns], wanted, len(x)
-        )
+        aim = x + linear.step(held, wanted, mobility)
         stopped = program.clip(aim) != aim
         if not stopped.any():
             break
         moved = np.where(stopped, program.clip(aim), x)
-        wanted = wanted - np.bincount(positions, slopes * (moved - x)[columns], len(rows))
-        x, mobility = moved, mobility * ~stopped
+        x, wanted, mobility = moved, wanted - linear.change(moved - x), mobility * ~stopped
     return aim
-
-
-def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n: int) -> Array:
-    """The shortest d with A d = wanted, or as near to that as can be."""
-    m = len(wanted)
-    lengths = np.sqrt(np.bincount(rows, entries**2, m))
-    lengths[lengths == 0] = np.inf
-    entries, wanted = entries / lengths[rows], wanted / lengths
-    if m * max(m, n) <= tuning.DENSE_PROJECTION:
-        matrix = np.zeros((m, n))
-        matrix[rows, columns] = entries
-        return matrix.T @ np.linalg.solve(matrix @ matrix.T + _REGULARISATION * np.eye(m), wanted)
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    # Unlike A Aᵀ, this system stays sparse where one variable is in every row.
-    a = sparse.csc_array((entries, (rows, columns)), (m, n))
-    system = [[sparse.eye_array(n), a.T], [a, -_REGULARISATION * sparse.eye_array(m)]]
-    return np.asarray(
-        splu(sparse.block_array(system, format="csc")).solve(np.r_[np.zeros(n), wanted])[:n]
-    )

@@ -8,7 +8,7 @@ from .candidate import Candidate, Multipliers
 from .program import Program
 from .tape import Array, Indices, Mask
 
-_ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit")
+_ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit", "least_size")
 
 
 class Reduction:
@@ -83,7 +83,14 @@ class BoundsAsRows(Reduction):
     def __init__(self, original: Program, columns: Indices) -> None:
         freed = np.isin(np.arange(original.variables), columns)
         ones = np.ones(original.variables)
-        added = (original.x_lower, original.x_upper, ones, original.x_factor, original.x_unit)
+        added = (
+            original.x_lower,
+            original.x_upper,
+            ones,
+            original.x_factor,
+            original.x_unit,
+            np.inf * ones,
+        )
         program = replace(
             original,
             outputs=np.r_[original.outputs, columns],

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from .magnitudes import magnitudes_of
+from .magnitudes import is_linear, is_noise, magnitudes_of
 from .program import NO_LIMIT, Program
-from .tape import Array
+from .tape import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -23,40 +23,39 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
     """The same problem, with its factors and the sizes that the test of feasibility needs."""
     with np.errstate(all="ignore"):
         fitted = magnitudes_of(program, start, 1 / users.variables)
-        sizes = fitted.variables
-        slopes = _slopes(program, start, sizes)
+        sizes, slopes = fitted.variables, _slopes(program, start, fitted.variables)
         # A function is small, or large, only if the fit and the Jacobian agree that it is.
         at_most, at_least = np.fmax(fitted.outputs, slopes), np.fmin(fitted.outputs, slopes)
-        program = _without_idle_limits(program, at_most[1:])
+        lower, upper = without_idle_limits(program.lower, program.upper, at_most[1:])
+        program = replace(program, lower=lower, upper=upper)
         row_size = _row_sizes(program, at_most[1:])
-        row_factor = np.where(
-            row_size < 1, 1 / row_size, np.fmin(1, tuning.LARGE_ROW / at_least[1:])
-        )
+        row_factor = np.maximum(1 / row_size, np.minimum(1, tuning.LARGE_ROW / at_least[1:]))
+        least_size = _least_sizes(program, fitted.outputs[1:], row_size)
         objective_size = at_most[0] if np.isnan(users.objective) else 1 / users.objective
         return replace(
             program,
             objective_factor=float(np.nan_to_num(users.objective, nan=1.0)),
-            objective_unit=min(1.0, float(objective_size) / tuning.ORDINARY_OBJECTIVE),
             row_factor=_unless_given(users.rows, _power_of_two(row_factor)),
-            row_unit=np.minimum(_unless_given(1 / users.rows, _if_small(row_size)), 1),
-            x_factor=_unless_given(users.variables, _power_of_two(1 / _variable_units(sizes))),
-            x_unit=np.minimum(_unless_given(1 / users.variables, _if_small(sizes)), 1),
-            x_reach=_reach(program, start, sizes),
+            x_factor=_unless_given(users.variables, _power_of_two(_variable_factors(sizes))),
+            objective_unit=min(1.0, float(objective_size)),
+            row_unit=_units(users.rows, row_size),
+            least_size=np.where(np.isnan(users.rows), least_size, np.inf),
+            x_unit=_units(users.variables, sizes),
+            x_reach=tuning.ROUNDING_REACH * sizes,
         )
 
 
-def _if_small(sizes: Array) -> Array:
-    return np.where(sizes < tuning.SMALL_ROW, sizes, 1.0)
+def _units(given_factors: Array, sizes: Array) -> Array:
+    ours = np.where(sizes < tuning.SMALL_ROW, sizes, 1.0)
+    return np.minimum(_unless_given(1 / given_factors, ours), 1.0)
 
 
-def _variable_units(sizes: Array) -> Array:
+def _variable_factors(sizes: Array) -> Array:
+    """A model in sensible units keeps them, since its author knew more than the fit does."""
     low, high = tuning.ORDINARY_VARIABLE
     is_ordinary = (low <= sizes) & (sizes <= high)
-    return np.where(
-        is_ordinary & (is_ordinary.sum() >= tuning.ORDINARY_SHARE * len(sizes)),
-        1.0,
-        sizes / tuning.SIZE_IN_UNITS,
-    )
+    is_sensible = is_ordinary.sum() >= tuning.ORDINARY_SHARE * len(sizes)
+    return np.where(is_ordinary & is_sensible, 1.0, tuning.SIZE_IN_UNITS / sizes)
 
 
 def _slopes(program: Program, start: Array, sizes: Array) -> Array:
@@ -72,32 +71,39 @@ def _slopes(program: Program, start: Array, sizes: Array) -> Array:
     return np.where(usual > 0, usual, np.nan)
 
 
-def _without_idle_limits(program: Program, sizes: Array) -> Program:
-    """A limit of 1e19 or more stands for none, unless the row's own terms are as large."""
-    none = np.maximum(NO_LIMIT, tuning.IDLE_LIMIT * sizes)
-    is_range = program.lower < program.upper
-    return replace(
-        program,
-        lower=np.where(is_range & (program.lower <= -none), -np.inf, program.lower),
-        upper=np.where(is_range & (program.upper >= none), np.inf, program.upper),
-    )
+def without_idle_limits(lower: Array, upper: Array, sizes: Array) -> tuple[Array, Array]:
+    """A limit of 1e19 or more stands for none, unless what it limits is known to be that large."""
+    with np.errstate(over="ignore"):
+        none = np.where(lower < upper, np.maximum(NO_LIMIT, tuning.IDLE_LIMIT * sizes), np.inf)
+    return np.where(lower <= -none, -np.inf, lower), np.where(upper >= none, np.inf, upper)
 
 
 def _row_sizes(program: Program, terms: Array) -> Array:
+    # Without variables, a row is ordinary unless it compares two small numbers.
+    values = np.abs(program.tape.constant_terms()[program.outputs[1:]])
+    limits = np.abs(np.where(np.isfinite(program.upper), program.upper, program.lower))
+    of_constants = np.where(limits * values > 0, np.maximum(limits, values).clip(max=1), 1.0)
+    of_others = np.maximum(terms, np.nan_to_num(_nearest_limits(program), posinf=0.0))
+    return np.where(_has_variables(program), of_others, of_constants)
+
+
+def _least_sizes(program: Program, fitted: Array, usual: Array) -> Array:
+    """The fitted size of each row, or that of its limit if that is smaller and not meant as 0."""
+    limits = _nearest_limits(program)
+    is_lost = limits < 10.0**-tuning.NOISE_DECADES * usual
+    is_0 = is_noise(limits) | (is_lost & is_linear(program.tape)[program.outputs[1:]])
+    sizes = np.where(is_0, fitted, np.minimum(fitted, limits))
+    return np.where(_has_variables(program), sizes, np.inf)
+
+
+def _nearest_limits(program: Program) -> Array:
+    """The size of each row's limit nearest 0, once the row's constant is moved into it."""
     constants = program.tape.constant_terms()[program.outputs[1:]]
-    ends = np.abs(np.array([program.lower, program.upper]) - constants)
-    nearest_limit = np.nan_to_num(ends.min(axis=0), posinf=0.0)
-    # Without variables, a lone tiny number is more likely the noise of a subtraction.
-    limit = np.abs(np.where(np.isfinite(program.upper), program.upper, program.lower))
-    of_constant = np.where(limit * constants != 0, np.maximum(limit, np.abs(constants)), 1.0)
-    has_variables = np.bincount(program.derivatives.rows, minlength=len(terms) + 1)[1:] > 0
-    return np.where(has_variables, np.maximum(terms, nearest_limit), np.fmin(of_constant, 1.0))
+    return np.asarray(np.abs(np.array([program.lower, program.upper]) - constants).min(axis=0))
 
 
-def _reach(program: Program, start: Array, sizes: Array) -> Array:
-    bounds = np.nan_to_num(np.array([program.x_lower, program.x_upper]), posinf=0.0, neginf=0.0)
-    natural = tuning.ROUNDING_REACH * np.fmax(sizes, np.abs(start))
-    return np.asarray(np.maximum(natural, np.abs(bounds).max(axis=0)))
+def _has_variables(program: Program) -> Mask:
+    return np.bincount(program.derivatives.rows, minlength=len(program.outputs))[1:] > 0
 
 
 def _power_of_two(factors: Array) -> Array:

@@ -92,6 +92,7 @@ class Simplified(Reduction):
             weights=np.r_[original.weights, none],
             row_factor=np.r_[original.row_factor, 1 / row_sizes],
             row_unit=np.r_[original.row_unit, np.minimum(row_sizes, 1.0)],
+            least_size=np.r_[original.least_size, none + np.inf],
             x_lower=np.r_[original.x_lower[self.kept], lower],
             x_upper=np.r_[original.x_upper[self.kept], np.where(lower < 0, 1.0, np.inf)],
             x_factor=np.r_[original.x_factor[self.kept], 1 / sizes],

@@ -35,6 +35,7 @@ from ..search.driver import algorithm_sp
 from ..search.findings import Findings
 from ..search.multistart import Brief, Multistart
 from ..search.state import State
+from ..solving.result import narrowly
 from ..solving.setup import Setup
 from .conflicts import ConflictSearch, RelaxedSet
 from .result import describe, repair_at
@@ -46,12 +47,14 @@ def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
     freed = BoundsAsRows(program, _columns_of(problem, options.bounds))
     job = _Job(setup, _with_hard_rows(freed.program, options), options, budget)
     with budget.catching_interrupts(), np.errstate(all="ignore"):
-        point = freed.invert(job.run())
+        repaired = job.run()
+        point = freed.invert(repaired)
+    near_miss = narrowly(repaired, options.tolerance)
     history, costs = tuple(job.history), tuple(job.costs)
     details = Details(setup.outline, options.tolerance, history=history, costs=costs)
     weights = _with_hard_rows(program, options).weights
     repair = repair_at(problem, point, weights, details, job.solves, budget.elapsed)
-    repair = replace(repair, message=describe(repair, job.is_unbounded, budget.spent))
+    repair = replace(repair, message=describe(repair, near_miss, job.is_unbounded, budget.spent))
     if options.load and repair.status != "hard_infeasible":
         repair.load()
     return repair

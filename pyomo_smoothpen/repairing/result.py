@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 
 from ..model.problem import Problem
 from ..program.candidate import Candidate
+from ..program.feasibility import bound_infeasibilities
 from ..program.tape import Array
 from ..records.point import Point
 from ..records.record import Details, some_names
@@ -32,7 +33,7 @@ def repair_at(
         )
         (given_up if weights[row] else hard).append(relaxation)
     beyond = np.abs(point.x - program.clip(point.x))
-    for column in np.flatnonzero(program.bound_infeasibilities(point.x) > details.tolerance):
+    for column in np.flatnonzero(bound_infeasibilities(program, point.x) > details.tolerance):
         bounds = program.x_lower[column], program.x_upper[column]
         given_up += [
             _relaxation(problem.variables[column], point.x[column], *bounds, beyond[column])
@@ -59,7 +60,7 @@ def _relaxation(
     return Relaxation(component, "upper", float(upper), float(value), float(amount))
 
 
-def describe(repair: Repair, unbounded: bool, cut_short: bool) -> str:
+def describe(repair: Repair, narrowly: str, unbounded: bool, cut_short: bool) -> str:
     if repair.status == "hard_infeasible":
         text = (
             "No point was found that meets the hard constraints alone; the least bad one violates "
@@ -73,6 +74,7 @@ def describe(repair: Repair, unbounded: bool, cut_short: bool) -> str:
             f"Giving up {some_names(repair.violations)} makes the model feasible. "
             "A smaller or another set may exist."
         )
+    text = f"{text} {narrowly}".strip()
     if unbounded:
         text += " The objective then appears unbounded, so the point is not an optimum."
     return text + (" The search was cut short." if cut_short else "")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..program.feasibility import infeasibilities
 from ..records.comparison import ComparisonRecord
 from ..records.point import Point, columns_of
 from ..records.record import Record, details_of
@@ -151,7 +152,7 @@ def _is_feasible(result: Record, point: Point) -> bool:
     details, x = details_of(result), columns_of(point)
     program = details.outline.program
     return bool(
-        (program.infeasibilities(x, program.evaluate(x[None])[1][0]) <= details.tolerance).all()
+        (infeasibilities(program, x, program.evaluate(x[None])[1][0]) <= details.tolerance).all()
     )
 
 
@@ -194,7 +195,7 @@ def _constraints(result: Record, point: Point | None, most: int) -> Table | None
     values = program.evaluate(columns_of(point)[None])[1][0]
     violations = program.violations(values)
     slack = np.minimum(values - program.lower, program.upper - values)
-    violated = program.infeasibilities(columns_of(point), values) > details.tolerance
+    violated = infeasibilities(program, columns_of(point), values) > details.tolerance
     active = (slack <= _ACTIVE * np.maximum(program.row_unit, np.abs(values))) & (
         program.lower < program.upper
     )

@@ -54,11 +54,11 @@ class Pool:
     def best(self) -> Candidate | None:
         """The best feasible point."""
         optimum, other = self.optima[0].point if self.optima else None, self._kept.unfinished
-        if optimum is None or (
-            other is not None and self._program.value_gap(other.f, optimum.f) < -tuning.SAME_VALUE
-        ):
-            return other
-        return optimum
+        if optimum is None or other is None:
+            return optimum or other
+        is_rough, _ = self._roughness(other)
+        is_better = self._program.value_gap(other.f, optimum.f) < -tuning.SAME_VALUE
+        return other if is_better and not is_rough else optimum
 
     def ranked(self) -> list[Entry]:
         """The optima, behind the best feasible point if that is not one of them."""
@@ -93,8 +93,14 @@ class Pool:
                 self._kept.least_bad = point
         elif point.converged:
             self._add_optimum(point, is_hit)
-        elif self._kept.unfinished is None or point.f < self._kept.unfinished.f:
+        elif self._kept.unfinished is None or self._roughness(point) < self._roughness(
+            self._kept.unfinished
+        ):
             self._kept.unfinished = point
+
+    def _roughness(self, point: Candidate) -> tuple[bool, float]:
+        """What a projection could not mend may be all that makes an unconverged point better."""
+        return point.infeasibility > tuning.UNFINISHED_TOLERANCE * self._tolerance, point.f
 
     def _add_optimum(self, point: Candidate, is_hit: bool) -> None:
         twin = self._twin(point)
@@ -137,7 +143,7 @@ class Pool:
 
     def _handicapped(self, value: float, point: Candidate) -> float:
         program = self._program
-        relaxed = point.infeasibility > 0 or not point.converged
+        relaxed = point.infeasibility > tuning.EXACT or not point.converged
         size = max(abs(value), tuning.RELAXATION_FLOOR * program.objective_unit)
         return float(value + relaxed * tuning.RELAXATION_GAIN * size)
 

@@ -118,9 +118,8 @@ def run_of(setup: Setup, step: Step) -> Run:
 
 def narrowly(point: Candidate | None, tolerance: float) -> str:
     """A sentence for a point that only a slightly larger tolerance would have accepted."""
-    if point is None or point.infeasibility > tuning.NARROW_MISS * max(
-        tolerance, Options.tolerance
-    ):
+    most = tuning.NARROW_MISS * max(tolerance, Options.tolerance)
+    if point is None or not tolerance < point.infeasibility <= most:
         return ""
     enough = 10 ** math.ceil(math.log10(point.infeasibility))
     return (

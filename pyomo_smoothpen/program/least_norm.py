@@ -1,0 +1,67 @@
+"""The shortest step that changes some rows as wanted, to first order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import tuning
+from .derivatives import Jacobian
+from .tape import Array, Indices, Mask
+
+# Each row has length 1 by the time that these say which are redundant.
+_LEAST_SINGULAR_VALUE = 1e-12
+_REGULARISATION = 1e-15
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The slopes of a program's rows at a point, with 0 for one that is undefined."""
+
+    rows: Indices
+    columns: Indices
+    slopes: Array
+    count: int  # of the rows
+
+    @classmethod
+    def at(cls, jacobian: Jacobian, x: Array) -> "Linearisation":
+        slopes = np.nan_to_num(jacobian.entries(x), nan=0.0, posinf=0.0, neginf=0.0)
+        own = jacobian.rows > 0  # the first is f
+        return cls(jacobian.rows[own] - 1, jacobian.columns[own], slopes[own], jacobian.outputs - 1)
+
+    def change(self, step: Array) -> Array:
+        return np.asarray(
+            np.bincount(self.rows, self.slopes * step[self.columns], self.count), float
+        )
+
+    def step(self, held: Mask, wanted: Array, mobility: Array) -> Array:
+        """The shortest, counted in units of `mobility`, or one that comes as near as can be."""
+        chosen = held[self.rows]
+        present, rows = np.unique(self.rows[chosen], return_inverse=True)
+        columns = self.columns[chosen]
+        entries = self.slopes[chosen] * mobility[columns]
+        lengths = np.sqrt(np.bincount(rows, entries**2, len(present)))
+        lengths[lengths == 0] = np.inf
+        entries, wanted = entries / lengths[rows], wanted[present] / lengths
+        if not np.isfinite(np.r_[entries, wanted]).all() or not wanted.any():
+            return np.zeros(len(mobility))
+        return mobility * _shortest(rows, columns, entries, wanted, len(mobility))
+
+
+def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n: int) -> Array:
+    m = len(wanted)
+    if m * n <= tuning.DENSE_PROJECTION:
+        matrix = np.zeros((m, n))
+        matrix[rows, columns] = entries
+        return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=_LEAST_SINGULAR_VALUE)[0], float)
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    # [I Aᵀ; A −δ]. Unlike A Aᵀ, it stays sparse where one variable is in every row.
+    diagonal = np.arange(n + m)
+    places = (np.r_[diagonal, n + rows, columns], np.r_[diagonal, columns, n + rows])
+    numbers = np.r_[np.ones(n), np.full(m, -_REGULARISATION), entries, entries]
+    try:
+        factors = splu(csc_array((numbers, places), (n + m, n + m)))
+    except RuntimeError:  # singular after all
+        return np.zeros(n)
+    return np.asarray(factors.solve(np.r_[np.zeros(n), wanted])[:n])
