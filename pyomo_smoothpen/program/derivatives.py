@@ -69,7 +69,7 @@ class Jacobian:
                 first[layer.start : layer.stop + 1] = used
                 continue
             sources, edges = _entries_of(np.concatenate(layer.operands), first)
-            cells = layer.owners()[edges] * n + columns[sources]
+            cells = layer.owners[edges] * n + columns[sources]
             cells, targets = np.unique(cells, return_inverse=True)
             counts = np.bincount(cells // max(n, 1), minlength=layer.stop - layer.start)
             first[layer.start + 1 : layer.stop + 1] = used + np.cumsum(counts)
@@ -111,7 +111,7 @@ def term_sizes(tape: Tape, x: Array) -> Array:
         if layer.operation in _STEPS or isinstance(layer.operation, External):
             continue
         parts = np.abs(_partials(layer, values)) * sizes[np.concatenate(layer.operands)]
-        passed_on = np.bincount(layer.owners(), np.where(np.isfinite(parts), parts, 0.0))
+        passed_on = np.bincount(layer.owners, np.where(np.isfinite(parts), parts, 0.0))
         if layer.operation not in _POLYNOMIAL:  # near a pole, a slope excuses nothing
             passed_on = np.minimum(passed_on, tuning.MOST_AMPLIFICATION * own)
         np.maximum(own, passed_on, out=own)

@@ -65,7 +65,7 @@ def _sums_only_in_objective(program: Program) -> Mask:
     found[program.outputs[0]] = True
     for layer in reversed(program.tape.layers):
         if layer.operation == "sum":
-            found[layer.operands[0][found[layer.start + layer.owners()]]] = True
+            found[layer.operands[0][found[layer.start + layer.owners]]] = True
     return found
 
 
@@ -156,7 +156,7 @@ class _Fit:
             self.add(nodes, ones, tuning.UNIT_EVIDENCE)
 
     def _add_sums(self, layer: Layer, is_objective: Mask) -> None:
-        owners, terms = layer.owners(), layer.operands[0]
+        owners, terms = layer.owners, layer.operands[0]
         sums, decades = layer.start + owners, np.nan_to_num(_decades(layer.coefficients), neginf=0)
         constants = np.abs(layer.coefficients * self._constants[terms])  # NaN for other terms
         is_offset = (is_objective[owners] & ~np.isnan(constants)) | is_noise(constants)

@@ -104,6 +104,7 @@ class Layer:
     coefficients: Array
     offsets: Indices
 
+    @cached_property
     def owners(self) -> Indices:
         """For each entry of the operands in turn, which of the layer's nodes it belongs to."""
         nodes = np.arange(self.stop - self.start)

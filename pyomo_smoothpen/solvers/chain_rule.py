@@ -112,7 +112,7 @@ def _picking(nodes: Indices, count: int) -> Any:
 def summing_terms(layer: Layer) -> Any:
     """The matrix that adds a layer's terms up, with their coefficients, to its nodes."""
     terms, sums = len(layer.coefficients), layer.stop - layer.start
-    pattern = ca.Sparsity(sums, terms, list(range(terms + 1)), layer.owners().tolist())
+    pattern = ca.Sparsity(sums, terms, list(range(terms + 1)), layer.owners.tolist())
     return ca.DM(pattern, layer.coefficients)
 
 
