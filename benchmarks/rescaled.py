@@ -7,8 +7,6 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import replace_expressions
 
-from .common import objective_of
-
 
 @dataclass(frozen=True)
 class Rescaled:
@@ -49,7 +47,8 @@ def rescaled(original: Any, seed: int | str, decades: int = 6) -> Rescaled:
             model.rows.add(own * body == own * row.ub)
         else:
             model.rows.add((times(own, row.lb), own * body, times(own, row.ub)))
-    objective, own = objective_of(original), factor()
-    expression = own * replace_expressions(objective.expr, replaced)
-    model.objective = pyo.Objective(expr=expression, sense=objective.sense)
+    own = factor()
+    for objective in original.component_data_objects(pyo.Objective, active=True):
+        expression = own * replace_expressions(objective.expr, replaced)
+        model.objective = pyo.Objective(expr=expression, sense=objective.sense)
     return Rescaled(model, factors, own)

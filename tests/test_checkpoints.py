@@ -230,6 +230,11 @@ def test_the_same_model_in_another_order_is_the_same_model(path):
     assert [theirs.dual[theirs.c[i]] for i in "abc"] == [ours.dual[ours.c[i]] for i in "abc"]
 
 
+def scale_a_row(model):
+    model.scaling_factor = pyo.Suffix()
+    model.scaling_factor[model.c["b"]] = 100
+
+
 def changed(change):
     model = plant()
     change(model)
@@ -249,6 +254,7 @@ def changed(change):
         (plant(spike=51), {}, "a number in its expressions"),
         (plant(sense=pyo.maximize), {}, "other sense"),
         (plant(), {"weights": {"c[b]": 2}}, r"'c\[b\]' has another weight"),
+        (changed(scale_a_row), {}, r"'c\[b\]' is scaled otherwise"),
         (plant(), {"seed": 1}, "saved with seed=0"),
         (plant(), {"search": "penalty"}, "saved with search='default'"),
         (plant(), {"q_max": 1e4}, "saved with q_max="),

@@ -173,7 +173,10 @@ def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, 
             return Outcome(subproblem.x0, "iterations", subproblem.max_iter)
 
     problem, settings = read(one_limit()), IpoptSettings("ipopt", 1e-6)
-    call, budget = plain_call(problem, with_file=False), SimpleNamespace(remaining=seconds)
+    call, budget = (
+        plain_call(problem, with_file=False),
+        SimpleNamespace(remaining=seconds, spent=False),
+    )
     local = LocalSearch(problem.program, Stalling(), settings, Plan(call.x0, 0, None, 300), budget)
     Opening(call, is_only_start=False).run(local)
     assert Stalling.calls == solves

@@ -194,6 +194,14 @@ def test_repair_at_any_size(amount, engine):
     assert (bound.limit, bound.needed) == (amount, pytest.approx(5 * amount))
 
 
+@pytest.mark.parametrize(("size", "upper"), [(1e9, None), (10, 1e12)])
+def test_a_conflict_that_is_tiny_beside_the_amounts_or_the_bounds(size, upper):
+    rows = (lambda m: m.x + m.y <= 2 * size, lambda m: m.x >= size, lambda m: m.y >= size + 1)
+    model = model_of(lambda m: m.x, *rows, x=(0, upper), y=(0, upper))
+    (only,) = sp.repair(model, starts=4).relaxations
+    assert only.amount == pytest.approx(1, rel=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_rescaling_does_not_change_a_repair(seed):
     units = rescaled(linear_model(*linear_system(0)), seed)

@@ -34,6 +34,7 @@ class Identity:
     bounds: Array  # a row of lower ends, and one of upper ends
     limits: Array
     weights: Array
+    factors: Array  # the rows' scaling_factor values, which bear on what is feasible
     probes: Array  # a few points, and the objective and the constraints' bodies at each
     values: Array
     data: Array  # the distinct sizes of the numbers in the expressions, ascending
@@ -52,6 +53,7 @@ class Identity:
             np.array([program.x_lower, program.x_upper]),
             np.array([program.lower, program.upper]),
             program.weights,
+            problem.factors.rows,
             probes,
             np.column_stack(program.evaluate(probes)),
             np.unique(np.abs(np.concatenate([[1.0], *numbers]))),
@@ -86,6 +88,7 @@ class Identity:
             ("the limits of {!r} differ", self.constraints, self.limits, other.limits, 0.0),
             ("{} differs", functions, self.values, other.values, _SAME_FUNCTION * (sizes + 1e-3)),
             ("{!r} has another weight", self.constraints, [self.weights], [other.weights], 0.0),
+            ("{!r} is scaled otherwise", self.constraints, [self.factors], [other.factors], 0.0),
         )
         for text, names, ours, theirs, allowed in checks:
             is_same = np.isclose(ours, theirs, _SAME_DATUM, allowed, equal_nan=True).all(axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import tuning
 from ..budget import Budget
-from ..program.candidate import Candidate, distances
+from ..program.candidate import Candidate, distances, worth_of_tolerances
 from ..program.program import Program
 from ..program.projection import is_almost_feasible, made_exact
 from ..program.tape import Array
@@ -95,7 +95,7 @@ class LocalSearch:
         multipliers = outcome.multipliers if converged else None
         end = Candidate.at(self.program, outcome.x, converged, multipliers)
         if not as_it_is and outcome.status != "known" and self._needs_projecting(end):
-            end = made_exact(self.program, end)
+            end = made_exact(self.program, end, self.budget)
         self.report.end = end
         return end
 
@@ -107,7 +107,10 @@ class LocalSearch:
             )
         if end.infeasibility == 0 or not self.is_promising(end):
             return False
-        return not (self.program.is_heavy and end.converged)
+        if not (self.program.is_heavy and end.converged):
+            return True
+        worth = worth_of_tolerances(self.program, end, end.multipliers)
+        return self.program.value_gap(end.f + worth, end.f) > tuning.SAME_VALUE
 
     def is_known(self, x: Array, f: float) -> bool:
         program = self.program

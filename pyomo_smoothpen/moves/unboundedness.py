@@ -91,7 +91,7 @@ def _minimum_in_box(local: LocalSearch, start: Array, radius: float) -> Candidat
     )
     outcome = local.solve("probe", boxed)
     point = Candidate.at(program, outcome.x, outcome.status == "converged", outcome.multipliers)
-    return made_exact(program, point)
+    return made_exact(program, point, local.budget)
 
 
 def _keeps_falling(values: list[float], unit: float) -> bool:

@@ -22,7 +22,7 @@ def infeasibilities(program: Program, x: Array, rows: Array) -> Array:
         # Far enough out, rounding would excuse even rows that contradict each other.
         natural = np.minimum(terms, _terms(program, within_reach))
         depends = (violations > _ROUNDING * natural) & (violations <= _ROUNDING * terms)
-        if depends.any() and not _could_hold(program, x, rows):
+        if depends.any() and not (program.has_cheap_jacobian and _could_hold(program, x, rows)):
             excused = natural
     return np.where(violations <= _ROUNDING * excused, 0.0, violations / _units(program, terms))
 

@@ -155,6 +155,10 @@ class Program:
         return self.derivatives.at(x)
 
     @cached_property
+    def has_cheap_jacobian(self) -> bool:
+        return bool(self.tape.supports()[0].sum() <= tuning.JACOBIAN_ENTRIES)
+
+    @cached_property
     def derivatives(self) -> Jacobian:
         return Jacobian(self.tape, self.outputs)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import tuning
+from ..budget import Budget
 from .candidate import Candidate, distances
 from .least_norm import Linearisation
 from .program import Program
@@ -16,12 +17,12 @@ def is_almost_feasible(program: Program, point: Candidate) -> bool:
     return bool(np.isfinite(point.f) and scaled.max(initial=0.0) < tuning.ALMOST_FEASIBLE)
 
 
-def made_exact(program: Program, point: Candidate) -> Candidate:
+def made_exact(program: Program, point: Candidate, budget: Budget | None = None) -> Candidate:
     """The point, without the violations that a solver's tolerances left it.
 
     That gives back any objective that they bought. An optimum stays one if it hardly moves.
     """
-    exact = projected(program, point)
+    exact = projected(program, point, budget=budget)
     if exact.infeasibility > tuning.PROJECTION_SUCCESS * point.infeasibility:
         return point
     if distances(program, point.x, exact.x[None])[0] > tuning.PROJECTED_PLACE:
@@ -29,14 +30,22 @@ def made_exact(program: Program, point: Candidate) -> Candidate:
     return replace(exact, converged=point.converged, multipliers=point.multipliers)
 
 
-def projected(program: Program, point: Candidate, ignored: Mask | None = None) -> Candidate:
+def projected(
+    program: Program, point: Candidate, ignored: Mask | None = None, budget: Budget | None = None
+) -> Candidate:
     """The least infeasible point on the way. It is unconverged, unless it is `point` itself."""
+    if not program.has_cheap_jacobian:
+        return point
     counts = np.ones(len(program.lower), dtype=bool) if ignored is None else ~ignored
     held = counts & (program.lower == program.upper)
     here = best = point
     least, idle = _worst(point, counts), 0
     for _ in range(tuning.PROJECTION_STEPS):
-        if not 0 < least < np.inf or idle == tuning.PROJECTION_PATIENCE:
+        if (
+            not 0 < least < np.inf
+            or idle == tuning.PROJECTION_PATIENCE
+            or (budget and budget.spent)
+        ):
             break
         wanted = np.clip(here.rows, program.lower, program.upper) - here.rows
         held |= counts & (wanted != 0)  # a row that has been mended must not be broken again

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from .magnitudes import is_linear, is_noise, magnitudes_of
+from .magnitudes import Magnitudes, is_linear, is_noise, magnitudes_of
 from .program import NO_LIMIT, Program
 from .tape import Array, Mask
 
@@ -22,8 +22,12 @@ class UsersFactors:
 def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
     """The same problem, with its factors and the sizes that the test of feasibility needs."""
     with np.errstate(all="ignore"):
-        fitted = magnitudes_of(program, start, 1 / users.variables)
-        sizes, slopes = fitted.variables, _slopes(program, start, fitted.variables)
+        fitted = Magnitudes(_unless_given(1 / users.variables, 1.0), np.ones(len(program.outputs)))
+        slopes = fitted.outputs
+        if program.has_cheap_jacobian:
+            fitted = magnitudes_of(program, start, 1 / users.variables)
+            slopes = _slopes(program, start, fitted.variables)
+        sizes = fitted.variables
         # A function is small, or large, only if the fit and the Jacobian agree that it is.
         at_most, at_least = np.fmax(fitted.outputs, slopes), np.fmin(fitted.outputs, slopes)
         lower, upper = without_idle_limits(program.lower, program.upper, at_most[1:])
@@ -103,7 +107,7 @@ def _nearest_limits(program: Program) -> Array:
 
 
 def _has_variables(program: Program) -> Mask:
-    return np.bincount(program.derivatives.rows, minlength=len(program.outputs))[1:] > 0
+    return program.tape.supports()[0][program.outputs[1:]] > 0
 
 
 def _power_of_two(factors: Array) -> Array:
@@ -111,5 +115,5 @@ def _power_of_two(factors: Array) -> Array:
     return np.asarray(2 ** np.round(np.log2(factors)))
 
 
-def _unless_given(given: Array, ours: Array) -> Array:
+def _unless_given(given: Array, ours: Array | float) -> Array:
     return np.where(np.isnan(given), ours, given)

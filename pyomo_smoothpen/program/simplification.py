@@ -123,7 +123,7 @@ class Simplified(Reduction):
         """At the original's x. A pinned variable gets the Lagrangian's slope, if there is one."""
         original = self.original
         rows, bounds = multipliers.rows[: len(original.lower)], np.zeros(original.variables)
-        if original.is_pinned.any():
+        if original.is_pinned.any() and original.has_cheap_jacobian:
             jacobian = original.derivatives
             with np.errstate(all="ignore"):
                 parts = np.r_[1.0, -rows][jacobian.rows] * jacobian.entries(x)

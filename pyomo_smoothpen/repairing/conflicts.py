@@ -51,7 +51,9 @@ class ConflictSearch:
         self._program, self._runner, self._sampling = program, runner, sampling
         self._rng, self._budget, self._k, self._tolerance = sampling.rng, budget, k, tolerance
         samples = np.vstack([_UNIT.batch(sampling), _EVEN.batch(sampling)])
-        self._scales = scales_of(program.evaluate(samples)[1])
+        rows = program.evaluate(samples)[1]
+        most = tuning.LOOSE_BOUNDS * scales_of(rows[: sampling.batch_size])
+        self._scales = np.minimum(scales_of(rows), most)
         self._reach = max(1.0, subproblems.size_of(samples, program.x_factor))
         order = np.arange(len(program.weights)) / max(len(program.weights), 1)
         self._weights = program.weights * (1 + tuning.TIE_BREAK * np.cos(order))
@@ -120,17 +122,35 @@ class ConflictSearch:
         for number in range(starts):
             x = _EVEN.draw(self._sampling, []) if number else relaxed.point.x
             point = self._approach(x, rows & ~undefined, undefined)
-            if point is not None:
-                point = self._approach(point.x, rows & ~undefined, undefined, "polish") or point
-            other = None if point is None else self.at(projected(self._program, point, rows))
-            within = other is not None and not (other.given_up & ~rows).any()
-            if (
-                other is not None
-                and within
-                and size(other) < size(relaxed) * (1 - tuning.SHRINK_GAIN)
-            ):
-                relaxed = other
+            if point is None:
+                continue
+            point = self._approach(point.x, rows & ~undefined, undefined, "polish") or point
+            ends = [self._onto_limits(point, rows, near) for near in tuning.BARRIER_DISTANCES]
+            for end in (projected(self._program, point, rows), *ends):
+                other = self.at(end)
+                if other is None or (other.given_up & ~rows).any():
+                    continue
+                if size(other) < size(relaxed) * (1 - tuning.SHRINK_GAIN):
+                    relaxed = other
         return relaxed
+
+    def _onto_limits(self, point: Candidate, ignored: Mask, distance: float) -> Candidate:
+        """The point on the limits that only Ipopt's barrier keeps it from.
+
+        That distance is a share of a row's scale, and a conflict may be a far smaller one.
+        """
+
+        def closed(values: Array, lower: Array, upper: Array, scales: Array) -> tuple[Array, Array]:
+            near = distance * scales
+            at_lower = values - lower < np.minimum(near, upper - values)
+            at_upper = ~at_lower & (upper - values < near)
+            return np.where(at_upper, upper, lower), np.where(at_lower, lower, upper)
+
+        program = self._program
+        lower, upper = closed(point.rows, program.lower, program.upper, self._scales)
+        x_lower, x_upper = closed(point.x, program.x_lower, program.x_upper, 1 / program.x_factor)
+        active = replace(program, lower=lower, upper=upper, x_lower=x_lower, x_upper=x_upper)
+        return Candidate.at(program, projected(active, Candidate.at(active, point.x), ignored).x)
 
     def _descend(self, x: Array, weights: Array, k: float, preset: Preset) -> RelaxedSet | None:
         """Minimise the lower-order penalty, which prefers a few large violations to many small.

@@ -24,6 +24,8 @@ def figures(result: Any) -> dict[str, Any]:
     """The figures that this result has data for: "progress", "waterfall" and "region"."""
     if find_spec("matplotlib") is None:
         raise SmoothPenError(HOW_TO_GET_PLOTS)
+    outline = details_of(result).outline
+    unit = outline.program.objective_unit
     marked: Any
     if isinstance(result, RepairRecord):
         made = _repair_figures(result)
@@ -31,14 +33,16 @@ def figures(result: Any) -> dict[str, Any]:
     elif isinstance(result, ComparisonRecord):
         results = {method_name(row.method): row.result for row in result.rows if row.result}
         series = {name: _objectives(own) for name, own in results.items()}
-        made = {"progress": _progress(results), "waterfall": _waterfall(series, merged=False)}
+        made = {"progress": _progress(results, unit), "waterfall": _waterfall(series, False, unit)}
         shown, marked = result.rows[3].result, result.best and result.best.point
     else:
         moves = dict.fromkeys(run.move for run in starts_of(result))
         series = {move: _objectives(result, move) for move in moves}
-        made = {"progress": _progress({"": result}), "waterfall": _waterfall(series, merged=True)}
+        made = {
+            "progress": _progress({"": result}, unit),
+            "waterfall": _waterfall(series, True, unit),
+        }
         shown, marked = result, result.point
-    outline = details_of(result).outline
     if outline.program.variables == 2 and marked is not None:
         made["region"] = _region(outline, columns_of(marked), shown)
     return {name: figure for name, figure in made.items() if figure is not None}
@@ -56,11 +60,11 @@ def _axes(title: str, xlabel: str, ylabel: str, height: float = 3.5) -> Any:
     return axes
 
 
-def _finish(axes: Any, counted: str = "") -> Any:
+def _finish(axes: Any, counted: str = "", unit: float = 1.0) -> Any:
     for name in counted:
         getattr(axes, f"{name}axis").get_major_locator().set_params(integer=True, min_n_ticks=1)
     low, high = axes.get_ylim()
-    least = 1e-3 * max(abs(low), abs(high), 1e-3)
+    least = 1e-3 * max(abs(low), abs(high), 1e-3 * unit)
     if high - low < least:  # rounding noise must not look like progress
         axes.set_ylim((low + high) / 2 - 10 * least, (low + high) / 2 + 10 * least)
     labels = axes.get_legend_handles_labels()[1]
@@ -77,22 +81,24 @@ def _objectives(result: SolveRecord, move: str | None = None) -> tuple[Any, int,
     return values, len(runs) - len(values), details_of(result).outline.sense
 
 
-def _progress(results: dict[str, SolveRecord]) -> Any:
+def _progress(results: dict[str, SolveRecord], unit: float) -> Any:
     axes = _axes("Best objective against time", "seconds", "objective")
     for colour, (name, result) in enumerate(results.items()):
         sense = details_of(result).outline.sense
         runs = [run for run in result.runs if run.feasible]
         if runs:
             best = sense * np.minimum.accumulate([sense * (run.objective or 0.0) for run in runs])
-            news = np.flatnonzero(np.r_[True, ~np.isclose(best[1:], best[:-1], rtol=1e-6)])
+            news = np.flatnonzero(
+                np.r_[True, ~np.isclose(best[1:], best[:-1], rtol=1e-6, atol=1e-8 * unit)]
+            )
             times = [*(runs[i].finished_at for i in news), result.seconds]
             style = {"color": f"C{colour}", "markevery": slice(-1), "alpha": 0.85, "label": name}
             axes.step(times, best[[*news, -1]], "o-", where="post", **style)
     axes.set_xlim(left=0)
-    return _finish(axes) if axes.lines else None
+    return _finish(axes, unit=unit) if axes.lines else None
 
 
-def _waterfall(series: dict[str, tuple[Any, int, float]], merged: bool) -> Any:
+def _waterfall(series: dict[str, tuple[Any, int, float]], merged: bool, unit: float) -> Any:
     everything = np.concatenate([np.empty(0), *(values for values, _, _ in series.values())])
     if len(everything) == 0:
         return None
@@ -110,7 +116,7 @@ def _waterfall(series: dict[str, tuple[Any, int, float]], merged: bool) -> Any:
             marker = {"marker": "o" if merged else "s+xo"[colour], "color": f"C{colour}"}
             fill = "full" if merged else "none"
             axes.plot(ranks + 1, values, ls="", ms=5, fillstyle=fill, label=name, **marker)
-    return _finish(axes, counted="x")
+    return _finish(axes, "x", unit)
 
 
 def _repair_figures(repair: RepairRecord) -> dict[str, Any]:
@@ -131,12 +137,12 @@ def _region(outline: Outline, marked: Any, result: SolveRecord | None) -> Any:
     program = outline.program
     optima = np.array([columns_of(o.point) for o in result.optima] if result else []).reshape(-1, 2)
     points = np.vstack([marked, optima])
-    margin = np.maximum(np.ptp(points, axis=0), np.maximum(np.abs(marked), 1.0))
+    margin = np.maximum(np.ptp(points, axis=0), np.maximum(np.abs(marked), program.x_unit))
     lower = np.where(np.isfinite(program.x_lower), program.x_lower, points.min(axis=0) - margin)
     upper = np.where(np.isfinite(program.x_upper), program.x_upper, points.max(axis=0) + margin)
     lower = np.minimum(np.maximum(lower, points.min(axis=0) - 10 * margin), marked)
     upper = np.maximum(np.minimum(upper, points.max(axis=0) + 10 * margin), marked)
-    pad = 0.04 * np.maximum(upper - lower, 1e-6)
+    pad = 0.04 * np.maximum(upper - lower, 1e-6 * program.x_unit)
     mesh = np.meshgrid(*np.linspace(lower - pad, upper + pad, _GRID).T)
     grid = np.column_stack([axis.ravel() for axis in mesh])
     across, up = order = outline.declared_order
