@@ -19,7 +19,17 @@ from pyomo_smoothpen.cli.main import main
 from pyomo_smoothpen.moves.local_search import LocalSearch
 from pyomo_smoothpen.moves.opening import Opening
 
-from .helpers import MODELS, conflicting, model_of, one_limit, shipped, snapshot, two_wells, valley
+from .helpers import (
+    MODELS,
+    ROOT,
+    conflicting,
+    model_of,
+    one_limit,
+    shipped,
+    snapshot,
+    two_wells,
+    valley,
+)
 
 
 @pytest.fixture
@@ -144,6 +154,16 @@ def test_a_solve_that_ctrl_c_cuts_short_is_made_again(path, monkeypatch):
     monkeypatch.setattr(LocalSearch, "solve", interrupted)
     assert sp.solve(two_wells(), starts=12, checkpoint=path).runs[-1].status == "stopped"
     assert untimed(sp.solve(two_wells(), starts=12, checkpoint=path)) == unbroken
+
+
+def test_a_stored_checkpoint_of_format_version_1_goes_on(path):
+    """It was saved after the first of 12 starts, with others planned."""
+    path.write_bytes((ROOT / "tests/stored/checkpoint_v1.npz").read_bytes())
+    with np.load(path) as members:
+        saved = json.loads(members["search"].item())
+    result = sp.solve(two_wells(), starts=12, checkpoint=path)
+    assert saved["pending"] and result.runs[0].seconds == saved["steps"][0]["seconds"]
+    assert starts_of(result) == 12 and result.objective == pytest.approx(-0.305428, abs=1e-6)
 
 
 def test_starts_counts_all_starts_so_far(path):

@@ -40,6 +40,12 @@ def test_a_small_row_binds(search, engine):
     assert result.objective == pytest.approx(3 * math.sqrt(2e-9 * 12 / 27), rel=1e-5)
 
 
+def test_a_comparison_holds_every_method_to_a_small_row(ipopt_on_path):
+    *ours, ipopt = sp.compare(beam(), starts=3, solvers=["ipopt"]).rows
+    assert all(row.feasible and row.converged and row.hits for row in ours)
+    assert (ipopt.status, ipopt.hits) == ("infeasible", 0) and ipopt.max_violation < 1e-6
+
+
 def test_a_solubility_product_without_any_scaling(engine):
     rows = (lambda m: m.ca * m.f2**2 == 3.9e-11, lambda m: m.f2 == 2 * m.ca)
     model = model_of(None, *rows, ca=(0, 1), f2=(0, 1))

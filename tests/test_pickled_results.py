@@ -109,6 +109,16 @@ def test_a_pickle_opens_in_a_fresh_process():
     assert printed.decode() == f"{result}\n"
 
 
+def test_results_of_format_version_2_open():
+    results, data = pickle.loads((ROOT / "tests/stored/results_v2.pickle").read_bytes())
+    for result, text in zip(results, data, strict=True):
+        assert json.loads(json.dumps(result.to_dict())) == json.loads(text)
+        assert "region" in result.figures() and "variables" in str(result)
+        model = ruled()
+        result.load(model)
+        assert None not in values(model)
+
+
 def test_results_of_format_version_1_open_with_their_model():
     model, results, data = pickle.loads((ROOT / "tests/stored/results_v1.pickle").read_bytes())
     solved, _, infeasible, repair = results

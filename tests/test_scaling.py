@@ -168,6 +168,7 @@ def test_nor_is_one_that_only_creeps_towards_its_infimum():
         lambda: model_of(lambda m: -1e-12 * m.x, lambda m: m.x - 1e9 * m.y <= 1e9, x=FREE, y=FREE),
         lambda: model_of(lambda m: -1e9 * m.x, lambda m: 1e9 * m.x >= 2, x=(0, None)),
         lambda: model_of(lambda m: -pyo.exp(m.x), x=(0, None)),
+        lambda: model_of(lambda m: -abs(m.x), x={"initialize": 1}),
         lambda: model_of(lambda m: -m.x, lambda m: 0.1 * m.x == 0.7 * m.y + 0.3, x=FREE, y=FREE),
         lambda: model_of(lambda m: -1 / m.x**8, x={"bounds": (0, 1), "initialize": 0.5}),
     ],

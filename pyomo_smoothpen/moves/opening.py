@@ -39,7 +39,7 @@ class IpoptCall(Move):
         plain = subproblems.plain(local.program, self._call, with_factors, fast_mumps)
         outcome = self._solve(local, plain)
         end = local.keep(outcome)
-        if end.converged and self._needs_polish(local, end):
+        if outcome.status == "converged" and self._needs_polish(local, end):
             _polish(local, end, outcome)
             local.report.last_iterations = outcome.iterations
         return outcome

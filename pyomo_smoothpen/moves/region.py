@@ -7,6 +7,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from .. import tuning
 from ..budget import Budget
 from ..model.rebuild import Rebuilt, finite_or_none
+from ..program.monotony import signs_of
 from ..program.program import Program
 from ..program.tape import Array
 from ..quiet import without_pyomo_log
@@ -24,6 +25,8 @@ def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
 
 def is_bounded_below(program: Program, budget: Budget) -> bool:
     """Whether interval arithmetic proves that f has a least value over the feasible set."""
+    if signs_of(program)[program.outputs[0]] > 0:
+        return True
     if not _is_tractable(program):
         return False
     scratch = _tightened(program, budget)

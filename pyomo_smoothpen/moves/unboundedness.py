@@ -67,11 +67,8 @@ def _follow_outwards(
     while radius <= tuning.HORIZON:
         stretch = radius / max(subproblems.size_of(x * open_ended, program.x_factor), 1.0)
         point = _minimum_in_box(local, np.where(open_ended, stretch, 1.0) * x, radius)
-        is_held = (
-            subproblems.size_of(point.x * open_ended, program.x_factor)
-            > tuning.PROBE_REACH * radius
-        )
-        if not is_held:
+        reach = subproblems.size_of(point.x * open_ended, program.x_factor)
+        if not reach > tuning.PROBE_REACH * radius:
             return False, point if point.converged and local.is_feasible(point) else None
         if not local.is_feasible(point):
             is_beyond = np.abs(x * open_ended).max() > beyond_data

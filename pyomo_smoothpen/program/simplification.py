@@ -110,6 +110,14 @@ class Simplified(Reduction):
             array[self._sigmas] = np.where(u[self._sigmas] < 0, -1.0, 1.0)
         return values, lower, upper
 
+    def added_factors(self, x: Array) -> tuple[Array, Array]:
+        """Those of the new columns and rows, at an x where u may have outgrown its size."""
+        operands = np.array([*self._lifted, *(operand for *_, operand in self._rows)], np.intp)
+        u = np.abs(np.nan_to_num(self.original.tape.evaluate(x[:, None], operands)[:, 0]))
+        sizes = np.where(u > tuning.OUTGROWN * self._sizes[operands], u, self._sizes[operands])
+        sizes[self._sigmas] = 1.0
+        return 1 / sizes[: len(self._lifted)], 1 / sizes[len(self._lifted) :]
+
     def sides(self) -> Indices:
         """Where each of the original's sides is among the new program's."""
         return np.flatnonzero(self.program.sides.row < len(self.original.lower))

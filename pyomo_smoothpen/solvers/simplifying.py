@@ -62,16 +62,17 @@ class _Reduced:
     def _applied(self, sub: Subproblem) -> Subproblem:
         program, kept = self.reduction.program, self.reduction.kept
         x0, x_lower, x_upper = self.reduction.added_columns(sub.x0)
+        x_factor, row_factor = self.reduction.added_factors(sub.x0)
         added = slice(len(sub.lower), None)
         return replace(
             sub,
             x0=np.r_[sub.x0[kept], x0],
             x_lower=np.r_[sub.x_lower[kept], x_lower],
             x_upper=np.r_[sub.x_upper[kept], x_upper],
-            x_factor=np.r_[sub.x_factor[kept], program.x_factor[len(kept) :]],
+            x_factor=np.r_[sub.x_factor[kept], x_factor],
             lower=np.where(program.is_constant, -np.inf, np.r_[sub.lower, program.lower[added]]),
             upper=np.where(program.is_constant, np.inf, np.r_[sub.upper, program.upper[added]]),
-            row_factor=np.r_[sub.row_factor, program.row_factor[added]],
+            row_factor=np.r_[sub.row_factor, row_factor],
             lift=sub.lift and self._widened(sub.lift),
         )
 
