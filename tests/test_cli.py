@@ -86,6 +86,11 @@ def test_data_however_it_was_saved(name, content, run):
     assert status == 0 and json.loads(output)["point"]["x"] == pytest.approx(3)
 
 
+def test_an_empty_data_file_is_refused(run):
+    status, _, errors = run(ABSTRACT, data_dat="")
+    assert status == 2 and "data.dat is empty" in errors
+
+
 def test_a_name_in_a_legacy_code_page_is_not_guessed(run):
     data = 'param limit := 3;\nset sites := "Köln # 1";'.encode("cp850")
     status, _, errors = run(ABSTRACT, data_dat=data)

@@ -40,6 +40,8 @@ def _text(path: Path, raw: bytes, kind: str) -> str:
     except UnicodeError:
         raise ModelError(f"{path} is not a text file, or is cut off. Save it as UTF-8.") from None
     text = re.sub(r"\r\n?", "\n", text).rstrip(_DOS_END_OF_FILE)
+    if not text.strip():
+        raise ModelError(f"{path} is empty. Export the data again, or leave the file out.")
     if kind == "dat":  # in a comment, it does not matter which code page a character is from
         text = _QUOTED_OR_COMMENT.sub(
             lambda part: part[1] or " " + "\n" * part[0].count("\n"), text

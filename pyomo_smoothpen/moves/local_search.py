@@ -39,7 +39,7 @@ class Plan:
     preset: Preset = "cold"
     finish: Literal["direct", "band"] = "direct"
     soft_equalities: bool = False  # whether a finish puts them under an ℓ1 penalty
-    rescales: bool = True  # whether a finish scales faint functions up
+    rescales: bool = True  # whether a finish fits its factors to the functions near its start
     known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
 
 
@@ -159,13 +159,15 @@ class LocalSearch:
 
     def _better_of(self, old: Candidate, old_status: str, new: Candidate) -> Candidate:
         """The new end, unless it has lost what the old one had."""
-        is_settled = self.report.status in ("known", "diverged") or new.converged
-        if not is_settled and (
-            not self.is_feasible(new) or (self.is_feasible(old) and old.f <= new.f)
-        ):
-            self.report.end, self.report.status = old, old_status
-            return old
-        return new
+        if self.is_feasible(old):
+            margin = tuning.SAME_VALUE if new.converged or self.report.status == "known" else 0.0
+            is_worse = not self.is_feasible(new) or self.program.value_gap(new.f, old.f) >= margin
+        else:
+            is_worse = not new.converged and new.infeasibility > old.infeasibility
+        if not is_worse or self.report.status == "diverged":
+            return new
+        self.report.end, self.report.status = old, old_status
+        return old
 
     def solve_finely(
         self, form: str, subproblem: Subproblem, scales: Scales | None, may_end_early: bool = False
