@@ -254,6 +254,10 @@ class Options:
             _refuse_direct_solves(options.moves)
         return options
 
+    @property
+    def is_unbudgeted(self) -> bool:
+        return self.starts is None and self.time_limit is None
+
     def stages(self) -> list[tuple[float, float]]:
         return schedule.stages(self.q_start, self.q_max, self.epsilon_start, self.epsilon)
 

@@ -126,6 +126,7 @@ LEAST_LOOKAHEAD = 4  # without a clock, this many tasks are planned ahead of the
 STARTS_PER_LOOKAHEAD = 8  # or one for each so many starts, so that long runs fill many cores,
 MOST_LOOKAHEAD = 256  # up to this many
 INVISIBLE_BAND = 1e-12  # a narrower band moves a converged point by less than rounding
+SKIPPING_SIZE = 1000  # beyond it, such a point is not descended from
 RETRY_TIME_FACTOR = 2  # a resumed search repeats a cut-off opening if it has this much more time
 
 # Stopping, when there is no budget
@@ -136,6 +137,10 @@ PATIENCE_PER_FAILURE = 2  # plus these for each run that ended infeasible,
 MOST_PATIENCE = 100  # up to this many
 TIRING_IDLE_EFFORT = 500  # since the last new best value
 TIRING_EFFORT = 1500  # in all
+CEILING_EFFORT = 2400  # no start begins beyond it,
+CEILING_WORK = 150  # unless that is less work than this
+RUN_SHARE_OF_CEILING = 0.5  # the most that one run may take
+ISOLATION = 1e-3  # in the variables' sizes: how exactly a square system must determine a step
 LEAST_RUNS = 3  # before a search may be tired
 MOST_INFEASIBLE_RUNS = 60  # while nothing is feasible
 MOST_INFEASIBLE_EFFORT = 3000  # likewise,
@@ -147,9 +152,13 @@ SAMPLER_PRIORS = {
     **{"box": 4, "screen": 1.5, "corner": 1.5, "near": 0.6, "log": 0.5},
     **{"hop": 2.5, "shake": 2},
 }
-DESCENT_PRIORS = {"direct": 5, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6}
+DESCENT_PRIORS = {"direct": 5, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6,"slp":20}
 # Where equalities abound, direct solves stall and the descents that loosen them do better.
-EQUALITY_RICH_PRIORS = {"direct": 1.5, "loose": 3, "power": 0.8, "wide": 1, "elastic": 0.7}
+EQUALITY_RICH_PRIORS = {"direct": 1.5, "loose": 3, "power": 0.8, "wide": 1, "elastic": 0.7,"slp":25}
+# Multiples of those, where few variables are left free, and where inequalities are many.
+TIGHT_FACTORS = {"slp": 0.1}
+MANY_INEQUALITY_FACTORS = {"gradient": 15, "loose": 0.2, "power": 0.1, "wide": 0.1, "elastic": 0.1}
+TIGHT = 0.85  # equalities for each variable, from which on few are left free
 EQUALITY_RICH = 0.15  # equalities for each variable, from which on they abound
 PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
 EQUALITY_PRIORS = {"hard": 1.0, "soft": 0.5}  # how a finish treats the equalities
@@ -187,6 +196,7 @@ PROBE_ITERATIONS = 200  # in the test for unboundedness
 
 WARM_BARRIER = (1e-4, 1e-4)  # stays in the start's basin
 POLISH_BARRIER = (1e-7, 1e-9)  # stays at the start
+CONFIRMING_BARRIER = (1e-11, 1e-15)  # leaves a start that is optimal already as it is
 CENTRAL_BARRIER = {"mu_init": 10.0, "barrier_tol_factor": 0.1}  # follows the central path
 POLISH_TOLERANCE = 1e-9  # Ipopt's tol in a polish
 ROUGH_TOLERANCES = {"tol": 1e-4, "constr_viol_tol": 1e-3, "compl_inf_tol": 1e-3}  # of a descent
@@ -206,8 +216,12 @@ WORTH_NAMING = 4  # in an NL file, a shared node under fewer operations is repea
 SLOW_FOR_DEFAULT_MUMPS = 10_000  # beyond this size, its default settings can be fifty times slower
 LONG_PATH = 50  # over this many iterations, rounding can lead two builds of Ipopt apart
 BRIEF_ITERATIONS = 300  # for a retry of which little is expected
-HOPELESS_ITERATIONS = 1000  # Ipopt seldom converges after this many,
-HOPELESS_SHARE_OF_TIME = 0.5  # so a call that needs more gets only this share of a time limit
+SLOW_ITERATIONS = 200  # a call that needs more than this many
+SLOW_SHARE_OF_TIME = 0.3  # gets only this share of a time limit,
+SLOW_EFFORT = 1200  # or this effort if there is no budget
+HOPELESS_ITERATIONS = 1000  # the same for an ipopt program, which must then begin again,
+HOPELESS_SHARE_OF_TIME = 0.5  # and its share
+RETRY_SHARE_OF_TIME = 0.3  # no retry begins after this share of a time limit
 BADLY_SCALED_DECADES = 6  # if the variables' units span more,
 BADLY_SCALED_SHARE_OF_TIME = 0.1  # it gets only this share
 
@@ -234,6 +248,46 @@ SCALED_TOLERANCE = 1e-6  # in scales: a row holds if it is violated by less
 STAGE_SOLVES = 4  # how often a stage's descent may move sides across their limits
 PULL_MARGIN = 1.001  # a side moves outside if f pulls this much harder than p pushes back
 
+# The descents that need no Ipopt
+
+OPEN_SPAN = 4  # in its size: how far a variable with no range may travel in a step,
+WIDEST_SPAN = 300  # or one whose range is wider than this
+MANY_PER_VARIABLE = 3  # inequalities are many from this many for each variable,
+MANY_INEQUALITIES = 250  # and this many in all
+COSTLY_FINISH = 5000  # beyond this size, only an end that may be the best is finished
+COSTLY_ITERATIONS = 100  # and with no more iterations than this
+PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
+SLP_PROGRAMS = 50  # the most in a descent
+SLP_PIVOTS_PER_UNKNOWN = 12  # the most simplex iterations in a descent,
+SLP_LEAST_PIVOTS = 1000  # plus these
+SLP_WEIGHT_DECADES = (-1.2, 0.7)  # the first weight of a nonlinear side,
+SLP_GROWTH = 1.6  # which grows this much at each step that violates it,
+SLP_SETTLED_GROWTH = 10.0  # or this much if the steps have settled,
+SLP_MOST_WEIGHT = 1e5  # up to this
+SLP_LINEAR_WEIGHT = 300.0  # that of a linear side, which is as good as hard
+SLP_GAMMA = 0.1  # in scales: the γ of the p whose slope lightens a large violation
+SLP_GAIN = 1e-6  # in scales: the steps have settled when one promises less
+SLP_RADIUS_DECADES = (-0.7, 0)  # the first step bound, in spans,
+SLP_SHRINKING = 0.5  # which shrinks when a step turns round,
+SLP_WIDENING = 1.5  # and widens when a step
+SLP_BINDING = 0.99  # takes this share of it
+SLP_STEEPEST = 1e9  # in scales for each span: the steepest slope that HiGHS is given
+WORK_PER_LP = 0.7
+WORK_PER_PIVOT = 0.005
+GRADIENT_WEIGHT_DECADES = (-1.0, 0.0)  # the first weight,
+GRADIENT_GROWTH = 2.5  # which grows this much
+GRADIENT_ROUNDS = 14  # in each of at most this many rounds
+GRADIENT_ITERATIONS = 100  # of at most this many iterations
+GRADIENT_APPROACH = 20  # the iterations that come first, without f
+GRADIENT_EVALUATIONS = 2000  # after which no round begins
+GRADIENT_FLAT = 1e-6  # in scales: a shorter gradient gives no length
+GRADIENT_DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
+GRADIENT_OPTIONS = {"maxcor": 8, "ftol": 1e-10, "gtol": 1e-7}  # of L-BFGS-B
+EFFORT_PER_GRADIENT = 0.15
+
+STRANDED_INTERVAL = 10  # iterations between two looks at the worst violation;
+STRANDED_LOOKS = 4  # a solve ends when this many find it the same
+
 # Unboundedness
 
 POLE = 1e50  # in its units, an objective this low is looked into
@@ -252,14 +306,19 @@ PROBE_PERSISTENCE = 0.97  # and the least share of each fall that the next must 
 # Sampling. Widths are in sizes of the model's own values, which count as at least 1.
 
 TIGHTENING_SWEEPS = 3  # over the rows, to tighten the box,
+LINEAR_SWEEPS = 10  # or this many over the linear ones,
 TIGHTENING_GAIN = 0.9  # while some range shrinks to this share
-TIGHTENING_NODES = 20_000  # a larger tape is not tightened
-TIGHTENING_ROW_NODES = 5_000  # nor is a larger row used
+WIDE_RANGE = 1e3  # in its units: a variable with a wider range is tightened by nonlinear rows too,
+ROWS_PER_WIDE_VARIABLE = 3  # by this many of them,
+MOST_TIGHTENING_ROWS = 150  # and this many in all
+TIGHTENING_NODES = 20_000  # but not on a larger tape,
+TIGHTENING_ROW_NODES = 5_000  # nor by a larger row
 OPEN_BOUND = 1e15  # a bound beyond it leaves that side of the box open
 OPEN_RANGE = 100.0  # an open side reaches this far,
 OPEN_SIZES = 3  # or this many times the model's value
-SOBOL_DIMENSIONS = 1000  # beyond them, samples are uniform
-SOBOL_IMPORT_SECONDS = 3  # and also if less time remains, and scipy.stats is not yet imported
+EVEN_DIMENSIONS = 8  # beyond them, an even sequence covers no better than uniform samples
+SOBOL_DIMENSIONS = 1000  # the same for the comparison's baseline
+DEFINITION_LEVELS = 24  # the deepest chain of defined variables that samples are completed along
 NEAR_DECADES = (-1.5, -0.3)  # the half-width of a `near` sample
 UNIT_DECADES = (0, 1)  # that of a `unit` sample
 CORNER_LOWER_SHARE = (0.4, 0.95)  # the share of a `corner` sample's variables at the lower bound

@@ -1,5 +1,9 @@
 """The baseline: a keep-best multistart of direct solves, with no stages and no learning."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from .. import tuning
 from ..moves.descents import Direct
 from ..moves.opening import IpoptCall
@@ -13,6 +17,7 @@ from ..search.multistart import Multistart
 def direct_multistart(search: Multistart) -> Findings:
     """Ipopt's own call, then Ipopt as it comes from the user's points and from Sobol points."""
     call, (from_model, *given) = search.brief.hints.call, search.users_points
+    sampling = search.sampling
 
     def task(move: Move, origin: str, x: Array) -> Task:
         return Task(move, origin, search.plan(x, tuning.MULTISTART_ITERATIONS, rescales=False))
@@ -24,6 +29,16 @@ def direct_multistart(search: Multistart) -> Findings:
         search.submit(*(task(Direct(), "given", x) for x in given))
         if search.can_wait:
             search.wait()
-        search.explore(lambda: task(Direct(), "sobol", Even().draw(search.sampling, [])), share=1.0)
+        cubes = _sobol_points(search.brief.program.variables, search.brief.options.seed)
+        search.explore(lambda: task(Direct(), "sobol", Even().place(sampling, next(cubes))), 1.0)
 
     return Findings.of(search, search.run(run), stages=[])
+
+
+def _sobol_points(dimensions: int, seed: int) -> Iterator[Array]:
+    from scipy.stats import qmc
+
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    sobol = qmc.Sobol(dimensions, rng=rng) if dimensions <= tuning.SOBOL_DIMENSIONS else None
+    while True:
+        yield rng.random(dimensions) if sobol is None else sobol.random(1)[0]

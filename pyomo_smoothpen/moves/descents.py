@@ -26,6 +26,10 @@ class Descent(Move):
         """Whether it can be of any use on this program."""
         return True
 
+    def is_usual_for(self, program: Program) -> bool:
+        """Whether the default mix uses it there."""
+        return True
+
 
 class Direct(Descent):
     """The finish alone."""

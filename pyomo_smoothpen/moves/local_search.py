@@ -1,5 +1,6 @@
 """The solves that take one start to its end. Moves are composed of these steps."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .. import tuning
 from ..budget import Budget
-from ..program.candidate import Candidate, distances, worth_of_tolerances
+from ..program.candidate import Candidate, Multipliers, distances, worth_of_tolerances
 from ..program.program import Program
 from ..program.projection import is_almost_feasible, made_exact
 from ..program.tape import Array
@@ -41,6 +42,7 @@ class Plan:
     soft_equalities: bool = False  # whether a finish puts them under an ℓ1 penalty
     rescales: bool = True  # whether a finish fits its factors to the functions near its start
     known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
+    most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
 
 
 @dataclass
@@ -51,6 +53,7 @@ class Report:
     status: str = "failed"
     forms: list[str] = field(default_factory=list)
     iterations: int = 0
+    work: float = 0.0  # in Ipopt iterations
     last_iterations: int = 0
     seconds: float = 0.0
     error: str | None = None
@@ -73,6 +76,11 @@ class LocalSearch:
         self.report = Report()
         self._solver = solver
 
+    @property
+    def work_left(self) -> float:
+        most = self.plan.most_work
+        return math.inf if most is None else most - self.report.work
+
     def scales_near(self, x: Array, is_close_up: bool = False) -> Scales:
         program = self.program
         x_factor = subproblems.x_factor_near(program, x) if is_close_up else program.x_factor
@@ -82,10 +90,14 @@ class LocalSearch:
         """One solve, which the report lists under the name `form`."""
         report = self.report
         report.forms.append(form)
+        if subproblem.call is None and subproblem.steps is None and subproblem.preset != "polish":
+            allowed = max(min(self.work_left, subproblem.max_iter), 0)
+            subproblem = replace(subproblem, max_iter=int(allowed))
         is_known = self.is_known if may_end_early and self.plan.known else None
         outcome = self._solver.solve(subproblem, self.budget, is_known)
         report.status, report.error = outcome.status, outcome.fault
         report.iterations += outcome.iterations
+        report.work += outcome.iterations if outcome.work is None else outcome.work
         report.last_iterations = outcome.iterations
         return outcome
 
@@ -129,9 +141,11 @@ class LocalSearch:
         gaps = (self.program.value_gap(point.f, known.f) for known in self.plan.known)
         return all(gap < tuning.SAME_VALUE for gap in gaps)
 
-    def finish(self, x: Array, preset: Preset) -> Candidate:
+    def finish(self, x: Array, preset: Preset, multipliers: Multipliers | None = None) -> Candidate:
         """Solve to full accuracy from x, and keep the end."""
         subproblem, scales = self._fitted(x, preset)
+        if not self.plan.soft_equalities:
+            subproblem = replace(subproblem, multipliers=multipliers)
         end = self._finish(subproblem, scales)
         for _ in range(tuning.REFITS if self.plan.rescales else 0):
             if self.report.status not in ("converged", "failed") or not np.isfinite(end.violation):
@@ -140,8 +154,15 @@ class LocalSearch:
             has_moved = self.report.status == "converged" and not end.converged
             if not (has_moved or _is_far_from(subproblem, last)):
                 break
-            end = self._better_of(end, self.report.status, self._finish(subproblem, scales))
+            end = self.better_of(end, self.report.status, self._finish(subproblem, scales))
         return end
+
+    def confirm(self, x: Array, multipliers: Multipliers) -> bool:
+        """Whether Ipopt, without a step, takes these for an optimum. If so, that is the end."""
+        subproblem, _ = self._fitted(x, "polish")
+        subproblem = replace(subproblem, preset="confirm", max_iter=0, multipliers=multipliers)
+        end = self._finish(subproblem, scales=None)
+        return end.converged and self.is_feasible(end)
 
     def _fitted(self, x: Array, preset: Preset) -> tuple[Subproblem, Scales | None]:
         max_iter = tuning.POLISH_ITERATIONS if preset == "polish" else self.plan.max_iter
@@ -157,7 +178,7 @@ class LocalSearch:
             subproblem = subproblems.band(self.program, subproblem, plan.smoothing)
         return self.keep(self.solve_finely(plan.finish, subproblem, scales, may_end_early))
 
-    def _better_of(self, old: Candidate, old_status: str, new: Candidate) -> Candidate:
+    def better_of(self, old: Candidate, old_status: str, new: Candidate) -> Candidate:
         """The new end, unless it has lost what the old one had."""
         if self.is_feasible(old):
             margin = tuning.SAME_VALUE if new.converged or self.report.status == "known" else 0.0
@@ -207,7 +228,7 @@ class LocalSearch:
                 status == "converged" or (status == "failed" and near)
             ):
                 return
-            mended = self.finish(end.x, preset)
+            mended = self.finish(end.x, preset, end.multipliers if preset == "polish" else None)
             if mended.infeasibility > end.infeasibility:
                 self.report.end, self.report.status = end, status
             else:

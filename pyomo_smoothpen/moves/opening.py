@@ -12,10 +12,11 @@ from ..program.candidate import Candidate, credible, worth_of_tolerances
 from ..program.program import Program
 from ..program.simplification import needs_simplifying
 from ..solvers.interface import Outcome
-from ..solvers.subproblem import Preset, Subproblem
+from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems, unboundedness
 from .descents import Direct
 from .local_search import MENDING_PRESETS, LocalSearch
+from .sampling import jostled
 from .task import Move
 
 # What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
@@ -56,9 +57,10 @@ class Opening(IpoptCall):
 
     name = "opening"
 
-    def __init__(self, call: PlainCall, is_only_start: bool) -> None:
+    def __init__(self, call: PlainCall, is_only_start: bool, successor: Move | None) -> None:
+        """The successor goes on from where a call was cut short."""
         super().__init__(call)
-        self._is_only_start = is_only_start
+        self._is_only_start, self._successor = is_only_start, successor
 
     def run(self, local: LocalSearch) -> None:
         report, ends = local.report, []
@@ -78,9 +80,21 @@ class Opening(IpoptCall):
     def _attempts(self, local: LocalSearch) -> Iterator[None]:
         """Make one attempt before each yield, for as long as another could be needed."""
         plan, is_large = local.plan, _is_slow_for_default_mumps(local)
+        reserve = (1 - tuning.RETRY_SHARE_OF_TIME) * local.budget.remaining
         outcome = self._make_call(local, fast_mumps=is_large)
         yield
-        if is_large and outcome.status not in ("converged", "iterations"):
+        if _was_slow(local, outcome) and not self._is_only_start:
+            if self._successor is not None and np.isfinite(outcome.x).all():
+                local.plan = replace(plan, x0=local.program.clip(outcome.x), most_work=plan.most_work and plan.most_work + local.report.work)
+                self._successor.run(local)
+                yield
+            return
+        x0 = plan.x0
+        if _is_stranded(local):
+            if self._successor is not None and not self._is_only_start:
+                return
+            x0 = jostled(local.program, x0, local.rng)
+        elif is_large and outcome.status not in ("converged", "iterations"):
             outcome = self._make_call(local, fast_mumps=False)
             yield
         # The embedded engine makes the same call only up to rounding. Where that can matter and
@@ -93,17 +107,28 @@ class Opening(IpoptCall):
         for preset in _RETRIES:
             if _is_optimum(local, local.report.end) and not is_unsure:
                 return
-            local.tighten(local.finish(plan.x0, preset))
+            local.tighten(local.finish(x0, preset))
             yield
+            end = local.report.end
+            is_late = local.work_left <= 0 or local.budget.remaining < reserve
+            if not self._is_only_start and (is_late or (end and local.is_feasible(end))):
+                return
 
     def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
         """The call, unless it is hopeless by all signs and would leave the search no time."""
         seconds, hopeless = local.budget.remaining, tuning.HOPELESS_ITERATIONS
-        if math.isinf(seconds) or self._is_only_start or "max_iter" in local.settings.user_options:
+        if self._is_only_start or "max_iter" in local.settings.user_options:
+            return local.solve("direct", plain)
+        if local.plan.most_work is not None:
+            return local.solve("direct", replace(plain, max_iter=_usual_call(local.program)))
+        if math.isinf(seconds):
             return local.solve("direct", plain)
         if _is_badly_scaled(local.program):
             share = tuning.BADLY_SCALED_SHARE_OF_TIME * seconds
             return local.solve("direct", replace(plain, max_seconds=max(share, 1e-3)))
+        if local.settings.executable is None:
+            share, least = tuning.SLOW_SHARE_OF_TIME * seconds, tuning.SLOW_ITERATIONS
+            return local.solve("direct", replace(plain, max_seconds=share, least_iterations=least))
         outcome = local.solve("direct", replace(plain, max_iter=hopeless))
         if (outcome.status, outcome.iterations) != ("iterations", hopeless):
             return outcome
@@ -123,6 +148,28 @@ class Opening(IpoptCall):
         x_factor = subproblems.x_factor_near(program, end.x)
         is_faint = scaled.objective_factor > 1 or (scaled.row_factor * tuning.FAINT_SCALE > 1).any()
         return bool(is_faint or (x_factor != 1).any())
+
+
+def _usual_call(program: Program) -> int:
+    """The iterations that the call gets if there is no budget."""
+    affordable = int(tuning.SLOW_EFFORT / program.effort_per_iteration)
+    return min(max(affordable, tuning.SLOW_ITERATIONS), FULL_ITERATIONS)
+
+
+def _was_slow(local: LocalSearch, call: Outcome) -> bool:
+    """Whether we cut the call short, on a model where our scales would change little."""
+    is_cut = call.status == "iterations" and tuning.SLOW_ITERATIONS <= call.iterations
+    return is_cut and "max_iter" not in local.settings.user_options and (local.program.x_factor==1).all()
+
+
+def _is_stranded(local: LocalSearch) -> bool:
+    """Whether the end violates a row that has no slope there, as a sphere has none at its centre."""
+    program, end = local.program, local.report.end
+    if end is None or local.is_feasible(end) or not program.has_cheap_jacobian:
+        return False
+    jacobian = program.derivatives
+    has_slope = np.bincount(jacobian.rows, jacobian.entries(end.x) != 0, jacobian.outputs)[1:] > 0
+    return bool((~has_slope & ~program.is_constant & (end.infeasibilities > local.tolerance)).any())
 
 
 def is_as_called(program: Program) -> bool:
@@ -147,8 +194,9 @@ def _polish(local: LocalSearch, optimum: Candidate, outcome: Outcome) -> None:
     worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
     worth = credible(program, worth, optimum.f)
     ends = [optimum]
-    for preset in MENDING_PRESETS:
-        end = local.finish(optimum.x, preset)
+    is_enough = local.is_feasible(optimum) and program.size > tuning.COSTLY_FINISH
+    for preset in MENDING_PRESETS[: 1 if is_enough else None]:
+        end = local.finish(optimum.x, preset, optimum.multipliers if preset == "polish" else None)
         is_no_worse = program.value_gap(end.f, unclipped.f + worth) <= tuning.SAME_VALUE
         is_no_better = program.value_gap(end.f, unclipped.f - worth) >= -tuning.SAME_VALUE
         if is_no_worse and is_no_better and not end.converged:

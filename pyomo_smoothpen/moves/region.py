@@ -7,20 +7,38 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from .. import tuning
 from ..budget import Budget
 from ..model.rebuild import Rebuilt, finite_or_none
+from ..program.implied_bounds import implied_bounds
 from ..program.monotony import signs_of
 from ..program.program import Program
-from ..program.tape import Array
+from ..program.tape import Array, Indices, Mask
 from ..quiet import without_pyomo_log
 
 
 def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
     """Bounds that every feasible point obeys. They guide sampling, and never bind a solve."""
-    if not _is_tractable(program):
-        return program.x_lower, program.x_upper
-    lower, upper = _bounds_of(_tightened(program, budget)) / program.x_factor
-    lower, upper = np.fmax(program.x_lower, lower), np.fmin(program.x_upper, upper)
-    sound = lower <= upper
-    return np.where(sound, lower, program.x_lower), np.where(sound, upper, program.x_upper)
+    lower, upper = program.x_lower, program.x_upper
+    if not program.has_cheap_jacobian:
+        return lower, upper
+    lower, upper = implied_bounds(program, lower, upper)
+    rows = _promising_rows(program, (upper - lower) * program.x_factor > tuning.WIDE_RANGE)
+    if not (len(rows) and _is_tractable(program)):
+        return lower, upper
+    low, high = _bounds_of(_tightened(program, lower, upper, rows, budget)) / program.x_factor
+    low, high = np.fmax(lower, low), np.fmin(upper, high)
+    sound = low <= high
+    return implied_bounds(program, np.where(sound, low, lower), np.where(sound, high, upper))
+
+
+def _promising_rows(program: Program, is_wide: Mask) -> Indices:
+    """Pyomo takes a millisecond a row, so it gets a few nonlinear ones for each wide variable."""
+    jacobian = program.derivatives
+    is_curved = np.r_[False, ~program.is_linear_row]
+    chosen = is_curved[jacobian.rows] & is_wide[jacobian.columns]
+    rows, columns = jacobian.rows[chosen] - 1, jacobian.columns[chosen]
+    order = np.lexsort((np.bincount(rows)[rows], columns))  # first those with few such variables
+    ranks = np.arange(len(order)) - np.searchsorted(columns[order], columns[order])
+    rows = np.unique(rows[order][ranks < tuning.ROWS_PER_WIDE_VARIABLE])
+    return rows[: tuning.MOST_TIGHTENING_ROWS]
 
 
 def is_bounded_below(program: Program, budget: Budget) -> bool:
@@ -29,7 +47,8 @@ def is_bounded_below(program: Program, budget: Budget) -> bool:
         return True
     if not _is_tractable(program):
         return False
-    scratch = _tightened(program, budget)
+    rows = np.flatnonzero(~program.is_constant)
+    scratch = _tightened(program, program.x_lower, program.x_upper, rows, budget)
     try:
         with without_pyomo_log(), np.errstate(all="ignore"):
             return compute_bounds_on_expr(scratch.objective)[0] is not None
@@ -41,13 +60,13 @@ def _is_tractable(program: Program) -> bool:
     return program.tape.nodes <= tuning.TIGHTENING_NODES and not program.tape.externals
 
 
-def _tightened(program: Program, budget: Budget) -> Rebuilt:
+def _tightened(program: Program, lower: Array, upper: Array, chosen: Indices, budget: Budget) -> Rebuilt:
     """A scratch model in the scaled variables and rows, since Pyomo's tolerances are absolute."""
     scratch = Rebuilt(program, program.x_factor)
-    scratch.set_bounds(program.x_lower * program.x_factor, program.x_upper * program.x_factor)
+    scratch.set_bounds(lower * program.x_factor, upper * program.x_factor)
     rows = scratch.model.rows = pyo.ConstraintList()
     sizes = program.tape.tree_sizes[program.outputs[1:]]
-    for i in np.flatnonzero(~program.is_constant & (sizes <= tuning.TIGHTENING_ROW_NODES)):
+    for i in chosen[sizes[chosen] <= tuning.TIGHTENING_ROW_NODES]:
         factor = float(program.row_factor[i])
         low, high = (finite_or_none(factor * ends[i]) for ends in (program.lower, program.upper))
         if low is not None or high is not None:

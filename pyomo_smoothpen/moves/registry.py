@@ -1,6 +1,6 @@
 """The moves that a search can use. A new one needs only its line here."""
 
-from . import descents, samplers
+from . import cheap_descents, descents, samplers
 
 DESCENTS: tuple[descents.Descent, ...] = (
     descents.Direct(),
@@ -8,6 +8,8 @@ DESCENTS: tuple[descents.Descent, ...] = (
     descents.Wide(),
     descents.Power(),
     descents.Elastic(),
+    cheap_descents.SuccessiveLP(),
+    cheap_descents.FirstOrder(),
 )
 SAMPLERS: tuple[samplers.Sampler, ...] = (
     samplers.Near(),

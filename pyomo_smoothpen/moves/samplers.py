@@ -36,7 +36,7 @@ class CubeSampler(Sampler):
     def batch(self, sampling: Sampling) -> Array:
         """As many uniform points as are cheap to evaluate at once."""
         shape = (sampling.batch_size, sampling.program.variables)
-        return self.place(sampling, sampling.rng.random(shape))
+        return sampling.definitions.completed(self.place(sampling, sampling.rng.random(shape)))
 
 
 class Even(CubeSampler):
@@ -163,8 +163,9 @@ class Hop(Sampler):
 
     def leave(self, sampling: Sampling, x: Array, optima: list[Array]) -> Array:
         rng, n = sampling.rng, len(x)
-        count = int(np.ceil(max(2, tuning.HOP_SHARE * n) ** rng.random()))
-        chosen = rng.choice(n, min(count, n), replace=False)
+        free = sampling.definitions.free
+        count = int(np.ceil(max(2, tuning.HOP_SHARE * len(free)) ** rng.random()))
+        chosen = rng.choice(free, min(count, len(free)), replace=False)
         fresh = _one_of(sampling, Even(), Logarithmic(), Corner()).place(sampling, rng.random(n))
         x = x.copy()
         x[chosen] = fresh[chosen]

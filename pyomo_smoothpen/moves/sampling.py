@@ -1,33 +1,34 @@
-"""What samplers draw with: a finite box, Sobol sequences, and a cheap ranking of many points."""
+"""What samplers draw with: a finite box, even sequences, and a cheap ranking of many points."""
 
-import sys
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import tuning
 from ..budget import Budget
 from ..model.hints import Hints
+from ..program.definitions import Definitions
 from ..program.program import Program
 from ..program.tape import Array
 from ..smoothing import Smoothing, searchable_order
 from .region import tightened_box
 from .scales import scales_of
 
+_ROOT_ITERATIONS = 60
+
 
 @dataclass
-class SobolPosition:
-    scramble: int  # which of the seed's independent scramblings the sequence has
+class Position:
+    scramble: int  # which of the seed's independent shifts the sequence has
     drawn: int = 0
 
 
 @dataclass
 class SamplingState:
     seed: int
-    # By sampler. None for one that draws uniformly instead.
-    sequences: dict[str, SobolPosition | None] = field(default_factory=dict)
+    sequences: dict[str, Position | None] = field(default_factory=dict)  # by sampler
     screened: list[Array] = field(default_factory=list)  # starts left from a batch, the best last
 
 
@@ -50,7 +51,6 @@ class Sampling:
         self.program, self.hints, self.rng, self.state = program, hints, rng, state
         self.batch_size = _batch_size(program)
         self._k, self._budget = searchable_order(k), budget
-        self._sobol: dict[str, Any] = {}
 
     @cached_property
     def box(self) -> Box:
@@ -68,30 +68,21 @@ class Sampling:
             centre,
         )
 
+    @cached_property
+    def definitions(self) -> Definitions:
+        return Definitions(self.program)
+
     def next_in_cube(self, sampler: str) -> Array:
-        """The next point of that sampler's own sequence in the unit cube."""
-        sequences, dimensions = self.state.sequences, self.program.variables
-        if sampler not in sequences:
-            begun = sum(position is not None for position in sequences.values())
-            sequences[sampler] = SobolPosition(begun) if self._can_afford_sobol() else None
-        position = sequences[sampler]
-        if position is None:
-            return self.rng.random(dimensions)
-        if sampler not in self._sobol:
-            from scipy.stats import qmc
-
+        """The next point of that sampler's own sequence, which is even in the free variables."""
+        cube, free = self.rng.random(self.program.variables), self.definitions.free
+        if len(free) <= tuning.EVEN_DIMENSIONS:
+            sequences = self.state.sequences
+            position = sequences[sampler] = sequences.get(sampler) or Position(len(sequences))
             seed = np.random.SeedSequence(self.state.seed, spawn_key=(position.scramble,))
-            self._sobol[sampler] = qmc.Sobol(dimensions, rng=np.random.default_rng(seed))
-            if position.drawn:
-                self._sobol[sampler].fast_forward(position.drawn)
-        position.drawn += 1
-        return np.asarray(self._sobol[sampler].random(1)[0])
-
-    def _can_afford_sobol(self) -> bool:
-        # Importing scipy.stats takes about a second, which a short time limit cannot spare.
-        has_time = self._budget.remaining > tuning.SOBOL_IMPORT_SECONDS
-        is_loaded = "scipy.stats" in sys.modules
-        return self.program.variables <= tuning.SOBOL_DIMENSIONS and (is_loaded or has_time)
+            shift = np.random.default_rng(seed).random(len(free))
+            cube[free] = (shift + position.drawn * _golden_steps(len(free))) % 1
+            position.drawn += 1
+        return cube
 
     def merits(self, points: Array) -> Array:
         """φ in scales and with a wide band, where hard rows are penalised too."""
@@ -99,8 +90,7 @@ class Sampling:
         f, rows = program.evaluate(points)
         residuals = program.sides.residuals(rows)
         p = Smoothing.of_width(tuning.SCREENING_BAND, self._k, 1.0, 1)
-        weights = np.where(program.side_weights > 0, program.side_weights, 1.0)
-        penalties = (p(residuals / scales_of(residuals)) * weights).sum(axis=1)
+        penalties = (p(residuals / scales_of(residuals)) * program.side_factors).sum(axis=1)
         merits = f / scales_of(f[:, None]) + penalties
         return np.where(np.isnan(merits) | np.isnan(rows).any(axis=1), np.inf, merits)
 
@@ -128,6 +118,21 @@ def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
     trials = program.clip(trials)
     defined = _defined(program, trials)
     return trials[defined.argmax()] if defined.any() else x
+
+
+def jostled(program: Program, x: Array, rng: np.random.Generator) -> Array:
+    """A point near x that shares none of its symmetries."""
+    reach = np.minimum(np.abs(x) + 1 / program.x_factor, program.x_upper - program.x_lower)
+    return program.clip(x + reach * rng.uniform(-1, 1, len(x)))
+
+
+@cache
+def _golden_steps(dimensions: int) -> Array:
+    """Those of Roberts's R sequence. Sobol's would cost more to import than a small search takes."""
+    ratio = 2.0
+    for _ in range(_ROOT_ITERATIONS):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return np.asarray(ratio ** -np.arange(1.0, dimensions + 1))
 
 
 def _batch_size(program: Program) -> int:

@@ -107,23 +107,23 @@ def held_by_box(program: Program, subproblem: Subproblem, x: Array) -> bool:
     return bool((below | above).any())
 
 
+def in_scales(
+    program: Program, x0: Array, scales: Scales, preset: Preset, max_iter: int
+) -> Subproblem:
+    """The base of a descent: in a box, and with each function in its own scales."""
+    base = boxed(direct(program, x0, preset, max_iter))
+    return replace(
+        base, objective_factor=1 / scales.objective, row_factor=1 / scales.rows, rough=True
+    )
+
+
 def normalised(
     program: Program, x0: Array, scales: Scales, preset: Preset, max_iter: int
 ) -> Subproblem:
-    """The base of a rough descent: in a box, and with each function in its own scales.
-
-    Equalities become thin ranges, which gives the barrier an interior even if they are redundant.
-    """
-    base = boxed(direct(program, x0, preset, max_iter))
+    """The same with thin ranges for equalities, so that even redundant ones leave an interior."""
+    base = in_scales(program, x0, scales, preset, max_iter)
     slack = tuning.EQUALITY_LOOSENESS * scales.rows * (program.lower == program.upper)
-    return replace(
-        base,
-        lower=base.lower - slack,
-        upper=base.upper + slack,
-        objective_factor=1 / scales.objective,
-        row_factor=1 / scales.rows,
-        rough=True,
-    )
+    return replace(base, lower=base.lower - slack, upper=base.upper + slack)
 
 
 def smooth(program: Program, base: Subproblem, k: float, q: float, width: float) -> Subproblem:

@@ -40,7 +40,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "if": lambda y, test, a, b: (np.zeros(len(y)), 1.0 * (test != 0), 1.0 * (test == 0)),
 }
 _POLYNOMIAL = ("sum", "mul", "square", "abs", "if")
-_STEPS = ("floor", "ceil", *COMPARISONS)  # constant wherever they have a slope
+STEPS = ("floor", "ceil", *COMPARISONS)  # constant wherever they have a slope
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,10 @@ class Jacobian:
         columns = np.arange(n)
         for layer in tape.layers:
             used = first[layer.start]
-            if layer.operation in _STEPS:
+            if layer.operation in STEPS:
                 first[layer.start : layer.stop + 1] = used
                 continue
-            sources, edges = _entries_of(np.concatenate(layer.operands), first)
+            sources, edges = _entries_of(layer.sources, first)
             cells = layer.owners[edges] * n + columns[sources]
             cells, targets = np.unique(cells, return_inverse=True)
             counts = np.bincount(cells // max(n, 1), minlength=layer.stop - layer.start)
@@ -94,10 +94,10 @@ class Jacobian:
         slopes = np.ones(self._entries)
         with np.errstate(all="ignore"):
             for sweep in self._sweeps:
-                partials = _partials(sweep.layer, values)[sweep.edges]
-                terms = partials * slopes[sweep.sources]
+                local = partials(sweep.layer, values)[sweep.edges]
+                terms = local * slopes[sweep.sources]
                 if sweep.layer.operation == "if":  # a branch that is not taken may be undefined
-                    terms[partials == 0] = 0.0
+                    terms[local == 0] = 0.0
                 slopes[sweep.entries] = np.bincount(sweep.targets, terms)
         return slopes[self._chosen]
 
@@ -108,9 +108,9 @@ def term_sizes(tape: Tape, x: Array) -> Array:
     sizes = np.abs(values)
     for layer in tape.layers:
         own = sizes[layer.start : layer.stop]
-        if layer.operation in _STEPS or isinstance(layer.operation, External):
+        if layer.operation in STEPS or isinstance(layer.operation, External):
             continue
-        parts = np.abs(_partials(layer, values)) * sizes[np.concatenate(layer.operands)]
+        parts = np.abs(partials(layer, values)) * sizes[layer.sources]
         passed_on = np.bincount(layer.owners, np.where(np.isfinite(parts), parts, 0.0))
         if layer.operation not in _POLYNOMIAL:  # near a pole, a slope excuses nothing
             passed_on = np.minimum(passed_on, tuning.MOST_AMPLIFICATION * own)
@@ -126,7 +126,8 @@ def _entries_of(nodes: Indices, first: Indices) -> tuple[Indices, Indices]:
     return np.arange(len(positions)) + shifts[positions], positions
 
 
-def _partials(layer: Layer, values: Array) -> Array:
+def partials(layer: Layer, values: Array) -> Array:
+    """The derivative of a node in each of the layer's sources."""
     if layer.operation == "sum":
         return layer.coefficients
     operands = [values[operand] for operand in layer.operands]

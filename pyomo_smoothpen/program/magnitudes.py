@@ -50,15 +50,6 @@ def is_noise(numbers: Array) -> Mask:
     return np.asarray((np.abs(numbers) < tuning.LARGEST_NOISE) & (bits == np.round(bits)))
 
 
-def is_linear(tape: Tape) -> Mask:
-    """For each node."""
-
-    def curved_parts(layer: Layer, below: Array) -> Array:
-        return np.minimum(below + (layer.operation != "sum"), 1.0)
-
-    return np.asarray(tape.counts(np.zeros(tape.nodes), curved_parts) == 0)
-
-
 def _sums_only_in_objective(program: Program) -> Mask:
     """The sums that add up to f. Their constants are offsets, which say nothing of any size."""
     found = np.zeros(program.tape.nodes, dtype=bool)
@@ -105,7 +96,7 @@ class _Fit:
     def __init__(self, tape: Tape) -> None:
         self._tape, self._one = tape, tape.nodes
         self._layers: list[Layer] = []
-        self._place, self._is_linear = np.arange(tape.nodes), is_linear(tape)
+        self._place, self._is_linear = np.arange(tape.nodes), tape.is_linear()
         self._residuals: list[Indices] = [np.empty(0, np.intp)]
         self._weights: list[Array] = [np.empty((0, 2))]
         self._may_be_noise: list[Mask] = [np.empty(0, dtype=bool)]

@@ -47,7 +47,7 @@ def never_helped_by_growth(program: Program, signs: Array) -> Mask:
     rise_helps[rows[np.isfinite(program.lower)]] = True
     for layer in reversed(tape.layers):
         owners = layer.start + layer.owners
-        slopes, operands = _slope_signs(layer, signs), np.concatenate(layer.operands)
+        slopes, operands = _slope_signs(layer, signs), layer.sources
         rise, fall = rise_helps[owners], fall_helps[owners]
         rise_helps[operands[(rise & (slopes >= 0)) | (fall & (slopes <= 0))]] = True
         fall_helps[operands[(fall & (slopes >= 0)) | (rise & (slopes <= 0))]] = True

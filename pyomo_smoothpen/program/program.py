@@ -56,8 +56,8 @@ class Program:
     x_factor: Array
     objective_unit: float  # what a change of f near 0 is measured against
     row_unit: Array  # what `tolerance` is a share of: 1, or less for a row that is small by nature
-    least_size: Array  # how small a row may count as, at a point where all its terms are small
     x_unit: Array  # the same for each variable's bounds
+    least_size: Array  # how small a row may count as, at a point where all its terms are small
     x_reach: Array  # up to this size of a variable, its rounding errors are excused unseen
 
     @property
@@ -84,22 +84,43 @@ class Program:
         return np.where(self.sides.is_equality, 0.0, self.weights[self.sides.row])
 
     @cached_property
+    def side_factors(self) -> Array:
+        """The same for a descent that penalises every side, where those have 1."""
+        return np.where(self.side_weights > 0, self.side_weights, 1.0)
+
+    @cached_property
     def penalised_sides(self) -> int:
         return int(np.count_nonzero(self.side_weights))
 
     @cached_property
     def _supports(self) -> tuple[Array, float]:
         support, hessian = self.tape.supports(~self.is_pinned)
-        return support[self.outputs[1:]], min(hessian, float(self.variables) ** 2)
+        return support[self.outputs], min(hessian, float(self.variables) ** 2)
 
     @cached_property
     def is_constant(self) -> Mask:
         """The rows that no variable can move. Ipopt never sees them."""
-        return self._supports[0] == 0
+        return self._supports[0][1:] == 0
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self._supports[0][0] > 0)
 
     @property
     def is_linear(self) -> bool:
         return all(layer.operation == "sum" for layer in self.tape.layers)
+
+    @cached_property
+    def is_linear_row(self) -> Mask:
+        return np.asarray(self.tape.is_linear()[self.outputs[1:]])
+
+    @cached_property
+    def is_nonlinear_variable(self) -> Mask:
+        """The variables that some operation other than a sum takes in."""
+        curved = np.zeros(self.tape.nodes, dtype=bool)
+        for layer in self.tape.layers:
+            curved[layer.start : layer.stop] = layer.operation != "sum"
+        return self.tape.under(curved)[: self.variables]
 
     @cached_property
     def equalities(self) -> int:
@@ -120,10 +141,20 @@ class Program:
     @cached_property
     def size(self) -> float:
         """A rough count of the numbers that one Ipopt iteration handles."""
-        support, hessian = self._supports
+        support, hessian = self._supports[0][1:], self._supports[1]
         graph = self.tape.nodes + tuning.SIZE_PER_LAYER * len(self.tape.layers)
         unknowns = tuning.SIZE_PER_UNKNOWN * (self.variables + len(support))
         return float(graph + unknowns + support.sum() + hessian)
+
+    @property
+    def effort_per_iteration(self) -> float:
+        return tuning.EFFORT_PER_ITERATION + self.size / tuning.SIZE_PER_EFFORT
+
+    @property
+    def has_many_inequalities(self) -> bool:
+        """Whether most of them must be idle at an optimum, and enough to cost time."""
+        count = self.sides.inequalities
+        return count >= max(tuning.MANY_PER_VARIABLE * self.variables, tuning.MANY_INEQUALITIES)
 
     @property
     def is_heavy(self) -> bool:
@@ -133,7 +164,7 @@ class Program:
     @cached_property
     def penalty_fill(self) -> float:
         """An upper estimate of the nonzeros that the Expr_if penalties add to the Hessian."""
-        support = self._supports[0][self.sides.row[self.side_weights > 0]]
+        support = self._supports[0][1:][self.sides.row[self.side_weights > 0]]
         return min(float((support**2).sum()), float(self.variables) ** 2)
 
     def value_gap(self, f: float, other: float) -> float:
@@ -186,6 +217,12 @@ class Program:
     def is_hard(self) -> Mask:
         """The rows that φ does not penalise, and that a solve can do something about."""
         return np.asarray(((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant)
+
+    def spans(self, x: Array) -> Array:
+        """How far each variable may travel from x: across its range, or a few times its size."""
+        widths, open_span = self.x_upper - self.x_lower, np.abs(x) + 1 / self.x_factor
+        is_ranged = (widths > 0) & (widths < tuning.WIDEST_SPAN * open_span)
+        return np.where(is_ranged, widths, tuning.OPEN_SPAN * open_span)
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.x_lower, self.x_upper)

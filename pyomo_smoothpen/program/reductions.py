@@ -21,12 +21,11 @@ class Reduction:
         """The point as measured on the original, whose bounds it need not meet."""
         f, rows = self.original.evaluate(point.x[None])
         multipliers = point.multipliers and self._multipliers(point.multipliers)
-        converged = point.converged and (point.multipliers is None or multipliers is not None)
         return Candidate.measured(
-            self.original, point.x, float(f[0]), rows[0], converged, multipliers
+            self.original, point.x, float(f[0]), rows[0], point.converged, multipliers
         )
 
-    def _multipliers(self, multipliers: Multipliers) -> Multipliers | None:
+    def _multipliers(self, multipliers: Multipliers) -> Multipliers:
         return multipliers
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from .magnitudes import Magnitudes, is_linear, is_noise, magnitudes_of
+from .magnitudes import Magnitudes, is_noise, magnitudes_of
 from .program import NO_LIMIT, Program
 from .tape import Array, Mask
 
@@ -95,7 +95,7 @@ def _least_sizes(program: Program, fitted: Array, usual: Array) -> Array:
     """The fitted size of each row, or that of its limit if that is smaller and not meant as 0."""
     limits = _nearest_limits(program)
     is_lost = limits < 10.0**-tuning.NOISE_DECADES * usual
-    is_0 = is_noise(limits) | (is_lost & is_linear(program.tape)[program.outputs[1:]])
+    is_0 = is_noise(limits) | (is_lost & program.is_linear_row)
     sizes = np.where(is_0, fitted, np.minimum(fitted, limits))
     return np.where(_has_variables(program), sizes, np.inf)
 

@@ -105,8 +105,13 @@ class Layer:
     offsets: Indices
 
     @cached_property
+    def sources(self) -> Indices:
+        """The entries of the operands in turn."""
+        return np.concatenate(self.operands)
+
+    @cached_property
     def owners(self) -> Indices:
-        """For each entry of the operands in turn, which of the layer's nodes it belongs to."""
+        """For each of the sources, which of the layer's nodes it belongs to."""
         nodes = np.arange(self.stop - self.start)
         if self.operation != "sum":
             return np.tile(nodes, len(self.operands))
@@ -177,6 +182,22 @@ class Tape:
         """How often each node is an operand."""
         operands = [operand for layer in self.layers for operand in layer.operands]
         return np.bincount(np.concatenate([np.empty(0, np.intp), *operands]), minlength=self.nodes)
+
+    def is_linear(self) -> Mask:
+        """For each node."""
+
+        def curved_parts(layer: Layer, below: Array) -> Array:
+            return np.minimum(below + (layer.operation != "sum"), 1.0)
+
+        return np.asarray(self.counts(np.zeros(self.nodes), curved_parts) == 0)
+
+    def under(self, marked: Mask) -> Mask:
+        """These nodes, and all that they are computed from."""
+        marked = marked.copy()
+        for layer in reversed(self.layers):
+            is_needed = marked[layer.start : layer.stop][layer.owners]
+            marked[layer.sources[is_needed]] = True
+        return marked
 
     def constant_terms(self) -> Array:
         """The constant that each node adds outside all nonlinear operations."""

@@ -10,10 +10,6 @@ from ..program.program import Program
 from ..solvers.subproblem import FULL_ITERATIONS
 
 
-def effort_of(program: Program, work: float) -> float:
-    return work * (tuning.EFFORT_PER_ITERATION + program.size / tuning.SIZE_PER_EFFORT)
-
-
 @dataclass
 class Experience:
     runs: int = 0

@@ -58,16 +58,23 @@ class Finishing:
             if (leader := pool.leader(index)) is not None
         ]
 
+    def _would_stay(self) -> bool:
+        """Whether an optimum would move by less than a rounding error, at a cost that matters."""
+        search, program = self._search, self._program
+        width = search.schedule[self._state.stage.index].band.width
+        is_invisible = width < tuning.INVISIBLE_BAND or not program.penalised_sides
+        is_costly = program.size > tuning.SKIPPING_SIZE
+        return (is_invisible and is_costly) or search.stopping.has_only_answer()
+
     def _descent(self, origin: str, point: Candidate | None) -> list[Task]:
-        stage = self._state.stage
+        stage, factor = self._state.stage, self._program.x_factor
         if point is None or any(
-            np.allclose(point.x, other.x, **tuning.DESCENDED_PLACE, equal_nan=True)
+            np.allclose(point.x * factor, other.x * factor, **tuning.DESCENDED_PLACE, equal_nan=True)
             for other in stage.descended
         ):
             return []
         stage.descended.append(point)
-        is_invisible = self._search.schedule[stage.index].band.width < tuning.INVISIBLE_BAND
-        if is_invisible and point.converged and self._program.is_heavy:
-            return []  # a costly solve that would move it by less than a rounding error
+        if point.converged and self._would_stay():
+            return []
         max_iter = max(self._state.experience.max_iter, tuning.STAGE_ITERATIONS)
         return [self._selection.task(StageDescent(), origin, point.x, max_iter)]

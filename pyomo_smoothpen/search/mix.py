@@ -23,8 +23,10 @@ class Mix:
     def of(cls, program: Program, options: Options) -> "Mix":
         defaults = [name for name, is_default in registry.switches().items() if is_default]
         names = options.moves or defaults
-        asked = [descent for descent in registry.DESCENTS if descent.name in names]
-        asked = asked or [descent for descent in registry.DESCENTS if descent.is_default]
+        asked = [each for each in registry.DESCENTS if each.name in (options.moves or ())]
+        asked = asked or [
+            each for each in registry.DESCENTS if each.is_default and each.is_usual_for(program)
+        ]
         if options.search == "penalty":
             asked = [descent for descent in asked if descent.is_penalty]
         asked_names = [descent.name for descent in asked]

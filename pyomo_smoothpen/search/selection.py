@@ -10,14 +10,27 @@ from ..moves.local_search import KnownOptimum, Report
 from ..moves.sampling import defined_near
 from ..moves.task import Move, Task
 from ..program.candidate import Candidate
+from ..program.program import Program
 from ..program.tape import Array
 from ..solvers.subproblem import Preset
 from .bandit import Bandit
-from .experience import effort_of
 from .mix import Mix
 from .multistart import Multistart
 
 USER = "user"  # the origin of the start from the model's own values
+
+
+def _descent_priors(program: Program) -> dict[str, float]:
+    share = program.sides.equalities / max(program.variables, 1)
+    is_rich = share > tuning.EQUALITY_RICH
+    priors = dict(tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS)
+    for applies, factors in (
+        (share > tuning.TIGHT and program.size > tuning.COSTLY_FINISH, tuning.TIGHT_FACTORS),
+        (program.has_many_inequalities, tuning.MANY_INEQUALITY_FACTORS),
+    ):
+        if applies:
+            priors |= {name: factor * priors.get(name, 1) for name, factor in factors.items()}
+    return priors
 
 
 class Selection:
@@ -30,16 +43,14 @@ class Selection:
             records = state.bandits.setdefault(name, {})
             return Bandit({arm: priors.get(arm, 1) for arm in arms}, state.rng, records)
 
-        is_rich = self._program.sides.equalities > tuning.EQUALITY_RICH * self._program.variables
-        priors = tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS
-        self._descents = bandit("descents", priors, mix.descents)
+        self._descents = bandit("descents", _descent_priors(self._program), mix.descents)
         self._samplers = bandit("samplers", tuning.SAMPLER_PRIORS, mix.samplers)
         self._presets = bandit("presets", tuning.PRESET_PRIORS, tuning.PRESET_PRIORS)
         self._equalities = bandit("equalities", tuning.EQUALITY_PRIORS, tuning.EQUALITY_PRIORS)
 
     def next_start(self) -> Task:
         mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()
-        effort = effort_of(self._program, seen.work)
+        effort = seen.work * self._program.effort_per_iteration
         is_early = seen.runs < tuning.EARLY_RUNS and effort < tuning.EARLY_EFFORT
         local = [name for name, sampler in mix.samplers.items() if sampler.needs_optima]
         origin = self._samplers.choose(without=local if is_early or not optima else ())
@@ -54,7 +65,8 @@ class Selection:
             may_soften and (is_stuck or self._equalities.choose() == "soft")
         )
         preset = cast(Preset, self._presets.choose())
-        x = mix.samplers[origin].draw(self._search.sampling, optima)
+        sampling = self._search.sampling
+        x = sampling.definitions.completed(mix.samplers[origin].draw(sampling, optima)[None])[0]
         return self.task(mix.descents[descent], origin, x, seen.max_iter, preset, soft)
 
     def task(
@@ -74,16 +86,19 @@ class Selection:
             finish=self.mix.finish,
             soft_equalities=soft or self._must_soften,
             known=self._known() if move.is_start else (),
+            most_work=search.stopping.most_work_of_run(),
         )
         return Task(move, origin, plan)
 
     def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
         # The user's point may take any number of iterations, at no cost to the rest of the search.
         most = tuning.FIRST_ITERATIONS if task.origin == USER else math.inf
-        work = min(report.iterations, most) + tuning.WORK_PER_SOLVE * len(report.forms) + 1
+        work = min(report.work, most) + tuning.WORK_PER_SOLVE * len(report.forms) + 1
         self._seen.add_run(work)
         if end is not None and end.infeasibility <= self._search.brief.options.tolerance:
             reward = self._seen.add_feasible(self._program, end, report.last_iterations)
+        elif report.status == "unpromising":
+            reward = tuning.REWARD_FOR_OLD_VALUE
         else:
             reward = self._seen.add_infeasible(end)
         self._descents.credit(task.move.label, reward, work)

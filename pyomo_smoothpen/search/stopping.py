@@ -1,12 +1,13 @@
 """When a stage makes no more starts, and when a search ends."""
 
 import math
+from functools import lru_cache, partial
 
 from .. import tuning
 from ..budget import Budget
 from ..options import Options
+from ..program.isolation import is_isolated
 from ..program.program import Program
-from .experience import effort_of
 from .state import State
 
 
@@ -20,7 +21,9 @@ class Stopping:
     ) -> None:
         self._program, self._options, self._budget = program, options, budget
         self._state, self._target = state, target
-        self._is_unbudgeted = options.starts is None and options.time_limit is None
+        self._is_unbudgeted = options.is_unbudgeted
+        self._ceiling = max(tuning.CEILING_EFFORT / program.effort_per_iteration, tuning.CEILING_WORK)
+        self._is_isolated = lru_cache(1)(partial(is_isolated, program))
 
     def check(self) -> None:
         """Raise Stop if there is a reason to."""
@@ -63,12 +66,33 @@ class Stopping:
         """Whether a stage that has no budget should end for want of progress."""
         state = self._state
         has_tried = state.starts - len(state.pending) >= state.stage.least_starts
-        return self._is_unbudgeted and has_tried and self._has_seen_enough()
+        return self._is_unbudgeted and (has_tried or self._is_done()) and self._has_seen_enough()
+
+    def most_work_of_run(self) -> float | None:
+        if not self._is_unbudgeted:
+            return None
+        return max(tuning.RUN_SHARE_OF_CEILING * self._ceiling, tuning.CEILING_WORK)
+
+    def has_only_answer(self) -> bool:
+        """Whether there is no budget, and a feasible point of a square system or of a flat f."""
+        pool, program = self._state.pool, self._program
+        point = pool.optima[0].point if pool.optima else pool.unfinished
+        if not self._is_unbudgeted or point is None or not self._state.steps:
+            return False
+        return not program.has_objective or self._is_isolated(point)
+
+    def _is_done(self) -> bool:
+        """Whether even a new stage should make no start."""
+        state = self._state
+        is_solved = self._program.is_linear and bool(state.pool.optima)
+        return is_solved or self.has_only_answer() or state.experience.work > self._ceiling
 
     def _has_seen_enough(self) -> bool:
         seen = self._state.experience
+        if self._is_done():
+            return True
         if not seen.values:
-            is_costly = effort_of(self._program, seen.work) > tuning.MOST_INFEASIBLE_EFFORT
+            is_costly = seen.work * self._program.effort_per_iteration > tuning.MOST_INFEASIBLE_EFFORT
             most = tuning.LEAST_INFEASIBLE_RUNS if is_costly else tuning.MOST_INFEASIBLE_RUNS
             return seen.runs >= most
         # Patience grows with the signs of a hard model: many optima, and failed starts.
@@ -79,8 +103,8 @@ class Stopping:
     def _is_tired(self) -> bool:
         seen, program = self._state.experience, self._program
         is_much = (
-            effort_of(program, seen.idle_work) > tuning.TIRING_IDLE_EFFORT
-            or effort_of(program, seen.work) > tuning.TIRING_EFFORT
+            seen.idle_work * program.effort_per_iteration > tuning.TIRING_IDLE_EFFORT
+            or seen.work * program.effort_per_iteration > tuning.TIRING_EFFORT
         )
         return is_much and seen.runs >= tuning.LEAST_RUNS and bool(seen.values)
 

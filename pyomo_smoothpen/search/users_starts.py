@@ -3,10 +3,12 @@
 import numpy as np
 
 from .. import tuning
+from ..moves.cheap_descents import SuccessiveLP
 from ..moves.opening import Opening, is_as_called
 from ..moves.task import Move, Task
 from ..program.tape import Array
 from ..solvers.subproblem import FULL_ITERATIONS
+from .mix import Mix
 from .multistart import Brief, Multistart
 from .selection import USER, Selection
 from .state import Step
@@ -14,7 +16,9 @@ from .state import Step
 
 def opening_of(brief: Brief) -> Opening:
     assert brief.hints.call is not None
-    return Opening(brief.hints.call(), brief.options.starts == 1 and not brief.program.is_heavy)
+    is_only_start = brief.options.starts == 1 and not brief.program.is_heavy
+    successor = Mix.of(brief.program, brief.options).descents.get(SuccessiveLP.name)
+    return Opening(brief.hints.call(), is_only_start, successor)
 
 
 class UsersStarts:

@@ -17,6 +17,7 @@ from ..quiet import captured
 from .forms import Form, form_of
 from .interface import IsKnown, Outcome, Status
 from .ipopt_settings import IpoptSettings
+from .monitor import Monitor
 from .subproblem import Subproblem
 from .symbolic import Symbolic, SymbolicForm
 
@@ -85,7 +86,7 @@ class EmbeddedIpopt:
             if budget.spent:
                 return Outcome(subproblem.x0, "stopped", 0)
             arguments = compiled.symbolic.arguments(subproblem)
-            monitor.watch(budget, at_known_optimum, arguments["x0"])
+            monitor.watch(subproblem, arguments, budget, at_known_optimum)
             try:
                 # The monitor is not called in Ipopt's restoration phase, but signals are seen.
                 with budget.raising_interrupts():
@@ -99,7 +100,7 @@ class EmbeddedIpopt:
             stats = solver.stats()
             # iter_count is not set if Ipopt gave up before its first iteration.
             iterations = stats["iter_count"] if monitor.calls else 0
-            status = "known" if monitor.known else _STATUS.get(stats["return_status"], "failed")
+            status = monitor.verdict or _STATUS.get(stats["return_status"], "failed")
             x, rows, bounds = (answer[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
         if not monitor.calls:
             return Outcome(subproblem.x0, status, 0)
@@ -112,7 +113,7 @@ class _Compiled:
 
     def __init__(self, symbolic: SymbolicForm) -> None:
         self.symbolic, nlp = symbolic, symbolic.nlp()
-        self.monitor = _Monitor(nlp["x"].numel(), nlp["g"].numel())
+        self.monitor = Monitor(nlp["x"].numel(), nlp["g"].numel())
         self._oracle = ca.Function(
             "nlp", [nlp["x"], nlp["p"]], [nlp["f"], nlp["g"]], ["x", "p"], ["f", "g"]
         )
@@ -147,36 +148,6 @@ def _rounded_up(seconds: float) -> float:
         return 1e20
     step = max(0.25, 2 ** math.floor(math.log2(max(seconds, 1.0))) / 32)
     return step * max(1, math.ceil(seconds / step))
-
-
-class _Monitor(ca.Callback):
-    """Sees every iterate, and ends the solve when time is up or the basin is known."""
-
-    def __init__(self, variables: int, rows: int) -> None:
-        super().__init__()
-        self._sizes = {"x": variables, "lam_x": variables, "f": 1, "g": rows, "lam_g": rows}
-        self.construct("monitor", {})
-
-    def watch(self, budget: Budget, is_known: IsKnown, x0: Array) -> None:
-        self._budget, self._is_known = budget, is_known
-        self.calls, self.known, self.latest = 0, False, x0
-
-    def get_n_in(self) -> int:
-        return int(ca.nlpsol_n_out())
-
-    def get_sparsity_in(self, index: int) -> Any:
-        return ca.Sparsity.dense(self._sizes.get(ca.nlpsol_out(index), 0), 1)
-
-    def has_eval_buffer(self) -> bool:
-        return True
-
-    def eval_buffer(self, inputs: Any, outputs: Any) -> int:
-        self.calls += 1
-        self.latest = np.frombuffer(inputs[0]).copy()
-        has_moved = self.calls > tuning.KNOWN_AFTER_ITERATIONS
-        self.known = has_moved and self._is_known(self.latest, inputs[1].cast("d")[0])
-        outputs[0].cast("d")[0] = float(self.known or self._budget.spent)
-        return 0
 
 
 class _WheelOpenBLAS(threadpoolctl.OpenBLASController):

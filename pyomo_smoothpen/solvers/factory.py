@@ -9,7 +9,7 @@ from ..program.simplification import needs_simplifying
 from .interface import IsKnown, LocalSolver, Outcome
 from .ipopt_settings import IpoptSettings
 from .simplifying import SimplifyingSolver
-from .subproblem import Subproblem
+from .subproblem import GradientSteps, LinearSteps, Subproblem
 
 
 def build_solver(program: Program, settings: IpoptSettings) -> LocalSolver:
@@ -36,7 +36,15 @@ class LazySolver:
     def solve(
         self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
     ) -> Outcome:
-        program, build = self._program, self._build
+        program, build, steps = self._program, self._build, subproblem.steps
+        if isinstance(steps, LinearSteps):
+            from . import successive_lp
+
+            return successive_lp.descend(program, subproblem, steps, budget)
+        if isinstance(steps, GradientSteps):
+            from . import first_order
+
+            return first_order.descend(program, subproblem, steps, budget)
         simplifies = self._needs_simplifying and subproblem.call is None
         with self._building:
             if simplifies not in self._built:

@@ -71,6 +71,10 @@ class Form:
             bounds * sub.x_factor / sub.objective_factor,
         )
 
+    def duals(self, sub: Subproblem, rows: Array) -> Array:
+        """Those of the form's constraints, from the multipliers of the program's rows."""
+        return rows * sub.objective_factor / sub.row_factor
+
     @cached_property
     def _constants(self) -> Array:
         # An NL file has a row's constant in its limits, whose size sets Ipopt's first slacks.
@@ -152,6 +156,11 @@ class LiftedForm(Form):
         row, sign = self.program.sides.row[self._own], self.program.sides.sign[self._own]
         by_row = np.bincount(row, sign * duals, len(sub.lower)).astype(float)
         return super().multipliers(sub, by_row, bounds)
+
+    def duals(self, sub: Subproblem, rows: Array) -> Array:
+        sides = self.program.sides
+        duals = sides.sign * super().duals(sub, rows)[sides.row]
+        return np.where(sides.is_equality, duals, np.minimum(duals, 0.0))[self._own]
 
 
 def form_of(subproblem: Subproblem) -> type[Form]:

@@ -23,6 +23,7 @@ class Outcome:
     iterations: int
     multipliers: Multipliers | None = None
     fault: str | None = None  # why the solver gave no answer, if not for a numerical reason
+    work: float | None = None  # in Ipopt iterations on the whole program, if its own were not those
 
 
 class LocalSolver(Protocol):

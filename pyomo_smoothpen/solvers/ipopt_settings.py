@@ -16,6 +16,11 @@ def _staying_near(barrier: float, push: float) -> dict[str, Any]:
     return {"mu_init": barrier, **dict.fromkeys(pushes, push)}
 
 
+def _from_multipliers(push: float) -> dict[str, Any]:
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    return {"warm_start_init_point": "yes", **{f"warm_start_{name}": push for name in pushes}}
+
+
 # Each of the first four finds optima that the others do not.
 _PRESETS: dict[Preset, dict[str, Any]] = {
     "cold": {},
@@ -24,6 +29,7 @@ _PRESETS: dict[Preset, dict[str, Any]] = {
     "warm": _staying_near(*tuning.WARM_BARRIER),
     "polish": {"tol": tuning.POLISH_TOLERANCE},
     "interior": {},
+    "confirm": {},
 }
 # Ipopt relaxes bounds, and moving back inside them can break a steep row. These presets exist to
 # mend that, so their settings stand even against the user's.
@@ -31,6 +37,7 @@ _UNRELAXED = {"bound_relax_factor": 0.0, "mu_strategy": "monotone", "warm_start_
 _WITHIN_BOUNDS: dict[Preset, dict[str, Any]] = {
     "polish": _UNRELAXED | _staying_near(*tuning.POLISH_BARRIER),
     "interior": _UNRELAXED | _staying_near(*tuning.WARM_BARRIER),
+    "confirm": _UNRELAXED | _staying_near(*tuning.CONFIRMING_BARRIER),
 }
 _FEASIBILITY = ("constr_viol_tol", "acceptable_constr_viol_tol")
 
@@ -62,11 +69,8 @@ class IpoptSettings:
         if self._has_user_scaling and (subproblem.call is None or subproblem.call.file is None):
             theirs["nlp_scaling_method"] = "none"
         if subproblem.call is not None:
-            seconds = (
-                {"max_cpu_time": subproblem.max_seconds}
-                if subproblem.max_seconds < math.inf
-                else {}
-            )
+            is_timed = subproblem.max_seconds < math.inf and not subproblem.least_iterations
+            seconds = {"max_cpu_time": subproblem.max_seconds} if is_timed else {}
             return {"max_iter": subproblem.max_iter} | seconds | theirs
         least, most = tuning.VIOLATION_RANGE
         violation = max(min(self.tolerance / tuning.TOLERANCE_MARGIN, most), least)
@@ -80,6 +84,8 @@ class IpoptSettings:
         if subproblem.preset in _WITHIN_BOUNDS:
             options |= _WITHIN_BOUNDS[subproblem.preset]
             options |= {name: min(options[name], violation) for name in _FEASIBILITY}
+        if subproblem.multipliers is not None and self.executable is None:
+            options |= _from_multipliers(options["bound_push"])
         if subproblem.rough:
             options["max_iter"] = min(options["max_iter"], subproblem.max_iter)
         return options

@@ -74,7 +74,11 @@ class _Reduced:
             upper=np.where(program.is_constant, np.inf, np.r_[sub.upper, program.upper[added]]),
             row_factor=np.r_[sub.row_factor, row_factor],
             lift=sub.lift and self._widened(sub.lift),
+            multipliers=None if len(x0) else sub.multipliers and self._kept(sub.multipliers),
         )
+
+    def _kept(self, multipliers: Multipliers) -> Multipliers:
+        return Multipliers(multipliers.rows, multipliers.bounds[self.reduction.kept])
 
     def _widened(self, lift: Lift) -> Lift:
         """With no room for the added sides."""

@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 
 from ..model.plain_call import PlainCall
+from ..program.candidate import Multipliers
 from ..program.program import Program
 from ..program.tape import Array, Mask
 from ..smoothing import Smoothing
 
 # How Ipopt's barrier begins and falls. ipopt_settings says what each means.
-Preset = Literal["cold", "adaptive", "central", "warm", "polish", "interior"]
+Preset = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "confirm"]
 FULL_ITERATIONS = 3000  # Ipopt's default
 
 
@@ -37,6 +38,23 @@ class Lift:
 
 
 @dataclass(frozen=True)
+class LinearSteps:
+    """A penalty descent by linear programs. See successive_lp."""
+
+    weight: float  # the first, in scaled units
+    radius: float  # the first step bound, in the variables' spans
+    k: float
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class GradientSteps:
+    """A penalty descent by gradients alone. See first_order."""
+
+    weight: float
+
+
+@dataclass(frozen=True)
 class Subproblem:
     """Minimise objective_factor × f over the rows times row_factor, in one of three forms.
 
@@ -56,11 +74,14 @@ class Subproblem:
     preset: Preset
     max_iter: int
     max_seconds: float = math.inf
+    least_iterations: int = 0  # before which max_seconds does not end it
     rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None
     call: PlainCall | None = None  # if this is the user's own Ipopt call, with no preset of ours
     fast_mumps: bool = True  # whether the embedded Ipopt may depart from MUMPS's defaults
+    multipliers: Multipliers | None = None  # at x0, for a warm start
+    steps: LinearSteps | GradientSteps | None = None  # if it is not for Ipopt
 
     def enforced(self, program: Program) -> Mask:
         """Which of the program's sides count in this subproblem."""

@@ -114,10 +114,10 @@ class SymbolicForm:
         lbg, ubg = form.limits(sub)
         p = np.hstack([1 / x_factor, *form.parameters(sub).values()])
         arguments = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg, "p": p}
-        if sub.call is not None:
-            given = sub.call.multipliers
-            arguments["lam_g0"] = -given.rows * sub.objective_factor / sub.row_factor
-            arguments["lam_x0"] = -given.bounds * sub.objective_factor / x_factor
+        if given := sub.multipliers if sub.call is None else sub.call.multipliers:
+            arguments["lam_g0"] = -form.duals(sub, given.rows)
+            arguments["lam_x0"] = np.zeros(len(x0))
+            arguments["lam_x0"][: len(x_factor)] = -given.bounds * sub.objective_factor / x_factor
         return arguments
 
     def _write(self, f: Any, rows: Any) -> tuple[Any, Any]:

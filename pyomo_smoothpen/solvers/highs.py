@@ -1,0 +1,108 @@
+"""A series of linear programs with one pattern, each warm-started from the last, on HiGHS."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from ..budget import Budget
+from ..program.tape import Array, Indices
+
+# Presolve would discard the basis, and exact edge weights cost more to set up than they save.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+_EQUILIBRATION = 2
+
+
+class LinearProgram(NamedTuple):
+    """Minimise costs · x subject to lower ≤ A x ≤ upper, within the bounds."""
+
+    costs: Array
+    x_lower: Array
+    x_upper: Array
+    lower: Array
+    upper: Array
+    entries: Array  # of A, in the order of the pattern
+
+
+class Vertex(NamedTuple):
+    x: Array
+    value: float
+    duals: Array
+    reduced_costs: Array
+
+
+class Simplex:
+    def __init__(self, rows: Indices, columns: Indices, count: int, most_pivots: int) -> None:
+        """The pattern of A, which has `count` columns, and the pivots for the whole series."""
+        self._order = np.lexsort((rows, columns))
+        self._starts = np.searchsorted(columns[self._order], np.arange(count)).astype(np.int32)
+        self._rows = rows[self._order].astype(np.int32)
+        self._highs, self._most_pivots = highspy.Highs(), most_pivots
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._basis: Any = None
+        self.pivots = 0
+
+    def solve(self, lp: LinearProgram, budget: Budget) -> Vertex | None:
+        """The optimum, or None if HiGHS does not reach one."""
+        highs, count = self._highs, len(lp.costs)
+        status = highs.passModel(
+            count,
+            len(lp.lower),
+            len(self._rows),
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            lp.costs,
+            lp.x_lower,
+            lp.x_upper,
+            lp.lower,
+            lp.upper,
+            self._starts,
+            self._rows,
+            lp.entries[self._order],
+            np.zeros(count, np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            return None
+        if self._basis is not None:
+            highs.setBasis(self._basis)
+        if not self._run(budget):
+            # Most failures are numerical, and do not recur with scaling and from a new basis.
+            highs.clearSolver()
+            highs.setOptionValue("simplex_scale_strategy", _EQUILIBRATION)
+            if not self._run(budget):
+                return None
+        self._basis, solution = highs.getBasis(), highs.getSolution()
+        return Vertex(
+            np.array(solution.col_value),
+            highs.getObjectiveValue(),
+            np.array(solution.row_dual),
+            np.array(solution.col_dual),
+        )
+
+    def _run(self, budget: Budget) -> bool:
+        highs = self._highs
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(budget.remaining, 0.0))
+        highs.setOptionValue("simplex_iteration_limit", max(self._most_pivots - self.pivots, 0))
+        highs.run()
+        self.pivots += max(highs.getInfo().simplex_iteration_count, 0)
+        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+@contextmanager
+def own_scheduler() -> Iterator[None]:
+    """HiGHS refuses a solve that asks for other threads than the last did, ours or the user's."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
