@@ -8,6 +8,8 @@ A *scale* is how much a function varies near a point. *Work* is counted in Ipopt
 # The size of a program (see Program.size)
 
 HEAVY = 200_000  # beyond it, one iteration or building the derivatives can outlast a time limit
+COSTLY = 5000  # beyond it, an Ipopt solve takes most of a second
+TINY = 500  # up to it, a hundredth
 SIZE_PER_LAYER = 20  # what a layer of the tape adds to the size
 SIZE_PER_UNKNOWN = 5  # what a variable or a row adds
 EFFORT_PER_ITERATION = 0.4  # of the smallest program
@@ -126,7 +128,6 @@ LEAST_LOOKAHEAD = 4  # without a clock, this many tasks are planned ahead of the
 STARTS_PER_LOOKAHEAD = 8  # or one for each so many starts, so that long runs fill many cores,
 MOST_LOOKAHEAD = 256  # up to this many
 INVISIBLE_BAND = 1e-12  # a narrower band moves a converged point by less than rounding
-SKIPPING_SIZE = 1000  # beyond it, such a point is not descended from
 RETRY_TIME_FACTOR = 2  # a resumed search repeats a cut-off opening if it has this much more time
 
 # Stopping, when there is no budget
@@ -155,9 +156,10 @@ SAMPLER_PRIORS = {
 DESCENT_PRIORS = {"direct": 5, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6,"slp":20}
 # Where equalities abound, direct solves stall and the descents that loosen them do better.
 EQUALITY_RICH_PRIORS = {"direct": 1.5, "loose": 3, "power": 0.8, "wide": 1, "elastic": 0.7,"slp":25}
-# Multiples of those, where few variables are left free, and where inequalities are many.
-TIGHT_FACTORS = {"slp": 0.1}
-MANY_INEQUALITY_FACTORS = {"gradient": 15, "loose": 0.2, "power": 0.1, "wide": 0.1, "elastic": 0.1}
+# Multiples of those: if few variables are left free, if inequalities are many, if Ipopt is costly.
+TIGHT_FACTORS = {"slp": 0.05}
+MANY_INEQUALITY_FACTORS = {"gradient": 20, "slp": 0.3, "direct": 0.4, "loose": 0.2, "power": 0.1, "wide": 0.1, "elastic": 0.1}
+COSTLY_FACTORS = {"loose": 0.4, "power": 0.3, "wide": 0.3, "elastic": 0.3}
 TIGHT = 0.85  # equalities for each variable, from which on few are left free
 EQUALITY_RICH = 0.15  # equalities for each variable, from which on they abound
 PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
@@ -205,8 +207,8 @@ VIOLATION_RANGE = (1e-14, 1e-7)  # within this range
 
 # Derivatives: the chain rule on the tape beats CasADi's graph colouring if
 
+CHAIN_RULE_NODES = (600, 50_000)  # the tape has this many nodes, or more and
 CHAIN_RULE_USES = 20  # some node has this many uses, which is the sign of many colours,
-CHAIN_RULE_SWEPT_NODES = 200_000  # sweeping the tape once for each would visit this many nodes,
 CHAIN_RULE_ENTRIES_PER_NODE = 30  # the derivatives have no more entries than this,
 CHAIN_RULE_LAYERS = 100  # and the tape is no deeper than this
 WORTH_NAMING = 4  # in an NL file, a shared node under fewer operations is repeated, not named
@@ -254,10 +256,9 @@ OPEN_SPAN = 4  # in its size: how far a variable with no range may travel in a s
 WIDEST_SPAN = 300  # or one whose range is wider than this
 MANY_PER_VARIABLE = 3  # inequalities are many from this many for each variable,
 MANY_INEQUALITIES = 250  # and this many in all
-COSTLY_FINISH = 5000  # beyond this size, only an end that may be the best is finished
-COSTLY_ITERATIONS = 100  # and with no more iterations than this
+COSTLY_ITERATIONS = 100  # of a finish on a costly program
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
-SLP_PROGRAMS = 50  # the most in a descent
+SLP_PROGRAMS = 54  # the most in a descent
 SLP_PIVOTS_PER_UNKNOWN = 12  # the most simplex iterations in a descent,
 SLP_LEAST_PIVOTS = 1000  # plus these
 SLP_WEIGHT_DECADES = (-1.2, 0.7)  # the first weight of a nonlinear side,
@@ -267,10 +268,13 @@ SLP_MOST_WEIGHT = 1e5  # up to this
 SLP_LINEAR_WEIGHT = 300.0  # that of a linear side, which is as good as hard
 SLP_GAMMA = 0.1  # in scales: the γ of the p whose slope lightens a large violation
 SLP_GAIN = 1e-6  # in scales: the steps have settled when one promises less
+SLP_CRAWL = 1e-5  # relative: the descent ends once a step promises less and violates less,
+SLP_CRAWLING_STEPS = 3  # this many times in a row
 SLP_RADIUS_DECADES = (-0.7, 0)  # the first step bound, in spans,
 SLP_SHRINKING = 0.5  # which shrinks when a step turns round,
 SLP_WIDENING = 1.5  # and widens when a step
 SLP_BINDING = 0.99  # takes this share of it
+SLP_CLOSING_STEPS = 8  # in the last so many, all step bounds shrink, so that the end is feasible
 SLP_STEEPEST = 1e9  # in scales for each span: the steepest slope that HiGHS is given
 WORK_PER_LP = 0.7
 WORK_PER_PIVOT = 0.005

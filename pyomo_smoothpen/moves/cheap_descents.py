@@ -8,7 +8,7 @@ import numpy as np
 from .. import tuning
 from ..program.candidate import Candidate
 from ..program.program import Program
-from ..program.projection import made_exact
+from ..program.projection import is_almost_feasible, made_exact
 from ..smoothing import searchable_order
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import GradientSteps, LinearSteps, Subproblem
@@ -47,8 +47,10 @@ class CheapDescent(Descent):
 def _finish(local: LocalSearch, end: Candidate, outcome: Outcome, is_inside: bool) -> None:
     """With Ipopt. Where that cannot converge, as at a degenerate vertex, the end itself may do."""
     program, report, plan = local.program, local.report, local.plan
-    if program.size > tuning.COSTLY_FINISH:
+    if program.is_costly:
         local.plan = replace(plan, max_iter=min(plan.max_iter, tuning.COSTLY_ITERATIONS))
+    if is_almost_feasible(program, end) and not program.is_overdetermined:
+        local.plan = replace(local.plan, soft_equalities=False)
     if is_inside and _can_be_confirmed(local, end, outcome):
         assert outcome.multipliers is not None
         if local.confirm(end.x, outcome.multipliers):
@@ -63,7 +65,7 @@ def _can_be_confirmed(local: LocalSearch, end: Candidate, outcome: Outcome) -> b
     """On a tiny program a real solve costs little, and may leave a saddle point."""
     is_stationary = outcome.status == "converged" and local.is_feasible(end)
     takes_multipliers = local.settings.executable is None and not local.program.is_overdetermined
-    return is_stationary and takes_multipliers and local.program.size > tuning.SKIPPING_SIZE
+    return is_stationary and takes_multipliers and not local.program.is_tiny
 
 
 def _promises(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
@@ -76,9 +78,9 @@ def _promises(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
     violations = np.nan_to_num(program.violations(end.rows), posinf=0.0)
     value = end.f + float(np.abs(outcome.multipliers.rows) @ violations)
     gaps = np.array([program.value_gap(value, optimum.f) for optimum in known])
-    if outcome.status == "converged" and np.abs(gaps).min() < tuning.SAME_VALUE:
+    if np.abs(gaps).min() < tuning.NEW_VALUE:
         return False
-    is_costly = program.size > tuning.COSTLY_FINISH and not _can_be_confirmed(local, end, outcome)
+    is_costly = program.is_costly and not _can_be_confirmed(local, end, outcome)
     rivals = 1 if is_costly else tuning.KNOWN_OPTIMA
     margin = tuning.PROMISE_MARGIN * (outcome.status != "converged")
     return bool((gaps > margin).sum() < rivals)

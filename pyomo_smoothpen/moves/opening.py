@@ -194,7 +194,7 @@ def _polish(local: LocalSearch, optimum: Candidate, outcome: Outcome) -> None:
     worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
     worth = credible(program, worth, optimum.f)
     ends = [optimum]
-    is_enough = local.is_feasible(optimum) and program.size > tuning.COSTLY_FINISH
+    is_enough = local.is_feasible(optimum) and program.is_costly
     for preset in MENDING_PRESETS[: 1 if is_enough else None]:
         end = local.finish(optimum.x, preset, optimum.multipliers if preset == "polish" else None)
         is_no_worse = program.value_gap(end.f, unclipped.f + worth) <= tuning.SAME_VALUE

@@ -157,6 +157,16 @@ class Program:
         return count >= max(tuning.MANY_PER_VARIABLE * self.variables, tuning.MANY_INEQUALITIES)
 
     @property
+    def is_costly(self) -> bool:
+        """Whether a search can afford only a few Ipopt solves."""
+        return self.size > tuning.COSTLY
+
+    @property
+    def is_tiny(self) -> bool:
+        """Whether one Ipopt solve more or less makes no difference."""
+        return self.size <= tuning.TINY
+
+    @property
     def is_heavy(self) -> bool:
         """Whether one Ipopt iteration, or building its derivatives, can outlast a time limit."""
         return self.size > tuning.HEAVY

@@ -39,7 +39,7 @@ class Experience:
 
     def add_feasible(self, program: Program, end: Candidate, iterations: int) -> float:
         """Note where the last run ended, and return its reward."""
-        if end.converged:
+        if end.converged and iterations:
             self.successes = [*self.successes, iterations][-tuning.REMEMBERED_SUCCESSES :]
         rank = bisect_left(self.values, end.f)
         neighbours = self.values[max(rank - 1, 0) : rank + 1]

@@ -58,13 +58,16 @@ class Finishing:
             if (leader := pool.leader(index)) is not None
         ]
 
-    def _would_stay(self) -> bool:
-        """Whether an optimum would move by less than a rounding error, at a cost that matters."""
-        search, program = self._search, self._program
-        width = search.schedule[self._state.stage.index].band.width
-        is_invisible = width < tuning.INVISIBLE_BAND or not program.penalised_sides
-        is_costly = program.size > tuning.SKIPPING_SIZE
-        return (is_invisible and is_costly) or search.stopping.has_only_answer()
+    def _can_skip(self, point: Candidate) -> bool:
+        """Whether a descent would cost much, and change little or be repeated by a later stage."""
+        search, program, index = self._search, self._program, self._state.stage.index
+        if point.converged and search.stopping.has_only_answer():
+            return True
+        if program.penalised_sides and search.schedule[index].band.width >= tuning.INVISIBLE_BAND:
+            return False
+        if point.converged:
+            return not program.is_tiny
+        return program.is_costly and index + 1 < len(search.schedule)
 
     def _descent(self, origin: str, point: Candidate | None) -> list[Task]:
         stage, factor = self._state.stage, self._program.x_factor
@@ -74,7 +77,7 @@ class Finishing:
         ):
             return []
         stage.descended.append(point)
-        if point.converged and self._would_stay():
+        if self._can_skip(point):
             return []
         max_iter = max(self._state.experience.max_iter, tuning.STAGE_ITERATIONS)
         return [self._selection.task(StageDescent(), origin, point.x, max_iter)]

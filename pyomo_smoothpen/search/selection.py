@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import cast
 
 from .. import tuning
-from ..moves.descents import Direct
+from ..moves.descents import Direct, RoughDescent
 from ..moves.local_search import KnownOptimum, Report
 from ..moves.sampling import defined_near
 from ..moves.task import Move, Task
@@ -25,7 +25,8 @@ def _descent_priors(program: Program) -> dict[str, float]:
     is_rich = share > tuning.EQUALITY_RICH
     priors = dict(tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS)
     for applies, factors in (
-        (share > tuning.TIGHT and program.size > tuning.COSTLY_FINISH, tuning.TIGHT_FACTORS),
+        (program.is_costly, tuning.COSTLY_FACTORS),
+        (program.is_costly and share > tuning.TIGHT, tuning.TIGHT_FACTORS),
         (program.has_many_inequalities, tuning.MANY_INEQUALITY_FACTORS),
     ):
         if applies:
@@ -57,9 +58,11 @@ class Selection:
         # Until something is feasible, direct solves give way to moves that loosen the equalities.
         is_stuck = mix.may_soften and not seen.values and seen.runs > 0
         gives_way = is_stuck and seen.runs % tuning.STUCK_RUNS_PER_DIRECT > 0
-        descent = self._descents.choose(without=[Direct.name] if gives_way else ())
+        without = [Direct.name] if gives_way else []
         if is_early and seen.values and Direct.name in mix.descents:
-            descent = Direct.name  # its derivatives are built already, and most models need no more
+            # Most models need no more than the derivatives that are built already.
+            without = [name for name, each in mix.descents.items() if isinstance(each, RoughDescent)]
+        descent = self._descents.choose(without)
         may_soften = mix.may_soften and descent != Direct.name
         soft = self._must_soften or (
             may_soften and (is_stuck or self._equalities.choose() == "soft")
@@ -95,10 +98,10 @@ class Selection:
         most = tuning.FIRST_ITERATIONS if task.origin == USER else math.inf
         work = min(report.work, most) + tuning.WORK_PER_SOLVE * len(report.forms) + 1
         self._seen.add_run(work)
-        if end is not None and end.infeasibility <= self._search.brief.options.tolerance:
-            reward = self._seen.add_feasible(self._program, end, report.last_iterations)
-        elif report.status == "unpromising":
+        if report.status == "unpromising":
             reward = tuning.REWARD_FOR_OLD_VALUE
+        elif end is not None and end.infeasibility <= self._search.brief.options.tolerance:
+            reward = self._seen.add_feasible(self._program, end, report.last_iterations)
         else:
             reward = self._seen.add_infeasible(end)
         self._descents.credit(task.move.label, reward, work)

@@ -25,13 +25,14 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
 
 
 def pays_for(tape: Tape) -> bool:
-    """Whether the tape is large and tangled, but shallow, with few variables under most nodes."""
+    """Whether the tape is of middle size or tangled, shallow, and has few variables to a node."""
     # Only CasADi's own rules keep an undefined branch that is not taken out of a derivative.
     if tape.has_conditions:
         return False
     uses = tape.uses()
     uses[tape.variables : tape.variables + len(tape.constants)] = 0
-    if uses.max() < max(tuning.CHAIN_RULE_USES, tuning.CHAIN_RULE_SWEPT_NODES / tape.nodes):
+    least, most = tuning.CHAIN_RULE_NODES
+    if tape.nodes < least or (tape.nodes > most and uses.max() < tuning.CHAIN_RULE_USES):
         return False
     support, pairs = tape.supports()
     is_sparse = support.sum() + pairs <= tuning.CHAIN_RULE_ENTRIES_PER_NODE * tape.nodes

@@ -11,95 +11,108 @@ from ..budget import Budget
 from ..program.candidate import Multipliers
 from ..program.program import Program
 from ..program.tape import Array
-from .highs import LinearProgram, Simplex, own_scheduler
+from .highs import LinearProgram, Simplex, Vertex, own_scheduler
 from .interface import Outcome, Status
 from .subproblem import LinearSteps, Subproblem
 
 
 def descend(program: Program, sub: Subproblem, steps: LinearSteps, budget: Budget) -> Outcome:
-    tangents, sides, n = _Tangents(program, sub), program.sides, program.variables
-    is_linear, is_curved = program.is_linear_row[sides.row], program.is_nonlinear_variable
-    weights = np.where(is_linear, tuning.SLP_LINEAR_WEIGHT, steps.weight * program.side_factors)
-    radii = np.where(is_curved, steps.radius, np.inf)
-    factors = sub.row_factor[sides.row]
-    # The scales were taken at the start, and may be far too coarse for the end.
-    negligible = np.minimum(tuning.SCALED_TOLERANCE, steps.tolerance * factors)
-    x = last_x = sub.x0
-    last_step, multipliers, count = np.zeros(n), None, 0
-    status: Status = "iterations"
+    status: Status | None = None
     with own_scheduler():
-        while count < sub.max_iter and not budget.spent:
-            count += 1
-            f, (rows,) = program.evaluate(x[None])
-            if not (np.isfinite(f[0]) and np.isfinite(rows[sides.row]).all()):
-                if x is last_x:
-                    status = "failed"
-                    break
-                x, radii = (x + last_x) / 2, tuning.SLP_SHRINKING * radii
-                continue
-            excess = np.maximum(factors * sides.residuals(rows), 0.0)
-            is_violated = excess > negligible
-            slopes = weights * (1 + ~is_linear * excess / tuning.SLP_GAMMA) ** (steps.k - 1)
-            vertex = tangents.simplex.solve(tangents.at(x, rows, slopes, radii), budget)
-            if vertex is None:
-                status = "failed"
-                break
-            step = vertex.x[:n]
-            multipliers = tangents.multipliers(x, vertex.duals, vertex.reduced_costs[:n])
-            has_settled = slopes @ excess - vertex.value < tuning.SLP_GAIN
-            if has_settled and not (is_violated & (weights < tuning.SLP_MOST_WEIGHT)).any():
-                status = "infeasible" if is_violated.any() else "converged"
-                break
-            last_x, x = x, np.clip(x + step * tangents.sizes, sub.x_lower, sub.x_upper)
-            growth = tuning.SLP_SETTLED_GROWTH if has_settled else tuning.SLP_GROWTH
-            weights = np.minimum(weights * growth**is_violated, tuning.SLP_MOST_WEIGHT)
-            radii, last_step = _adapted(radii, step, last_step), step
-    work = tuning.WORK_PER_LP * count + tuning.WORK_PER_PIVOT * tangents.simplex.pivots
-    return Outcome(x, "stopped" if budget.spent else status, count, multipliers, work=work)
+        descent = _Descent(program, sub, steps)
+        while status is None and descent.count < sub.max_iter and not budget.spent:
+            status = descent.step(budget)
+    status = "stopped" if budget.spent else status or "iterations"
+    work = tuning.WORK_PER_LP * descent.count + tuning.WORK_PER_PIVOT * descent.simplex.pivots
+    return Outcome(descent.x, status, descent.count, descent.multipliers(), work=work)
 
 
-def _adapted(radii: Array, step: Array, last_step: Array) -> Array:
-    """Narrower where a step has turned round, and wider where its bound held it."""
-    wider = np.where(np.abs(step) >= tuning.SLP_BINDING * radii, tuning.SLP_WIDENING, 1.0)
-    return radii * np.where(step * last_step < 0, tuning.SLP_SHRINKING, wider)
+class _Descent:
+    """The columns of its linear programs are the steps in spans, then a slack for each side."""
 
-
-class _Tangents:
-    """The linear programs. Their columns are the steps in `sizes`, then a slack for each side."""
-
-    def __init__(self, program: Program, sub: Subproblem) -> None:
-        self._program, self._sub, self.sizes = program, sub, program.spans(sub.x0)
+    def __init__(self, program: Program, sub: Subproblem, steps: LinearSteps) -> None:
+        self._program, self._sub, self._steps = program, sub, steps
         jacobian, sides, n = program.derivatives, program.sides, program.variables
-        self._in_rows = jacobian.rows > 0
-        factors = np.r_[sub.objective_factor, sub.row_factor]
-        self._factors = factors[jacobian.rows] * self.sizes[jacobian.columns]
+        self._in_rows, self._is_curved = jacobian.rows > 0, ~program.is_linear_row[sides.row]
         self.simplex = Simplex(
             np.r_[jacobian.rows[self._in_rows] - 1, sides.row],
             np.r_[jacobian.columns[self._in_rows], n + np.arange(len(sides))],
             n + len(sides),
             tuning.SLP_PIVOTS_PER_UNKNOWN * (n + len(sub.lower)) + tuning.SLP_LEAST_PIVOTS,
         )
+        self.x = self._last_x = sub.x0
+        self.count = self._crawling = 0
+        self._spans = program.spans(sub.x0)
+        self._radii = np.where(program.is_nonlinear_variable, steps.radius, np.inf)
+        self._weights = np.where(
+            self._is_curved, steps.weight * program.side_factors, tuning.SLP_LINEAR_WEIGHT
+        )
+        self._last_step = np.zeros(n)
+        self._vertex: Vertex | None = None
 
-    def at(self, x: Array, rows: Array, slopes: Array, radii: Array) -> LinearProgram:
-        jacobian, sub, own = self._program.derivatives, self._sub, self._in_rows
-        entries = np.nan_to_num(jacobian.entries(x) * self._factors, posinf=0.0, neginf=0.0)
-        entries = np.clip(entries, -tuning.SLP_STEEPEST, tuning.SLP_STEEPEST)
-        rows = np.nan_to_num(rows)  # only a row with no limits can be undefined here
+    def step(self, budget: Budget) -> Status | None:
+        """One linear program. Returns the status if the descent is over."""
+        program, sub, sides = self._program, self._sub, self._program.sides
+        self.count += 1
+        (f,), (rows,) = program.evaluate(self.x[None])
+        residuals = np.maximum(sides.residuals(rows), 0.0)
+        if not np.isfinite(f + residuals.sum()):
+            self.x, self._radii = (self.x + self._last_x) / 2, tuning.SLP_SHRINKING * self._radii
+            return "failed" if self.count == 1 else None
+        excess = sub.row_factor[sides.row] * residuals
+        lightening = (1 + self._is_curved * excess / tuning.SLP_GAMMA) ** (self._steps.k - 1)
+        costs = self._weights * lightening
+        vertex = self.simplex.solve(self._tangents(rows, costs), budget)
+        if vertex is None:
+            return "failed"
+        self._vertex, gain = vertex, costs @ excess - vertex.value
+        is_violated = (excess > tuning.SCALED_TOLERANCE) | (residuals > self._steps.tolerance)
+        has_settled = gain < tuning.SLP_GAIN
+        if has_settled and not (is_violated & (self._weights < tuning.SLP_MOST_WEIGHT)).any():
+            return "infeasible" if is_violated.any() else "converged"
+        worth = gain / sub.objective_factor / max(program.objective_unit, abs(f))
+        is_crawl = max(worth, excess.max(initial=0.0)) < tuning.SLP_CRAWL
+        self._crawling = self._crawling + 1 if is_crawl else 0
+        is_closing = self.count >= sub.max_iter - tuning.SLP_CLOSING_STEPS
+        growth = tuning.SLP_SETTLED_GROWTH if has_settled or is_closing else tuning.SLP_GROWTH
+        self._weights = np.minimum(self._weights * growth**is_violated, tuning.SLP_MOST_WEIGHT)
+        self._move(vertex.x[: len(self.x)], is_closing)
+        return "iterations" if self._crawling == tuning.SLP_CRAWLING_STEPS else None
+
+    def multipliers(self) -> Multipliers | None:
+        """Those of the last linear program, less those of its step bounds."""
+        program, vertex = self._program, self._vertex
+        if vertex is None:
+            return None
+        rows = vertex.duals * self._sub.row_factor
+        bounds = vertex.reduced_costs[: len(self.x)] / self._spans
+        bound = np.where(bounds > 0, program.x_lower, program.x_upper)
+        is_held = np.abs(self.x - bound) <= tuning.SCALED_TOLERANCE * self._spans
+        factor = self._sub.objective_factor
+        return Multipliers(rows / factor, is_held * bounds / factor)
+
+    def _tangents(self, rows: Array, costs: Array) -> LinearProgram:
+        jacobian, sub, own, x = self._program.derivatives, self._sub, self._in_rows, self.x
+        factors, join = np.append(sub.objective_factor, sub.row_factor), np.concatenate
+        entries = jacobian.entries(x) * factors[jacobian.rows] * self._spans[jacobian.columns]
+        entries[~np.isfinite(entries)] = 0.0
+        entries = entries.clip(-tuning.SLP_STEEPEST, tuning.SLP_STEEPEST)
+        rows = np.where(np.isnan(rows), 0.0, rows)  # only one with no limits can be undefined here
+        none = np.zeros(len(costs))
         return LinearProgram(
-            np.r_[np.bincount(jacobian.columns[~own], entries[~own], len(x)), slopes],
-            np.r_[np.maximum((sub.x_lower - x) / self.sizes, -radii), np.zeros(len(slopes))],
-            np.r_[np.minimum((sub.x_upper - x) / self.sizes, radii), np.full(len(slopes), np.inf)],
+            join([np.bincount(jacobian.columns[~own], entries[~own], len(x)), costs]),
+            join([np.maximum((sub.x_lower - x) / self._spans, -self._radii), none]),
+            join([np.minimum((sub.x_upper - x) / self._spans, self._radii), none + np.inf]),
             (sub.lower - rows) * sub.row_factor,
             (sub.upper - rows) * sub.row_factor,
-            np.r_[entries[own], -self._program.sides.sign],
+            join([entries[own], -self._program.sides.sign]),
         )
 
-    def multipliers(self, x: Array, duals: Array, reduced_costs: Array) -> Multipliers:
-        """The program's. Those of the step bounds are dropped."""
-        program, sub = self._program, self._sub
-        bound = np.where(reduced_costs > 0, program.x_lower, program.x_upper)
-        is_held = np.abs(x - bound) <= tuning.SCALED_TOLERANCE * self.sizes
-        return Multipliers(
-            duals * sub.row_factor / sub.objective_factor,
-            is_held * reduced_costs / self.sizes / sub.objective_factor,
-        )
+    def _move(self, step: Array, is_closing: bool) -> None:
+        """A step bound narrows where the step has turned round, and widens where it held it."""
+        sub = self._sub
+        self._last_x, self.x = self.x, (self.x + step * self._spans).clip(sub.x_lower, sub.x_upper)
+        wider = np.where(np.abs(step) >= tuning.SLP_BINDING * self._radii, tuning.SLP_WIDENING, 1.0)
+        narrows = (step * self._last_step < 0) | is_closing
+        self._radii = self._radii * np.where(narrows, tuning.SLP_SHRINKING, wider)
+        self._last_step = step
