@@ -31,7 +31,18 @@ def solve(
     tolerance: float = 1e-6,
     search: Literal["default", "penalty"] = "default",
     moves: Collection[
-        Literal["direct", "loose", "wide", "power", "elastic", "hop", "screen", "filled"]
+        Literal[
+            "direct",
+            "loose",
+            "wide",
+            "power",
+            "elastic",
+            "slp",
+            "gradient",
+            "hop",
+            "screen",
+            "filled",
+        ]
     ]
     | None = None,
     start_points: Iterable[Mapping[Any, float]] | None = None,

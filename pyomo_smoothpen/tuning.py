@@ -136,10 +136,11 @@ PATIENCE = 8  # runs without a new best value,
 PATIENCE_PER_VALUE = 6  # plus these for each further value found,
 PATIENCE_PER_FAILURE = 2  # plus these for each run that ended infeasible,
 MOST_PATIENCE = 100  # up to this many
-TIRING_IDLE_EFFORT = 500  # since the last new best value
-TIRING_EFFORT = 1500  # in all
+TIRING_IDLE_EFFORT = 300  # since the last new best value
+TIRING_EFFORT = 1000  # in all
 CEILING_EFFORT = 2400  # no start begins beyond it,
 CEILING_WORK = 150  # unless that is less work than this
+INFEASIBLE_CEILINGS = 1.6  # while nothing is feasible, it is this much higher
 RUN_SHARE_OF_CEILING = 0.5  # the most that one run may take
 ISOLATION = 1e-3  # in the variables' sizes: how exactly a square system must determine a step
 LEAST_RUNS = 3  # before a search may be tired
@@ -153,13 +154,25 @@ SAMPLER_PRIORS = {
     **{"box": 4, "screen": 1.5, "corner": 1.5, "near": 0.6, "log": 0.5},
     **{"hop": 2.5, "shake": 2},
 }
-DESCENT_PRIORS = {"direct": 5, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6,"slp":20}
+DESCENT_PRIORS = {"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6, "slp": 20}
 # Where equalities abound, direct solves stall and the descents that loosen them do better.
-EQUALITY_RICH_PRIORS = {"direct": 1.5, "loose": 3, "power": 0.8, "wide": 1, "elastic": 0.7,"slp":25}
-# Multiples of those: if few variables are left free, if inequalities are many, if Ipopt is costly.
-TIGHT_FACTORS = {"slp": 0.05}
-MANY_INEQUALITY_FACTORS = {"gradient": 20, "slp": 0.3, "direct": 0.4, "loose": 0.2, "power": 0.1, "wide": 0.1, "elastic": 0.1}
+EQUALITY_RICH_PRIORS = {
+    "direct": 1.5,
+    "loose": 3,
+    "power": 0.8,
+    "wide": 1,
+    "elastic": 0.7,
+    "slp": 25,
+}
+# Multiples of those: where Ipopt is slow, where few variables are left free, where equalities
+# define all others from those few, and where inequalities are many.
 COSTLY_FACTORS = {"loose": 0.4, "power": 0.3, "wide": 0.3, "elastic": 0.3}
+TIGHT_FACTORS = {"slp": 0.02}
+FEW_INPUTS_FACTORS = {"screen": 8, "direct": 3}
+MANY_INEQUALITY_FACTORS = {
+    **{"gradient": 20, "slp": 0.15, "direct": 0.3},
+    **{"loose": 0.2, "power": 0.1, "wide": 0.1, "elastic": 0.1},
+}
 TIGHT = 0.85  # equalities for each variable, from which on few are left free
 EQUALITY_RICH = 0.15  # equalities for each variable, from which on they abound
 PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
@@ -259,8 +272,8 @@ MANY_INEQUALITIES = 250  # and this many in all
 COSTLY_ITERATIONS = 100  # of a finish on a costly program
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
 SLP_PROGRAMS = 54  # the most in a descent
-SLP_PIVOTS_PER_UNKNOWN = 12  # the most simplex iterations in a descent,
-SLP_LEAST_PIVOTS = 1000  # plus these
+SLP_PIVOTS = 11_000  # the most simplex iterations in a descent,
+SLP_PIVOTS_PER_UNKNOWN = 1  # plus these for each variable and row
 SLP_WEIGHT_DECADES = (-1.2, 0.7)  # the first weight of a nonlinear side,
 SLP_GROWTH = 1.6  # which grows this much at each step that violates it,
 SLP_SETTLED_GROWTH = 10.0  # or this much if the steps have settled,
@@ -276,8 +289,11 @@ SLP_WIDENING = 1.5  # and widens when a step
 SLP_BINDING = 0.99  # takes this share of it
 SLP_CLOSING_STEPS = 8  # in the last so many, all step bounds shrink, so that the end is feasible
 SLP_STEEPEST = 1e9  # in scales for each span: the steepest slope that HiGHS is given
-WORK_PER_LP = 0.7
-WORK_PER_PIVOT = 0.005
+SLP_LAST_PROGRAMS = 24  # that a promising end of a costly program gets in addition,
+SLP_LAST_WEIGHT = 10.0  # from this weight
+SLP_LAST_RADIUS = 0.1  # and this step bound
+WORK_PER_LP = 0.7  # what a linear program costs,
+WORK_PER_PIVOT = 0.008  # and each of its simplex iterations
 GRADIENT_WEIGHT_DECADES = (-1.0, 0.0)  # the first weight,
 GRADIENT_GROWTH = 2.5  # which grows this much
 GRADIENT_ROUNDS = 14  # in each of at most this many rounds
@@ -287,7 +303,7 @@ GRADIENT_EVALUATIONS = 2000  # after which no round begins
 GRADIENT_FLAT = 1e-6  # in scales: a shorter gradient gives no length
 GRADIENT_DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
 GRADIENT_OPTIONS = {"maxcor": 8, "ftol": 1e-10, "gtol": 1e-7}  # of L-BFGS-B
-EFFORT_PER_GRADIENT = 0.15
+EFFORT_PER_GRADIENT = 0.25  # of one evaluation
 
 STRANDED_INTERVAL = 10  # iterations between two looks at the worst violation;
 STRANDED_LOOKS = 4  # a solve ends when this many find it the same

@@ -1,6 +1,7 @@
 """smoothpen solve | compare | repair MODEL.py [DATA.dat]"""
 
 import ctypes
+import gc
 import io
 import json
 import os
@@ -19,6 +20,8 @@ FOUND, NOT_FOUND, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if words is None:  # as a program: no collection need look through Pyomo's modules again
+        gc.freeze()
     try:
         return _run(words)
     except SmoothPenError as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import tuning
 from ..moves.descents import Direct
-from ..moves.opening import IpoptCall
+from ..moves.ipopt_call import IpoptCall
 from ..moves.samplers import Even
 from ..moves.task import Move, Task
 from ..program.tape import Array

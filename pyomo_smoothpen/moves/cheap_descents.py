@@ -19,71 +19,31 @@ from .local_search import LocalSearch
 
 class CheapDescent(Descent):
     @abstractmethod
-    def subproblem(self, local: LocalSearch, base: Subproblem) -> Subproblem:
-        """`base` with this descent's steps."""
+    def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
+        """`base` is the constrained problem, in a box and in the start's scales."""
 
     def suits(self, program: Program) -> bool:
         has_sides = program.penalised_sides > 0 or program.equalities > 0
-        return has_sides and program.has_cheap_jacobian and not program.is_heavy
+        return has_sides and program.has_cheap_jacobian
 
     def run(self, local: LocalSearch) -> None:
-        program, x0, report = local.program, local.plan.x0, local.report
-        base = subproblems.in_scales(program, x0, local.scales_near(x0), local.plan.preset, 0)
-        outcome = local.solve(self.name, self.subproblem(local, base))
+        program, plan, report = local.program, local.plan, local.report
+        base = subproblems.in_scales(program, plan.x0, local.scales_near(plan.x0), plan.preset, 0)
+        outcome = self.descend(local, base)
         end = Candidate.at(program, outcome.x)
-        is_inside = not subproblems.held_by_box(program, base, end.x)
-        report.end = end if is_inside else None
+        is_sound = np.isfinite(end.violation) and not subproblems.held_by_box(program, base, end.x)
+        report.end = end if is_sound else None
         if outcome.status == "stopped":
             return
-        if is_inside and local.is_known(end.x, end.f):
+        if not is_sound:
+            local.tighten(local.finish(end.x if np.isfinite(end.violation) else plan.x0, "warm"))
+        elif local.is_known(end.x, end.f):
             report.status = "known"
-        elif is_inside and not _promises(local, end, outcome):
-            report.status = "unpromising"
+        elif _promises(local, end, outcome):
+            _finish(local, end, outcome)
         else:
-            _finish(local, end, outcome, is_inside)
-            unboundedness.probe(local)
-
-
-def _finish(local: LocalSearch, end: Candidate, outcome: Outcome, is_inside: bool) -> None:
-    """With Ipopt. Where that cannot converge, as at a degenerate vertex, the end itself may do."""
-    program, report, plan = local.program, local.report, local.plan
-    if program.is_costly:
-        local.plan = replace(plan, max_iter=min(plan.max_iter, tuning.COSTLY_ITERATIONS))
-    if is_almost_feasible(program, end) and not program.is_overdetermined:
-        local.plan = replace(local.plan, soft_equalities=False)
-    if is_inside and _can_be_confirmed(local, end, outcome):
-        assert outcome.multipliers is not None
-        if local.confirm(end.x, outcome.multipliers):
-            return
-    local.tighten(local.finish(end.x if np.isfinite(end.violation) else plan.x0, "warm"))
-    finished = report.end
-    if is_inside and finished is not None and not finished.converged and report.status != "known":
-        local.better_of(made_exact(program, end, local.budget), report.status, finished)
-
-
-def _can_be_confirmed(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
-    """On a tiny program a real solve costs little, and may leave a saddle point."""
-    is_stationary = outcome.status == "converged" and local.is_feasible(end)
-    takes_multipliers = local.settings.executable is None and not local.program.is_overdetermined
-    return is_stationary and takes_multipliers and not local.program.is_tiny
-
-
-def _promises(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
-    """Whether its value, once the violations are paid for, would be news among the best."""
-    program, known = local.program, local.plan.known
-    if not known:
-        return True
-    if outcome.multipliers is None or not np.isfinite(end.violation):
-        return False
-    violations = np.nan_to_num(program.violations(end.rows), posinf=0.0)
-    value = end.f + float(np.abs(outcome.multipliers.rows) @ violations)
-    gaps = np.array([program.value_gap(value, optimum.f) for optimum in known])
-    if np.abs(gaps).min() < tuning.NEW_VALUE:
-        return False
-    is_costly = program.is_costly and not _can_be_confirmed(local, end, outcome)
-    rivals = 1 if is_costly else tuning.KNOWN_OPTIMA
-    margin = tuning.PROMISE_MARGIN * (outcome.status != "converged")
-    return bool((gaps > margin).sum() < rivals)
+            report.status = "unpromising"
+        unboundedness.probe(local)
 
 
 class SuccessiveLP(CheapDescent):
@@ -91,14 +51,26 @@ class SuccessiveLP(CheapDescent):
 
     name = "slp"
 
-    def subproblem(self, local: LocalSearch, base: Subproblem) -> Subproblem:
+    def is_usual_for(self, program: Program) -> bool:
+        return not program.is_heavy
+
+    def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
+        program = local.program
         steps = LinearSteps(
             weight=10 ** local.rng.uniform(*tuning.SLP_WEIGHT_DECADES),
             radius=10 ** local.rng.uniform(*tuning.SLP_RADIUS_DECADES),
             k=searchable_order(local.plan.smoothing.k),
             tolerance=local.tolerance,
         )
-        return replace(base, steps=steps, max_iter=tuning.SLP_PROGRAMS)
+        outcome = local.solve(self.name, replace(base, steps=steps, max_iter=tuning.SLP_PROGRAMS))
+        if outcome.status != "iterations" or not program.is_costly or program.has_many_inequalities:
+            return outcome
+        if not _promises(local, Candidate.at(program, outcome.x), outcome):
+            return outcome
+        # A few more may reach a vertex, for far less than Ipopt would take from here.
+        steps = replace(steps, weight=tuning.SLP_LAST_WEIGHT, radius=tuning.SLP_LAST_RADIUS)
+        last = replace(base, x0=outcome.x, steps=steps, max_iter=tuning.SLP_LAST_PROGRAMS)
+        return local.solve(self.name, last)
 
 
 class FirstOrder(CheapDescent):
@@ -109,6 +81,48 @@ class FirstOrder(CheapDescent):
     def is_usual_for(self, program: Program) -> bool:
         return program.has_many_inequalities
 
-    def subproblem(self, local: LocalSearch, base: Subproblem) -> Subproblem:
+    def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
         steps = GradientSteps(10 ** local.rng.uniform(*tuning.GRADIENT_WEIGHT_DECADES))
-        return replace(base, steps=steps, max_iter=tuning.GRADIENT_EVALUATIONS)
+        return local.solve(
+            self.name, replace(base, steps=steps, max_iter=tuning.GRADIENT_EVALUATIONS)
+        )
+
+
+def _promises(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
+    """Whether it may lead to a new one of the best optima, once its violations are paid for."""
+    program, known = local.program, local.plan.known
+    if not known:
+        return True
+    if outcome.multipliers is None or not np.isfinite(end.violation):
+        return False
+    value = end.f + float(np.abs(outcome.multipliers.rows) @ program.violations(end.rows))
+    gaps = np.array([program.value_gap(value, optimum.f) for optimum in known])
+    if np.abs(gaps).min() < tuning.NEW_VALUE and not program.is_tiny:
+        return False
+    is_costly = program.is_costly and not _can_be_confirmed(local, end, outcome)
+    margin = tuning.PROMISE_MARGIN * (outcome.status != "converged") + tuning.NEW_VALUE
+    return bool((gaps > margin).sum() < (1 if is_costly else tuning.KNOWN_OPTIMA))
+
+
+def _finish(local: LocalSearch, end: Candidate, outcome: Outcome) -> None:
+    """Where Ipopt cannot converge, as at a degenerate vertex, the end itself may be the better."""
+    program, report = local.program, local.report
+    if program.is_costly:
+        max_iter = min(local.plan.max_iter, tuning.COSTLY_ITERATIONS)
+        local.plan = replace(local.plan, max_iter=max_iter)
+    if is_almost_feasible(program, end) and not program.is_overdetermined:
+        local.plan = replace(local.plan, soft_equalities=False)
+    multipliers = outcome.multipliers if _can_be_confirmed(local, end, outcome) else None
+    if multipliers is not None and local.confirm(end.x, multipliers):
+        return
+    local.tighten(local.finish(end.x, "warm"))
+    finished = report.end
+    if finished is not None and report.status != "known" and not local.is_optimum(finished):
+        local.better_of(made_exact(program, end, local.budget), "iterations", finished)
+
+
+def _can_be_confirmed(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
+    """On a tiny program a whole solve costs little, and may leave a saddle point."""
+    is_stationary = outcome.status == "converged" and local.is_feasible(end)
+    takes_multipliers = local.settings.executable is None and not local.program.is_overdetermined
+    return is_stationary and takes_multipliers and not local.program.is_tiny

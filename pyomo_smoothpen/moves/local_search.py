@@ -136,15 +136,18 @@ class LocalSearch:
     def is_feasible(self, point: Candidate) -> bool:
         return point.infeasibility <= self.tolerance
 
+    def is_optimum(self, point: Candidate | None) -> bool:
+        return point is not None and point.converged and self.is_feasible(point)
+
     def is_promising(self, point: Candidate) -> bool:
         """Whether its value is as good as any that is known."""
         gaps = (self.program.value_gap(point.f, known.f) for known in self.plan.known)
         return all(gap < tuning.SAME_VALUE for gap in gaps)
 
     def finish(self, x: Array, preset: Preset, multipliers: Multipliers | None = None) -> Candidate:
-        """Solve to full accuracy from x, and keep the end."""
+        """Solve to full accuracy from x, and keep the end. A polish begins at the multipliers."""
         subproblem, scales = self._fitted(x, preset)
-        if not self.plan.soft_equalities:
+        if preset == "polish" and not self.plan.soft_equalities:
             subproblem = replace(subproblem, multipliers=multipliers)
         end = self._finish(subproblem, scales)
         for _ in range(tuning.REFITS if self.plan.rescales else 0):
@@ -161,8 +164,7 @@ class LocalSearch:
         """Whether Ipopt, without a step, takes these for an optimum. If so, that is the end."""
         subproblem, _ = self._fitted(x, "polish")
         subproblem = replace(subproblem, preset="confirm", max_iter=0, multipliers=multipliers)
-        end = self._finish(subproblem, scales=None)
-        return end.converged and self.is_feasible(end)
+        return self.is_optimum(self._finish(subproblem, scales=None))
 
     def _fitted(self, x: Array, preset: Preset) -> tuple[Subproblem, Scales | None]:
         max_iter = tuning.POLISH_ITERATIONS if preset == "polish" else self.plan.max_iter
@@ -228,7 +230,7 @@ class LocalSearch:
                 status == "converged" or (status == "failed" and near)
             ):
                 return
-            mended = self.finish(end.x, preset, end.multipliers if preset == "polish" else None)
+            mended = self.finish(end.x, preset, end.multipliers)
             if mended.infeasibility > end.infeasibility:
                 self.report.end, self.report.status = end, status
             else:

@@ -8,48 +8,19 @@ import numpy as np
 
 from .. import tuning
 from ..model.plain_call import PlainCall
-from ..program.candidate import Candidate, credible, worth_of_tolerances
+from ..program.candidate import Candidate
 from ..program.program import Program
 from ..program.simplification import needs_simplifying
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems, unboundedness
-from .descents import Direct
-from .local_search import MENDING_PRESETS, LocalSearch
+from .ipopt_call import IpoptCall, is_slow_for_default_mumps, rank_of
+from .local_search import LocalSearch
 from .sampling import jostled
 from .task import Move
 
 # What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
 _RETRIES: tuple[Preset, ...] = ("cold", "interior", "adaptive")
-
-
-class IpoptCall(Move):
-    """That call, and a polish if it ends outside our tolerance."""
-
-    name, label = "call", Direct.name
-
-    def __init__(self, call: PlainCall) -> None:
-        self._call = call
-
-    def run(self, local: LocalSearch) -> None:
-        self._make_call(local, fast_mumps=_is_slow_for_default_mumps(local))
-        unboundedness.probe(local)
-
-    def _make_call(self, local: LocalSearch, fast_mumps: bool) -> Outcome:
-        with_factors = local.settings.applies_users_factors(self._call)
-        plain = subproblems.plain(local.program, self._call, with_factors, fast_mumps)
-        outcome = self._solve(local, plain)
-        end = local.keep(outcome)
-        if outcome.status == "converged" and self._needs_polish(local, end):
-            _polish(local, end, outcome)
-            local.report.last_iterations = outcome.iterations
-        return outcome
-
-    def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
-        return local.solve("direct", plain)
-
-    def _needs_polish(self, local: LocalSearch, end: Candidate) -> bool:
-        return not _is_optimum(local, end)
 
 
 class Opening(IpoptCall):
@@ -74,24 +45,26 @@ class Opening(IpoptCall):
             if report.status == "stopped":
                 break
         if ends:
-            best = min(ends, key=lambda attempt: _rank(local, attempt[0]))
+            best = min(ends, key=lambda attempt: rank_of(local, attempt[0]))
             report.end, report.status, report.last_iterations, report.error = best
 
     def _attempts(self, local: LocalSearch) -> Iterator[None]:
         """Make one attempt before each yield, for as long as another could be needed."""
-        plan, is_large = local.plan, _is_slow_for_default_mumps(local)
+        plan, report, is_large = local.plan, local.report, is_slow_for_default_mumps(local)
         reserve = (1 - tuning.RETRY_SHARE_OF_TIME) * local.budget.remaining
         outcome = self._make_call(local, fast_mumps=is_large)
         yield
-        if _was_slow(local, outcome) and not self._is_only_start:
-            if self._successor is not None and np.isfinite(outcome.x).all():
-                local.plan = replace(plan, x0=local.program.clip(outcome.x), most_work=plan.most_work and plan.most_work + local.report.work)
-                self._successor.run(local)
-                yield
+        # What follows has its own share of the work, however long the call took.
+        local.plan = plan = replace(plan, most_work=plan.most_work and plan.most_work + report.work)
+        successor = None if self._is_only_start else self._successor
+        if successor is not None and _was_slow(local, outcome):
+            local.plan = replace(plan, x0=local.program.clip(outcome.x))
+            successor.run(local)
+            yield
             return
         x0 = plan.x0
         if _is_stranded(local):
-            if self._successor is not None and not self._is_only_start:
+            if successor is not None:
                 return
             x0 = jostled(local.program, x0, local.rng)
         elif is_large and outcome.status not in ("converged", "iterations"):
@@ -101,17 +74,19 @@ class Opening(IpoptCall):
         # no other start will follow, more attempts guard against an unlucky end.
         is_embedded = local.settings.executable is None
         is_unsure = is_embedded and self._is_only_start and outcome.iterations > tuning.LONG_PATH
-        is_hedge = _is_optimum(local, local.report.end)
+        is_hedge = local.is_optimum(local.report.end)
         if is_hedge or (outcome.status == "iterations" and is_as_called(local.program)):
             local.plan = replace(plan, max_iter=min(plan.max_iter, tuning.BRIEF_ITERATIONS))
         for preset in _RETRIES:
-            if _is_optimum(local, local.report.end) and not is_unsure:
+            if local.is_optimum(local.report.end) and not is_unsure:
                 return
             local.tighten(local.finish(x0, preset))
             yield
             end = local.report.end
             is_late = local.work_left <= 0 or local.budget.remaining < reserve
-            if not self._is_only_start and (is_late or (end and local.is_feasible(end))):
+            if not self._is_only_start and (
+                is_late or (end and local.program.is_costly and local.is_feasible(end))
+            ):
                 return
 
     def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
@@ -120,7 +95,7 @@ class Opening(IpoptCall):
         if self._is_only_start or "max_iter" in local.settings.user_options:
             return local.solve("direct", plain)
         if local.plan.most_work is not None:
-            return local.solve("direct", replace(plain, max_iter=_usual_call(local.program)))
+            return local.solve("direct", replace(plain, max_iter=usual_iterations(local.program)))
         if math.isinf(seconds):
             return local.solve("direct", plain)
         if _is_badly_scaled(local.program):
@@ -150,20 +125,20 @@ class Opening(IpoptCall):
         return bool(is_faint or (x_factor != 1).any())
 
 
-def _usual_call(program: Program) -> int:
+def usual_iterations(program: Program) -> int:
     """The iterations that the call gets if there is no budget."""
     affordable = int(tuning.SLOW_EFFORT / program.effort_per_iteration)
     return min(max(affordable, tuning.SLOW_ITERATIONS), FULL_ITERATIONS)
 
 
 def _was_slow(local: LocalSearch, call: Outcome) -> bool:
-    """Whether we cut the call short, on a model where our scales would change little."""
-    is_cut = call.status == "iterations" and tuning.SLOW_ITERATIONS <= call.iterations
-    return is_cut and "max_iter" not in local.settings.user_options and (local.program.x_factor==1).all()
+    """Whether the call was still on its way, in units that ours would not improve."""
+    is_cut = call.status == "iterations" and call.iterations >= tuning.SLOW_ITERATIONS
+    return bool(is_cut and np.isfinite(call.x).all() and (local.program.x_factor == 1).all())
 
 
 def _is_stranded(local: LocalSearch) -> bool:
-    """Whether the end violates a row that has no slope there, as a sphere has none at its centre."""
+    """Whether the end violates a row that has no slope there, like a sphere at its centre."""
     program, end = local.program, local.report.end
     if end is None or local.is_feasible(end) or not program.has_cheap_jacobian:
         return False
@@ -180,42 +155,3 @@ def is_as_called(program: Program) -> bool:
 def _is_badly_scaled(program: Program) -> bool:
     """Whether the units are so uneven that little is to be expected of Ipopt without our scales."""
     return bool(np.ptp(np.log10(np.r_[1.0, program.x_factor])) > tuning.BADLY_SCALED_DECADES)
-
-
-def _is_slow_for_default_mumps(local: LocalSearch) -> bool:
-    return local.settings.executable is None and local.program.size > tuning.SLOW_FOR_DEFAULT_MUMPS
-
-
-def _polish(local: LocalSearch, optimum: Candidate, outcome: Outcome) -> None:
-    """Bring an optimum by Ipopt's tolerances within ours, at no more than they were worth."""
-    program, report = local.program, local.report
-    f, rows = program.evaluate(outcome.x[None])
-    unclipped = replace(optimum, x=outcome.x, f=float(f[0]), rows=rows[0])
-    worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
-    worth = credible(program, worth, optimum.f)
-    ends = [optimum]
-    is_enough = local.is_feasible(optimum) and program.is_costly
-    for preset in MENDING_PRESETS[: 1 if is_enough else None]:
-        end = local.finish(optimum.x, preset, optimum.multipliers if preset == "polish" else None)
-        is_no_worse = program.value_gap(end.f, unclipped.f + worth) <= tuning.SAME_VALUE
-        is_no_better = program.value_gap(end.f, unclipped.f - worth) >= -tuning.SAME_VALUE
-        if is_no_worse and is_no_better and not end.converged:
-            # Ipopt has vouched for this optimum, though our finer test of it was not met.
-            end = replace(end, converged=True, multipliers=optimum.multipliers)
-        ends.append(end)
-        if is_no_worse and _is_optimum(local, end):
-            ends = [end]
-            break
-    report.end = min(ends, key=lambda end: _rank(local, end))
-    if report.end.converged:
-        report.status, report.error = "converged", None
-
-
-def _is_optimum(local: LocalSearch, end: Candidate | None) -> bool:
-    return end is not None and end.converged and local.is_feasible(end)
-
-
-def _rank(local: LocalSearch, end: Candidate) -> tuple[float, float]:
-    """Feasible points first, by f. One that did not converge must be clearly the better."""
-    margin = tuning.SAME_VALUE * max(local.program.objective_unit, abs(end.f))
-    return max(end.infeasibility, local.tolerance), end.f + (0.0 if end.converged else margin)

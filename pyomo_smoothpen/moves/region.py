@@ -60,7 +60,9 @@ def _is_tractable(program: Program) -> bool:
     return program.tape.nodes <= tuning.TIGHTENING_NODES and not program.tape.externals
 
 
-def _tightened(program: Program, lower: Array, upper: Array, chosen: Indices, budget: Budget) -> Rebuilt:
+def _tightened(
+    program: Program, lower: Array, upper: Array, chosen: Indices, budget: Budget
+) -> Rebuilt:
     """A scratch model in the scaled variables and rows, since Pyomo's tolerances are absolute."""
     scratch = Rebuilt(program, program.x_factor)
     scratch.set_bounds(lower * program.x_factor, upper * program.x_factor)

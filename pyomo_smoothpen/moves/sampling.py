@@ -128,7 +128,7 @@ def jostled(program: Program, x: Array, rng: np.random.Generator) -> Array:
 
 @cache
 def _golden_steps(dimensions: int) -> Array:
-    """Those of Roberts's R sequence. Sobol's would cost more to import than a small search takes."""
+    """Those of Roberts's R sequence. Sobol's take longer to import than a small search runs."""
     ratio = 2.0
     for _ in range(_ROOT_ITERATIONS):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))

@@ -17,7 +17,7 @@ def probe(local: LocalSearch) -> None:
     """Set the report's status to "unbounded" if it is so. Drop an end that merely diverged."""
     program, report = local.program, local.report
     end, status = report.end, report.status
-    if end is None or status in ("stopped", "known", "infeasible"):
+    if end is None or status in ("stopped", "known", "infeasible", "unpromising"):
         return
     open_ended = np.isinf(np.where(end.x > 0, program.x_upper, program.x_lower))
     reach = subproblems.size_of(end.x * open_ended, program.x_factor)

@@ -22,7 +22,8 @@ class Definitions:
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._levels = _levels(program) if program.equalities and program.has_cheap_jacobian else []
+        is_possible = 0 < program.equalities < program.variables and program.has_cheap_jacobian
+        self._levels = _levels(program) if is_possible else []
         defined = np.concatenate([np.empty(0, np.intp), *(each.columns for each in self._levels)])
         self.free = np.setdiff1d(np.arange(program.variables), defined)
 

@@ -32,7 +32,10 @@ def implied_bounds(program: Program, lower: Array, upper: Array) -> tuple[Array,
             np.fmin.at(new_upper, columns, high)
             is_sound = new_lower <= new_upper
             widths = upper - lower
-            lower, upper = np.where(is_sound, new_lower, lower), np.where(is_sound, new_upper, upper)
+            lower, upper = (
+                np.where(is_sound, new_lower, lower),
+                np.where(is_sound, new_upper, upper),
+            )
             if not (upper - lower < tuning.TIGHTENING_GAIN * widths).any():
                 break
     return lower, upper

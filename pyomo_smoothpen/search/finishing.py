@@ -72,7 +72,9 @@ class Finishing:
     def _descent(self, origin: str, point: Candidate | None) -> list[Task]:
         stage, factor = self._state.stage, self._program.x_factor
         if point is None or any(
-            np.allclose(point.x * factor, other.x * factor, **tuning.DESCENDED_PLACE, equal_nan=True)
+            np.allclose(
+                point.x * factor, other.x * factor, **tuning.DESCENDED_PLACE, equal_nan=True
+            )
             for other in stage.descended
         ):
             return []

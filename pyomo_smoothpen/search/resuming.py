@@ -1,6 +1,7 @@
 """What a saved search has to do anew when it is called with other limits or further points."""
 
 from ..moves import registry
+from ..moves.ipopt_call import IpoptCall
 from ..moves.opening import Opening
 from ..moves.stage import StageDescent
 from ..moves.task import Move, Task
@@ -13,6 +14,8 @@ def move_named(brief: Brief, name: str) -> Move:
     """The move of a saved task. An unknown name is a KeyError."""
     if name == Opening.name:
         return opening_of(brief)
+    if name == IpoptCall.name and brief.hints.call is not None:
+        return IpoptCall(brief.hints.call())
     return {move.name: move for move in (*registry.DESCENTS, StageDescent())}[name]
 
 

@@ -10,28 +10,14 @@ from ..moves.local_search import KnownOptimum, Report
 from ..moves.sampling import defined_near
 from ..moves.task import Move, Task
 from ..program.candidate import Candidate
-from ..program.program import Program
 from ..program.tape import Array
 from ..solvers.subproblem import Preset
 from .bandit import Bandit
 from .mix import Mix
 from .multistart import Multistart
+from .priors import priors_for
 
 USER = "user"  # the origin of the start from the model's own values
-
-
-def _descent_priors(program: Program) -> dict[str, float]:
-    share = program.sides.equalities / max(program.variables, 1)
-    is_rich = share > tuning.EQUALITY_RICH
-    priors = dict(tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS)
-    for applies, factors in (
-        (program.is_costly, tuning.COSTLY_FACTORS),
-        (program.is_costly and share > tuning.TIGHT, tuning.TIGHT_FACTORS),
-        (program.has_many_inequalities, tuning.MANY_INEQUALITY_FACTORS),
-    ):
-        if applies:
-            priors |= {name: factor * priors.get(name, 1) for name, factor in factors.items()}
-    return priors
 
 
 class Selection:
@@ -44,8 +30,9 @@ class Selection:
             records = state.bandits.setdefault(name, {})
             return Bandit({arm: priors.get(arm, 1) for arm in arms}, state.rng, records)
 
-        self._descents = bandit("descents", _descent_priors(self._program), mix.descents)
-        self._samplers = bandit("samplers", tuning.SAMPLER_PRIORS, mix.samplers)
+        priors = priors_for(self._program, search.sampling.definitions)
+        self._descents = bandit("descents", priors, mix.descents)
+        self._samplers = bandit("samplers", priors, mix.samplers)
         self._presets = bandit("presets", tuning.PRESET_PRIORS, tuning.PRESET_PRIORS)
         self._equalities = bandit("equalities", tuning.EQUALITY_PRIORS, tuning.EQUALITY_PRIORS)
 
@@ -61,7 +48,9 @@ class Selection:
         without = [Direct.name] if gives_way else []
         if is_early and seen.values and Direct.name in mix.descents:
             # Most models need no more than the derivatives that are built already.
-            without = [name for name, each in mix.descents.items() if isinstance(each, RoughDescent)]
+            without = [
+                name for name, each in mix.descents.items() if isinstance(each, RoughDescent)
+            ]
         descent = self._descents.choose(without)
         may_soften = mix.may_soften and descent != Direct.name
         soft = self._must_soften or (

@@ -22,7 +22,9 @@ class Stopping:
         self._program, self._options, self._budget = program, options, budget
         self._state, self._target = state, target
         self._is_unbudgeted = options.is_unbudgeted
-        self._ceiling = max(tuning.CEILING_EFFORT / program.effort_per_iteration, tuning.CEILING_WORK)
+        self._ceiling = max(
+            tuning.CEILING_EFFORT / program.effort_per_iteration, tuning.CEILING_WORK
+        )
         self._is_isolated = lru_cache(1)(partial(is_isolated, program))
 
     def check(self) -> None:
@@ -85,14 +87,17 @@ class Stopping:
         """Whether even a new stage should make no start."""
         state = self._state
         is_solved = self._program.is_linear and bool(state.pool.optima)
-        return is_solved or self.has_only_answer() or state.experience.work > self._ceiling
+        ceiling = self._ceiling * (1 if state.experience.values else tuning.INFEASIBLE_CEILINGS)
+        return is_solved or self.has_only_answer() or state.experience.work > ceiling
 
     def _has_seen_enough(self) -> bool:
         seen = self._state.experience
         if self._is_done():
             return True
         if not seen.values:
-            is_costly = seen.work * self._program.effort_per_iteration > tuning.MOST_INFEASIBLE_EFFORT
+            is_costly = (
+                seen.work * self._program.effort_per_iteration > tuning.MOST_INFEASIBLE_EFFORT
+            )
             most = tuning.LEAST_INFEASIBLE_RUNS if is_costly else tuning.MOST_INFEASIBLE_RUNS
             return seen.runs >= most
         # Patience grows with the signs of a hard model: many optima, and failed starts.

@@ -4,7 +4,8 @@ import numpy as np
 
 from .. import tuning
 from ..moves.cheap_descents import SuccessiveLP
-from ..moves.opening import Opening, is_as_called
+from ..moves.ipopt_call import IpoptCall
+from ..moves.opening import Opening, is_as_called, usual_iterations
 from ..moves.task import Move, Task
 from ..program.tape import Array
 from ..solvers.subproblem import FULL_ITERATIONS
@@ -45,7 +46,11 @@ class UsersStarts:
     def with_more_iterations(self) -> list[Task]:
         """The model's values again, if our cap cut them short and nothing else has converged."""
         search = self._search
-        if search.state.stage.index > 0 or self._is_patient or search.pool.optima:
+        if search.state.stage.index > 0 or search.pool.optima:
+            return []
+        if (call := search.brief.hints.call) and self._is_call_owed():
+            return [self._from_model(IpoptCall(call()), FULL_ITERATIONS)]
+        if self._is_patient:
             return []
         if self._makes_call and is_as_called(search.brief.program):
             return []  # the opening has given this very problem all that Ipopt would
@@ -58,6 +63,13 @@ class UsersStarts:
         if not self._deserves_more_time():
             return []
         return [self._from_model(self._opening(), self._max_iter())]
+
+    def _is_call_owed(self) -> bool:
+        """Whether our own ceiling may have kept Ipopt's call from the only feasible point."""
+        brief, cap = self._search.brief, usual_iterations(self._search.brief.program)
+        is_capped = self._makes_call and brief.options.is_unbudgeted and cap < FULL_ITERATIONS
+        was_long = any(step.iterations >= cap for step in self._runs_from_model())
+        return is_capped and was_long and self._search.pool.best is None
 
     def _deserves_more_time(self) -> bool:
         runs, search = self._runs_from_model(), self._search

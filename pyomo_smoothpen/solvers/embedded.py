@@ -6,10 +6,8 @@ from functools import cache
 from typing import Any
 
 import casadi as ca
-import numpy as np
 import threadpoolctl
 
-from .. import tuning
 from ..budget import Budget
 from ..program.program import Program
 from ..program.tape import Array

@@ -52,7 +52,7 @@ class _Penalty:
         self.evaluations = 0
 
     def _fit(self, x: Array, weight: float, pulls: Array) -> Array:
-        """Set the parabolas. Returns units in which no variable has far more than usual curvature."""
+        """Set the parabolas. Returns units in which no variable curves more than is usual."""
         jacobian, spans = self._program.derivatives, self._program.spans(x)
         slopes = np.nan_to_num(jacobian.entries(x), posinf=0.0, neginf=0.0)
         squares = (slopes * spans[jacobian.columns]) ** 2

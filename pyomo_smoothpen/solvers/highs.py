@@ -11,7 +11,7 @@ from ..budget import Budget
 from ..program.tape import Array, Indices
 
 # Presolve would discard the basis, and exact edge weights cost more to set up than they save.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",

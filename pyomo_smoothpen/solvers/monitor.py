@@ -53,7 +53,7 @@ class Monitor(ca.Callback):
         return 0
 
     def _is_stranded(self, buffer: Any) -> bool:
-        """Whether the worst violation has stayed the same to the last bit, as where it has no slope."""
+        """Whether the worst violation has stayed exactly the same, as where it has no slope."""
         if self.calls % tuning.STRANDED_INTERVAL != 1:
             return False
         rows, limits = np.frombuffer(buffer), self._arguments

@@ -38,7 +38,7 @@ class _Descent:
             np.r_[jacobian.rows[self._in_rows] - 1, sides.row],
             np.r_[jacobian.columns[self._in_rows], n + np.arange(len(sides))],
             n + len(sides),
-            tuning.SLP_PIVOTS_PER_UNKNOWN * (n + len(sub.lower)) + tuning.SLP_LEAST_PIVOTS,
+            tuning.SLP_PIVOTS + tuning.SLP_PIVOTS_PER_UNKNOWN * (n + len(sub.lower)),
         )
         self.x = self._last_x = sub.x0
         self.count = self._crawling = 0
