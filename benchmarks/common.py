@@ -34,6 +34,11 @@ def best_known(folder: Path) -> dict[str, float]:
     }
 
 
+def held_out(names: Iterable[str]) -> set[str]:
+    """Every third problem, in the order of the files' names. Nothing is tuned on these."""
+    return set(sorted(names, key=lambda name: f"{name}.py")[2::3])
+
+
 def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
 

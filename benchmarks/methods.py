@@ -3,10 +3,12 @@
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +17,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 import pyomo_smoothpen
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.comparing.baseline import direct_multistart
-from pyomo_smoothpen.moves.registry import switches
+from pyomo_smoothpen.moves.registry import DESCENTS, SAMPLERS, switches
 from pyomo_smoothpen.options import Options
 from pyomo_smoothpen.solving.job import search
 from pyomo_smoothpen.solving.setup import Setup
@@ -150,10 +152,18 @@ METHODS: dict[str, Method] = {
     "pyomo-multistart": pyomo_multistart,
     "scip": scip,
 }
-DEFAULT_MOVES = {move for move, is_default in switches().items() if is_default}
+
+
+def switched(switch: str, *arguments: Any) -> Any:
+    """The default search with one move the other way. `moves=` would also lift its conditions."""
+    moves = [each for each in DESCENTS if each.name == switch]
+    with ExitStack() as stack:
+        for move in [*moves, *(each for each in SAMPLERS if each.switch == switch)]:
+            stack.enter_context(patch.object(move, "is_default", not move.is_default))
+        return timed(*arguments)
+
+
 ABLATIONS: dict[str, Method] = {
-    f"{'without' if move in DEFAULT_MOVES else 'with'}-{move}": partial(
-        timed, moves=sorted(DEFAULT_MOVES ^ {move})
-    )
-    for move in switches()
+    f"{'without' if is_default else 'with'}-{switch}": partial(switched, switch)
+    for switch, is_default in switches().items()
 }

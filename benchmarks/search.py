@@ -11,6 +11,7 @@ import multiprocessing
 import os
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ import pyomo.environ as pyo
 from .common import (
     MODELS,
     best_known,
+    held_out,
     ipopt_converges,
     ipopt_on_path,
     is_as_good,
@@ -50,6 +52,7 @@ class Record:
     beaten: bool  # by one Ipopt solve
     beaten_outside_bounds: bool
     false_claim: bool
+    is_close: bool  # within 1%
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,8 @@ def contest(
         for theirs in (ipopt.objective, ipopt.as_it_ends)
     ]
     false_claim = referee.said_feasible and objective is None
-    outcome = (objective, best, claimed, error, *beaten, false_claim)
+    is_close = objective is not None and is_as_good(model, objective, best, gap=1e-2)
+    outcome = (objective, best, claimed, error, *beaten, false_claim, is_close)
     return Record(method, path.stem, seed, solved_at, seconds, *outcome)
 
 
@@ -117,11 +121,16 @@ def warm_up(methods: list[str]) -> None:
     logging.disable(logging.ERROR)
     for method in methods:
         contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
+    import highspy  # noqa: F401
     import scipy.stats  # noqa: F401
 
 
+def _usual_count(by_seed: list[list[Record]], counts: Callable[[Record], object]) -> str:
+    return f"{median(sum(bool(counts(record)) for record in run) for run in by_seed):g}"
+
+
 def summary(records: list[Record], limit: float) -> str:
-    rows, lost = [], []
+    rows, lost, unseen = [], [], held_out({record.instance for record in records})
     for method in dict.fromkeys(record.method for record in records):
         own = [record for record in records if record.method == method]
         by_seed = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in own})]
@@ -139,23 +148,30 @@ def summary(records: list[Record], limit: float) -> str:
                 f"{median(counts):g}"
                 + (f" ({claims:g} by its own check)" if claims > median(counts) else ""),
                 ", ".join(map(str, counts)),
+                _usual_count(by_seed, lambda r: r.solved_at and r.instance not in unseen),
+                _usual_count(by_seed, lambda r: r.solved_at and r.instance in unseen),
+                _usual_count(by_seed, lambda r: r.is_close),
+                _usual_count(by_seed, lambda r: r.objective is not None),
                 f"{median(means):.3f}",
                 f"{median(sum(r.seconds for r in run) for run in by_seed):.0f}",
+                f"{max(r.seconds for r in own):.1f}",
                 len(beaten),
                 sum(r.false_claim for r in own),
                 sum(r.error is not None for r in own),
             ]
         )
-        misses = Counter(r.instance for r in own if r.solved_at is None)
+        misses = Counter(r.instance for r in own if not (r.solved_at or r.instance in unseen))
         if 0 < len(beaten) <= 10:
             lost.append(f"One Ipopt solve beats {method} on: {', '.join(beaten)}.")
         if outside:
             lost.append(f"Only outside the bounds, it beats {method} on: {', '.join(outside)}.")
         if method in ("default", "penalty", "no-options"):
             listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
-            lost.append(f"Lost by {method}, with the number of seeds: {listed or 'none'}.")
+            lost.append(f"Lost by {method}, of those tuned on, with the seeds: {listed or 'none'}.")
     total = len({record.instance for record in records})
-    headers = ["method", f"solved of {total}", "by seed", "time to best (s)", "total (s)"]
+    headers = ["method", f"solved of {total}", "by seed", f"of the {total - len(unseen)} tuned on"]
+    headers += [f"of the {len(unseen)} held out", "within 1%", "feasible"]
+    headers += ["time to best (s)", "total (s)", "longest (s)"]
     headers += ["beaten by one Ipopt solve", "false claims", "errors"]
     return "\n\n".join([markdown(headers, rows), *lost]) + "\n"
 

@@ -156,15 +156,8 @@ SAMPLER_PRIORS = {
 }
 DESCENT_PRIORS = {"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6, "slp": 20}
 # Where equalities abound, direct solves stall and the descents that loosen them do better.
-EQUALITY_RICH_PRIORS = {
-    "direct": 1.5,
-    "loose": 3,
-    "power": 0.8,
-    "wide": 1,
-    "elastic": 0.7,
-    "slp": 25,
-}
-# Multiples of those: where Ipopt is slow, where few variables are left free, where equalities
+EQUALITY_RICH_PRIORS = DESCENT_PRIORS | {"direct": 1.5, "loose": 3, "wide": 1, "slp": 25}
+# Multiples of those: where Ipopt labours, where few variables are left free, where equalities
 # define all others from those few, and where inequalities are many.
 COSTLY_FACTORS = {"loose": 0.4, "power": 0.3, "wide": 0.3, "elastic": 0.3}
 TIGHT_FACTORS = {"slp": 0.02}
@@ -205,6 +198,8 @@ ROUGH_ITERATIONS = 50  # of a rough descent
 LONG_ROUGH_ITERATIONS = 100  # of one that has to meet the constraints or the equalities
 POLISH_ITERATIONS = 100  # from a point that is nearly an optimum
 STAGE_ITERATIONS = 150  # the least for a descent of a stage's own φ
+STRANDED_INTERVAL = 10  # between two looks at the worst violation;
+STRANDED_LOOKS = 4  # a solve ends when this many find it the same
 PROBE_ITERATIONS = 200  # in the test for unboundedness
 
 # Ipopt's barrier presets: (mu_init, bound_push)
@@ -305,9 +300,6 @@ GRADIENT_DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
 GRADIENT_OPTIONS = {"maxcor": 8, "ftol": 1e-10, "gtol": 1e-7}  # of L-BFGS-B
 EFFORT_PER_GRADIENT = 0.25  # of one evaluation
 
-STRANDED_INTERVAL = 10  # iterations between two looks at the worst violation;
-STRANDED_LOOKS = 4  # a solve ends when this many find it the same
-
 # Unboundedness
 
 POLE = 1e50  # in its units, an objective this low is looked into
@@ -346,7 +338,8 @@ LOG_KNEE = 1e-2  # a `log` sample is even within this share of the range,
 LOG_KNEE_MOST = 1e-1  # or this width if that is less
 BATCH_NUMBERS = 200_000  # node values in a batch of points that are evaluated at once,
 BATCH_POINTS = (4, 256)  # with this few or this many points
-SCREENED_STARTS = 3  # that one batch gives
+COMPLETED_BATCHES = 4  # that are screened together, if equalities define the other variables
+SCREENED_STARTS = 3  # that one screening gives
 SCREENING_BAND = 0.1  # in scales: the band of the φ that ranks a batch
 RAY_POINTS = 8  # on each ray of the filled function
 FILLED_OFFSET = 0.01  # in scales: the a of the filled function

@@ -47,7 +47,8 @@ def test_a_relative_output_file_collects_every_solve(workers, engine, tmp_path, 
     options = {"output_file": log.name, "file_print_level": 3}
     result = sp.solve(two_wells(), starts=3, ipopt_options=options, workers=workers, **engine)
     assert not any(run.error for run in result.runs) and "yesterday" not in log.read_text()
-    assert log.read_text().count("EXIT:") == sum(len(run.forms) for run in result.runs)
+    forms = [form for run in result.runs for form in run.forms]
+    assert log.read_text().count("EXIT:") == sum(form != "slp" for form in forms)
 
 
 def test_an_option_file_wins_as_it_does_in_ipopt(engine, tmp_path, monkeypatch):

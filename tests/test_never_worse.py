@@ -178,7 +178,7 @@ def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, 
         SimpleNamespace(remaining=seconds, spent=False),
     )
     local = LocalSearch(problem.program, Stalling(), settings, Plan(call.x0, 0, None, 300), budget)
-    Opening(call, is_only_start=False).run(local)
+    Opening(call, is_only_start=False, successor=None).run(local)
     assert Stalling.calls == solves
 
 

@@ -49,8 +49,17 @@ def test_a_crash_costs_only_its_own_start(faulty_ipopt):
 def test_when_every_start_crashes_the_message_says_so(faulty_ipopt):
     model = shipped("heat_exchanger")
     before = snapshot(model)
-    result = sp.solve(model, executable=faulty_ipopt("call > 1", "exit 3"), starts=3)
+    result = sp.solve(
+        model, executable=faulty_ipopt("call > 1", "exit 3"), starts=3, moves="direct"
+    )
     assert "Every run failed" in result.message and snapshot(model) == before
+
+
+def test_a_point_that_no_ipopt_could_finish_is_kept_as_unconverged(faulty_ipopt):
+    model, program = shipped("heat_exchanger"), faulty_ipopt("call > 1", "exit 3")
+    result = sp.solve(model, executable=program, starts=3, moves="slp")
+    assert result.feasible and not result.optima[0].converged
+    assert "no solve converged" in result.message and "Every run failed" in result.message
 
 
 def test_a_program_that_is_no_ipopt(faulty_ipopt):

@@ -58,7 +58,7 @@ def test_options_that_hold_components(factory):
 
 @factories
 def test_ipopt_options_reach_ipopt(factory, engine):
-    solver = factory("smoothpen", starts=3, **engine)
+    solver = factory("smoothpen", starts=3, moves=["direct", "power"], **engine)
     solver.options["max_iter"] = 2
     solver.options["tol"] = 1e-7
     quiet = {"raise_exception_on_nonoptimal_result": False} if factory is ModernFactory else {}

@@ -118,7 +118,8 @@ def _finish(local: LocalSearch, end: Candidate, outcome: Outcome) -> None:
     local.tighten(local.finish(end.x, "warm"))
     finished = report.end
     if finished is not None and report.status != "known" and not local.is_optimum(finished):
-        local.better_of(made_exact(program, end, local.budget), "iterations", finished)
+        end = made_exact(program, end, local.budget)
+        local.better_of(end, "iterations" if local.is_feasible(end) else report.status, finished)
 
 
 def _can_be_confirmed(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:

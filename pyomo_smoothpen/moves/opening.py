@@ -82,15 +82,13 @@ class Opening(IpoptCall):
                 return
             local.tighten(local.finish(x0, preset))
             yield
-            end = local.report.end
             is_late = local.work_left <= 0 or local.budget.remaining < reserve
-            if not self._is_only_start and (
-                is_late or (end and local.program.is_costly and local.is_feasible(end))
-            ):
+            will_do = local.program.is_costly and report.end and local.is_feasible(report.end)
+            if (is_late or will_do) and not self._is_only_start:
                 return
 
     def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
-        """The call, unless it is hopeless by all signs and would leave the search no time."""
+        """The call, unless it is so slow that it would leave the search no time."""
         seconds, hopeless = local.budget.remaining, tuning.HOPELESS_ITERATIONS
         if self._is_only_start or "max_iter" in local.settings.user_options:
             return local.solve("direct", plain)

@@ -17,7 +17,7 @@ from ..quiet import without_pyomo_log
 def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
     """Bounds that every feasible point obeys. They guide sampling, and never bind a solve."""
     lower, upper = program.x_lower, program.x_upper
-    if not program.has_cheap_jacobian:
+    if program.is_heavy or not program.has_cheap_jacobian:
         return lower, upper
     lower, upper = implied_bounds(program, lower, upper)
     rows = _promising_rows(program, (upper - lower) * program.x_factor > tuning.WIDE_RANGE)

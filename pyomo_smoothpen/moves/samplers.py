@@ -121,7 +121,10 @@ class Screen(Sampler):
     def draw(self, sampling: Sampling, optima: list[Array]) -> Array:
         screened = sampling.state.screened
         if not screened:
-            points = _one_of(sampling, Unit(), Even(), Even(), Logarithmic()).batch(sampling)
+            # Where points are completed, their ranking is exact, and worth more of them.
+            count = tuning.COMPLETED_BATCHES if sampling.definitions else 1
+            kinds = (_one_of(sampling, Unit(), Even(), Even(), Logarithmic()) for _ in range(count))
+            points = np.vstack([kind.batch(sampling) for kind in kinds])
             best = np.argsort(sampling.merits(points))[: tuning.SCREENED_STARTS]
             screened.extend(points[best[::-1]])
         return screened.pop()

@@ -27,6 +27,9 @@ class Definitions:
         defined = np.concatenate([np.empty(0, np.intp), *(each.columns for each in self._levels)])
         self.free = np.setdiff1d(np.arange(program.variables), defined)
 
+    def __bool__(self) -> bool:
+        return bool(self._levels)
+
     def completed(self, points: Array) -> Array:
         """The points, one in each row, with the defined variables worked out from the others."""
         program, points = self._program, points.copy()

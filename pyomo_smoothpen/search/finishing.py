@@ -34,7 +34,8 @@ class Finishing:
         """At a small q, φ can be least far outside the feasible set, where no finish ends."""
         search, program, index = self._search, self._program, self._state.stage.index
         leader = search.pool.leader(index)
-        if leader is None or self._state.starts <= len(self._state.given):
+        has_sampled = self._state.starts > len(self._state.given)
+        if leader is None or not (has_sampled or search.stopping.has_linear_optimum()):
             return []
         points, tolerance = WithinBounds().batch(search.sampling), search.brief.options.tolerance
         f, rows = program.evaluate(points)

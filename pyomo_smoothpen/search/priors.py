@@ -13,7 +13,7 @@ def priors_for(program: Program, definitions: Definitions) -> dict[str, float]:
         **tuning.SAMPLER_PRIORS,
         **(tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS),
     }
-    has_few_inputs = is_tight and len(definitions.free) < program.variables
+    has_few_inputs = is_tight and bool(definitions)
     for applies, factors in (
         (program.is_costly or program.is_overdetermined, tuning.COSTLY_FACTORS),
         (has_few_inputs or (is_tight and program.is_costly), tuning.TIGHT_FACTORS),

@@ -83,21 +83,25 @@ class Stopping:
             return False
         return not program.has_objective or self._is_isolated(point)
 
+    def has_linear_optimum(self) -> bool:
+        """Whether there is no budget, and an optimum that must be the best."""
+        return self._is_unbudgeted and self._program.is_linear and bool(self._state.pool.optima)
+
     def _is_done(self) -> bool:
         """Whether even a new stage should make no start."""
         state = self._state
-        is_solved = self._program.is_linear and bool(state.pool.optima)
         ceiling = self._ceiling * (1 if state.experience.values else tuning.INFEASIBLE_CEILINGS)
-        return is_solved or self.has_only_answer() or state.experience.work > ceiling
+        return (
+            self.has_linear_optimum() or self.has_only_answer() or state.experience.work > ceiling
+        )
 
     def _has_seen_enough(self) -> bool:
         seen = self._state.experience
         if self._is_done():
             return True
         if not seen.values:
-            is_costly = (
-                seen.work * self._program.effort_per_iteration > tuning.MOST_INFEASIBLE_EFFORT
-            )
+            effort = seen.work * self._program.effort_per_iteration
+            is_costly = effort > tuning.MOST_INFEASIBLE_EFFORT
             most = tuning.LEAST_INFEASIBLE_RUNS if is_costly else tuning.MOST_INFEASIBLE_RUNS
             return seen.runs >= most
         # Patience grows with the signs of a hard model: many optima, and failed starts.

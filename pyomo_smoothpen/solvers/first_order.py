@@ -72,15 +72,18 @@ class _Penalty:
     ) -> Array:
         sub, sizes = self._sub, self._fit(x, weight, pulls)
         slopes, of_f = np.r_[float(with_objective), self._weights], self._lengths[0]
+        highest = 0.0
 
         def value_and_gradient(y: Array) -> tuple[float, Array]:
+            nonlocal highest
             self.evaluations += 1
             outputs = self._adjoint.evaluate(y * sizes)
             excess = self._excess(outputs[1:] + self._widths)
             slopes[1:] = self._weights * excess
             value = (slopes[0] * outputs[0] + slopes[1:] @ excess / 2) / of_f
-            if not np.isfinite(value):
-                return np.inf, np.zeros(len(y))
+            if not np.isfinite(value):  # at an infinite value the line search would give up
+                return highest + abs(highest) + 1, np.zeros(len(y))
+            highest = max(highest, value)
             return value, self._adjoint.gradient(slopes) * (sizes / of_f)
 
         def check_time(intermediate_result: OptimizeResult) -> None:

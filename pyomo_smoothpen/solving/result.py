@@ -145,6 +145,8 @@ def _message(result: Result, best: Candidate | None, tolerance: float) -> str:
             f"The best feasible point found in {effort} has objective {result.objective:.8g}, "
             f"{kind}. A better one may exist."
         )
+        if count == 1 and result.stop_reason == "no_improvement":
+            text += " To look for others, give starts or time_limit."
     elif not result.violations:
         text = (
             f"The objective is undefined at every point reached in {effort}. Bound the variables "
