@@ -159,12 +159,16 @@ DESCENT_PRIORS = {"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic
 EQUALITY_RICH_PRIORS = DESCENT_PRIORS | {"direct": 1.5, "loose": 3, "wide": 1, "slp": 25}
 # Multiples of those: where Ipopt labours, where few variables are left free, where equalities
 # define all others from those few, and where inequalities are many.
-COSTLY_FACTORS = {"loose": 0.4, "power": 0.3, "wide": 0.3, "elastic": 0.3}
-TIGHT_FACTORS = {"slp": 0.02}
-FEW_INPUTS_FACTORS = {"screen": 8, "direct": 3}
+COSTLY_FACTORS = {
+    "direct": 0.5,
+    "hop": 2,
+    **dict.fromkeys(("loose", "power", "wide", "elastic"), 0.2),
+}
+TIGHT_FACTORS = {"slp": 0.02, "direct": 2}
+FEW_INPUTS_FACTORS = {"screen": 8, "direct": 1.5}
 MANY_INEQUALITY_FACTORS = {
-    **{"gradient": 20, "slp": 0.15, "direct": 0.3},
-    **{"loose": 0.2, "power": 0.1, "wide": 0.1, "elastic": 0.1},
+    **{"gradient": 20, "slp": 0.07, "direct": 0.15, "shake": 3},
+    **dict.fromkeys(("loose", "power", "wide", "elastic"), 0.15),
 }
 TIGHT = 0.85  # equalities for each variable, from which on few are left free
 EQUALITY_RICH = 0.15  # equalities for each variable, from which on they abound
@@ -264,7 +268,7 @@ OPEN_SPAN = 4  # in its size: how far a variable with no range may travel in a s
 WIDEST_SPAN = 300  # or one whose range is wider than this
 MANY_PER_VARIABLE = 3  # inequalities are many from this many for each variable,
 MANY_INEQUALITIES = 250  # and this many in all
-COSTLY_ITERATIONS = 100  # of a finish on a costly program
+COSTLY_ITERATIONS = 50  # of a finish on a costly program
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
 SLP_PROGRAMS = 54  # the most in a descent
 SLP_PIVOTS = 11_000  # the most simplex iterations in a descent,

@@ -1,5 +1,6 @@
 """The penalty descents that factorise no KKT system. Ipopt finishes only their promising ends."""
 
+import math
 from abc import abstractmethod
 from dataclasses import replace
 
@@ -90,18 +91,19 @@ class FirstOrder(CheapDescent):
 
 def _promises(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
     """Whether it may lead to a new one of the best optima, once its violations are paid for."""
-    program, known = local.program, local.plan.known
-    if not known:
+    program, plan = local.program, local.plan
+    if math.isinf(plan.best):
         return True
     if outcome.multipliers is None or not np.isfinite(end.violation):
         return False
     value = end.f + float(np.abs(outcome.multipliers.rows) @ program.violations(end.rows))
-    gaps = np.array([program.value_gap(value, optimum.f) for optimum in known])
-    if np.abs(gaps).min() < tuning.NEW_VALUE and not program.is_tiny:
+    gaps = np.array([program.value_gap(value, optimum.f) for optimum in plan.known])
+    if (np.abs(gaps) < tuning.NEW_VALUE).any() and not program.is_tiny:
         return False
-    is_costly = program.is_costly and not _can_be_confirmed(local, end, outcome)
+    if program.is_costly and not _can_be_confirmed(local, end, outcome):
+        return program.value_gap(value, plan.best) < 0
     margin = tuning.PROMISE_MARGIN * (outcome.status != "converged") + tuning.NEW_VALUE
-    return bool((gaps > margin).sum() < (1 if is_costly else tuning.KNOWN_OPTIMA))
+    return bool((gaps > margin).sum() < tuning.KNOWN_OPTIMA)
 
 
 def _finish(local: LocalSearch, end: Candidate, outcome: Outcome) -> None:

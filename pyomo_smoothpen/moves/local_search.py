@@ -42,6 +42,7 @@ class Plan:
     soft_equalities: bool = False  # whether a finish puts them under an ℓ1 penalty
     rescales: bool = True  # whether a finish fits its factors to the functions near its start
     known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
+    best: float = math.inf  # the f of the best feasible point so far, converged or not
     most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
 
 

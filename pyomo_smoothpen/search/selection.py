@@ -78,6 +78,7 @@ class Selection:
             finish=self.mix.finish,
             soft_equalities=soft or self._must_soften,
             known=self._known() if move.is_start else (),
+            best=math.inf if search.pool.best is None else search.pool.best.f,
             most_work=search.stopping.most_work_of_run(),
         )
         return Task(move, origin, plan)
