@@ -121,7 +121,8 @@ def _finish(local: LocalSearch, end: Candidate, outcome: Outcome) -> None:
     finished = report.end
     if finished is not None and report.status != "known" and not local.is_optimum(finished):
         end = made_exact(program, end, local.budget)
-        local.better_of(end, "iterations" if local.is_feasible(end) else report.status, finished)
+        would_mislead = report.status in ("converged", "infeasible") and local.is_feasible(end)
+        local.better_of(end, "iterations" if would_mislead else report.status, finished)
 
 
 def _can_be_confirmed(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
