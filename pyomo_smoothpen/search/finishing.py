@@ -64,6 +64,9 @@ class Finishing:
         search, program, index = self._search, self._program, self._state.stage.index
         if point.converged and search.stopping.has_only_answer():
             return True
+        is_infeasible = point.infeasibility > search.brief.options.tolerance
+        if is_infeasible and program.is_costly and search.stopping.is_past_ceiling():
+            return True
         if program.penalised_sides and search.schedule[index].band.width >= tuning.INVISIBLE_BAND:
             return False
         if point.converged:

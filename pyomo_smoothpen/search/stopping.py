@@ -87,13 +87,14 @@ class Stopping:
         """Whether there is no budget, and an optimum that must be the best."""
         return self._is_unbudgeted and self._program.is_linear and bool(self._state.pool.optima)
 
+    def is_past_ceiling(self) -> bool:
+        seen = self._state.experience
+        ceiling = self._ceiling * (1 if seen.values else tuning.INFEASIBLE_CEILINGS)
+        return self._is_unbudgeted and seen.work > ceiling
+
     def _is_done(self) -> bool:
         """Whether even a new stage should make no start."""
-        state = self._state
-        ceiling = self._ceiling * (1 if state.experience.values else tuning.INFEASIBLE_CEILINGS)
-        return (
-            self.has_linear_optimum() or self.has_only_answer() or state.experience.work > ceiling
-        )
+        return self.has_linear_optimum() or self.has_only_answer() or self.is_past_ceiling()
 
     def _has_seen_enough(self) -> bool:
         seen = self._state.experience
