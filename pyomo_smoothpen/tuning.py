@@ -159,15 +159,11 @@ DESCENT_PRIORS = {"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic
 EQUALITY_RICH_PRIORS = DESCENT_PRIORS | {"direct": 1.5, "loose": 3, "wide": 1, "slp": 25}
 # Multiples of those: where Ipopt labours, where few variables are left free, where equalities
 # define all others from those few, and where inequalities are many.
-COSTLY_FACTORS = {
-    "direct": 0.5,
-    "hop": 2,
-    **dict.fromkeys(("loose", "power", "wide", "elastic"), 0.2),
-}
-TIGHT_FACTORS = {"slp": 0.02, "direct": 2}
-FEW_INPUTS_FACTORS = {"screen": 8, "direct": 1.5}
+COSTLY_FACTORS = {"hop": 2, **dict.fromkeys(("loose", "power", "wide", "elastic"), 0.2)}
+TIGHT_FACTORS = {"slp": 0.02}
+FEW_INPUTS_FACTORS = {"screen": 8, "direct": 3}
 MANY_INEQUALITY_FACTORS = {
-    **{"gradient": 20, "slp": 0.07, "direct": 0.15, "shake": 3},
+    **{"gradient": 20, "slp": 0.07, "direct": 0.08, "shake": 3},
     **dict.fromkeys(("loose", "power", "wide", "elastic"), 0.15),
 }
 TIGHT = 0.85  # equalities for each variable, from which on few are left free
@@ -201,6 +197,7 @@ ITERATION_STEPS = (60, 100, 150, 250, 500, 1000)  # rounded up, since each needs
 ROUGH_ITERATIONS = 50  # of a rough descent
 LONG_ROUGH_ITERATIONS = 100  # of one that has to meet the constraints or the equalities
 POLISH_ITERATIONS = 100  # from a point that is nearly an optimum
+COSTLY_POLISH_ITERATIONS = 30  # the same on a costly program, if its multipliers are known too
 STAGE_ITERATIONS = 150  # the least for a descent of a stage's own φ
 STRANDED_INTERVAL = 10  # between two looks at the worst violation;
 STRANDED_LOOKS = 4  # a solve ends when this many find it the same

@@ -148,8 +148,10 @@ class LocalSearch:
     def finish(self, x: Array, preset: Preset, multipliers: Multipliers | None = None) -> Candidate:
         """Solve to full accuracy from x, and keep the end. A polish begins at the multipliers."""
         subproblem, scales = self._fitted(x, preset)
-        if preset == "polish" and not self.plan.soft_equalities:
+        if preset == "polish" and multipliers is not None and not self.plan.soft_equalities:
             subproblem = replace(subproblem, multipliers=multipliers)
+            if self.program.is_costly and self.settings.executable is None:
+                subproblem = replace(subproblem, max_iter=tuning.COSTLY_POLISH_ITERATIONS)
         end = self._finish(subproblem, scales)
         for _ in range(tuning.REFITS if self.plan.rescales else 0):
             if self.report.status not in ("converged", "failed") or not np.isfinite(end.violation):

@@ -7,6 +7,7 @@ from typing import cast
 from .. import tuning
 from ..moves.descents import Direct, RoughDescent
 from ..moves.local_search import KnownOptimum, Report
+from ..moves.samplers import Even
 from ..moves.sampling import defined_near
 from ..moves.task import Move, Task
 from ..program.candidate import Candidate
@@ -57,6 +58,8 @@ class Selection:
             may_soften and (is_stuck or self._equalities.choose() == "soft")
         )
         preset = cast(Preset, self._presets.choose())
+        if self._is_worth_a_plain_start():
+            origin, descent, preset, soft = Even.name, Direct.name, "cold", False
         sampling = self._search.sampling
         x = sampling.definitions.completed(mix.samplers[origin].draw(sampling, optima)[None])[0]
         return self.task(mix.descents[descent], origin, x, seen.max_iter, preset, soft)
@@ -99,6 +102,13 @@ class Selection:
         self._presets.credit(task.plan.preset, reward, work)
         if task.move.label != Direct.name:
             self._equalities.credit("soft" if task.plan.soft_equalities else "hard", reward, work)
+
+    def _is_worth_a_plain_start(self) -> bool:
+        """The first sampled start is the plain multistart's, if Ipopt has done well so far."""
+        search, program = self._search, self._program
+        is_first = search.state.starts == len(search.state.given) + 1
+        has_converged = bool(self._seen.successes) and Direct.name in self.mix.descents
+        return is_first and has_converged and not program.has_many_inequalities
 
     @property
     def _must_soften(self) -> bool:
