@@ -182,6 +182,12 @@ def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, 
     assert Stalling.calls == solves
 
 
+def test_a_call_of_some_hundred_iterations_is_not_held_to_a_share_of_the_time(monkeypatch):
+    monkeypatch.setattr("pyomo_smoothpen.tuning.HOPELESS_SHARE_OF_TIME", 1e-9)
+    (run,) = sp.solve(valley(100), time_limit=3600, target=1e-9).runs
+    assert run.forms == ("direct",) and run.status == "converged" and run.iterations > 200
+
+
 def test_a_generous_time_limit_allows_all_of_ipopts_iterations(ipopt):
     model = valley(800)
     model.x[0].fix(1)

@@ -100,8 +100,10 @@ class Opening(IpoptCall):
             share = tuning.BADLY_SCALED_SHARE_OF_TIME * seconds
             return local.solve("direct", replace(plain, max_seconds=max(share, 1e-3)))
         if local.settings.executable is None:
-            share, least = tuning.SLOW_SHARE_OF_TIME * seconds, tuning.SLOW_ITERATIONS
-            return local.solve("direct", replace(plain, max_seconds=share, least_iterations=least))
+            share = tuning.HOPELESS_SHARE_OF_TIME * seconds
+            return local.solve(
+                "direct", replace(plain, max_seconds=share, least_iterations=hopeless)
+            )
         outcome = local.solve("direct", replace(plain, max_iter=hopeless))
         if (outcome.status, outcome.iterations) != ("iterations", hopeless):
             return outcome
