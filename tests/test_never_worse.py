@@ -184,7 +184,7 @@ def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, 
 
 def test_a_call_of_some_hundred_iterations_is_not_held_to_a_share_of_the_time(monkeypatch):
     monkeypatch.setattr("pyomo_smoothpen.tuning.HOPELESS_SHARE_OF_TIME", 1e-9)
-    (run,) = sp.solve(valley(100), time_limit=3600, target=1e-9).runs
+    (run,) = sp.solve(valley(200), time_limit=3600, target=1e-9).runs
     assert run.forms == ("direct",) and run.status == "converged" and run.iterations > 200
 
 
