@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,21 @@ from .. import tuning
 from ..program.candidate import Candidate
 from ..program.program import Program
 from ..program.projection import is_almost_feasible, made_exact
+from ..program.tape import Array
 from ..smoothing import searchable_order
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import GradientSteps, LinearSteps, Subproblem
 from . import subproblems, unboundedness
 from .descents import Descent
 from .local_search import LocalSearch
+
+
+class Arrival(NamedTuple):
+    """Where such a descent has led."""
+
+    outcome: Outcome
+    end: Candidate
+    is_sound: bool  # all is defined there, and no bound of ours holds it
 
 
 class CheapDescent(Descent):
@@ -28,23 +38,35 @@ class CheapDescent(Descent):
         return has_sides and program.has_cheap_jacobian
 
     def run(self, local: LocalSearch) -> None:
-        program, plan, report = local.program, local.plan, local.report
-        base = subproblems.in_scales(program, plan.x0, local.scales_near(plan.x0), plan.preset, 0)
-        outcome = self.descend(local, base)
-        end = Candidate.at(program, outcome.x)
-        is_sound = np.isfinite(end.violation) and not subproblems.held_by_box(program, base, end.x)
-        report.end = end if is_sound else None
+        self.conclude(local, self.travel(local, local.plan.x0))
+        unboundedness.probe(local)
+
+    def travel(self, local: LocalSearch, x: Array) -> Arrival:
+        """The part that needs no Ipopt."""
+        program = local.program
+        for _ in range(tuning.CHEAP_BOXES):
+            base = subproblems.in_scales(program, x, local.scales_near(x), local.plan.preset, 0)
+            outcome = self.descend(local, base)
+            x, is_held = outcome.x, subproblems.held_by_box(program, base, outcome.x)
+            if not is_held or outcome.status in ("stopped", "failed"):
+                break
+        end = Candidate.at(program, x)
+        return Arrival(outcome, end, math.isfinite(end.violation) and not is_held)
+
+    def conclude(self, local: LocalSearch, arrival: Arrival) -> None:
+        report, (outcome, end, is_sound) = local.report, arrival
+        report.end, report.status = end if is_sound else None, outcome.status
         if outcome.status == "stopped":
             return
         if not is_sound:
-            local.tighten(local.finish(end.x if np.isfinite(end.violation) else plan.x0, "warm"))
+            x = end.x if math.isfinite(end.violation) else local.plan.x0
+            local.tighten(local.finish(x, "warm"))
         elif local.is_known(end.x, end.f):
             report.status = "known"
         elif _promises(local, end, outcome):
             _finish(local, end, outcome)
         else:
             report.status = "unpromising"
-        unboundedness.probe(local)
 
 
 class SuccessiveLP(CheapDescent):
@@ -83,7 +105,10 @@ class FirstOrder(CheapDescent):
         return program.has_many_inequalities
 
     def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
-        steps = GradientSteps(10 ** local.rng.uniform(*tuning.GRADIENT_WEIGHT_DECADES))
+        steps = GradientSteps(
+            weight=10 ** local.rng.uniform(*tuning.GRADIENT_WEIGHT_DECADES),
+            cutoff=local.plan.best if local.program.is_costly else math.inf,
+        )
         return local.solve(
             self.name, replace(base, steps=steps, max_iter=tuning.GRADIENT_EVALUATIONS)
         )
@@ -100,7 +125,7 @@ def _promises(local: LocalSearch, end: Candidate, outcome: Outcome) -> bool:
     gaps = np.array([program.value_gap(value, optimum.f) for optimum in plan.known])
     if (np.abs(gaps) < tuning.NEW_VALUE).any() and not program.is_tiny:
         return False
-    if program.is_costly and not _can_be_confirmed(local, end, outcome):
+    if program.is_costly and not (plan.known and _can_be_confirmed(local, end, outcome)):
         return program.value_gap(value, plan.best) < 0
     margin = tuning.PROMISE_MARGIN * (outcome.status != "converged") + tuning.NEW_VALUE
     return bool((gaps > margin).sum() < tuning.KNOWN_OPTIMA)

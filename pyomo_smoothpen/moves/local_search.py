@@ -13,7 +13,7 @@ from ..program.program import Program
 from ..program.projection import is_almost_feasible, made_exact
 from ..program.tape import Array
 from ..smoothing import Smoothing
-from ..solvers.interface import LocalSolver, Outcome
+from ..solvers.interface import LocalSolver, Outcome, Status, Watch
 from ..solvers.ipopt_settings import IpoptSettings
 from ..solvers.subproblem import Preset, Subproblem
 from . import subproblems
@@ -58,6 +58,7 @@ class Report:
     last_iterations: int = 0
     seconds: float = 0.0
     error: str | None = None
+    cut_call: bool = False  # whether a limit of ours ended Ipopt's own call
 
 
 class LocalSearch:
@@ -87,15 +88,14 @@ class LocalSearch:
         x_factor = subproblems.x_factor_near(program, x) if is_close_up else program.x_factor
         return scales_near(program, x, x_factor, self.rng)
 
-    def solve(self, form: str, subproblem: Subproblem, may_end_early: bool = False) -> Outcome:
+    def solve(self, form: str, subproblem: Subproblem, watch: Watch | None = None) -> Outcome:
         """One solve, which the report lists under the name `form`."""
         report = self.report
         report.forms.append(form)
         if subproblem.call is None and subproblem.steps is None and subproblem.preset != "polish":
             allowed = max(min(self.work_left, subproblem.max_iter), 0)
             subproblem = replace(subproblem, max_iter=int(allowed))
-        is_known = self.is_known if may_end_early and self.plan.known else None
-        outcome = self._solver.solve(subproblem, self.budget, is_known)
+        outcome = self._solver.solve(subproblem, self.budget, watch)
         report.status, report.error = outcome.status, outcome.fault
         report.iterations += outcome.iterations
         report.work += outcome.iterations if outcome.work is None else outcome.work
@@ -133,6 +133,10 @@ class LocalSearch:
             if abs(program.value_gap(f, known.f)) < tuning.KNOWN_VALUE
         ]
         return bool(close) and distances(program, x, np.array(close)).min() < tuning.KNOWN_PLACE
+
+    def _end_if_known(self, iteration: int, x: Array, f: float) -> Status | None:
+        has_moved = iteration >= tuning.KNOWN_AFTER_ITERATIONS
+        return "known" if has_moved and self.is_known(x, f) else None
 
     def is_feasible(self, point: Candidate) -> bool:
         return point.infeasibility <= self.tolerance
@@ -178,10 +182,11 @@ class LocalSearch:
         return subproblem, scales
 
     def _finish(self, subproblem: Subproblem, scales: Scales | None) -> Candidate:
-        plan, may_end_early = self.plan, subproblem.preset != "polish"
+        plan = self.plan
+        watch = self._end_if_known if plan.known and subproblem.preset != "polish" else None
         if plan.finish == "band":
             subproblem = subproblems.band(self.program, subproblem, plan.smoothing)
-        return self.keep(self.solve_finely(plan.finish, subproblem, scales, may_end_early))
+        return self.keep(self.solve_finely(plan.finish, subproblem, scales, watch))
 
     def better_of(self, old: Candidate, old_status: str, new: Candidate) -> Candidate:
         """The new end, unless it has lost what the old one had."""
@@ -196,17 +201,17 @@ class LocalSearch:
         return old
 
     def solve_finely(
-        self, form: str, subproblem: Subproblem, scales: Scales | None, may_end_early: bool = False
+        self, form: str, subproblem: Subproblem, scales: Scales | None, watch: Watch | None = None
     ) -> Outcome:
         """Solve with the equalities hard, or else under a weight that rises until they hold."""
         if not self.plan.soft_equalities or scales is None:
-            return self.solve(form, subproblem, may_end_early)
+            return self.solve(form, subproblem, watch)
         program, weight = self.program, tuning.EQUALITY_WEIGHT
         for _ in range(tuning.SOFT_SOLVES):
             soft = subproblems.soft_equalities(
                 program, subproblems.boxed(subproblem), scales, weight
             )
-            outcome = self.solve(f"{form}+l1", soft, may_end_early)
+            outcome = self.solve(f"{form}+l1", soft, watch)
             end = Candidate.at(program, outcome.x)
             held = subproblems.held_by_box(program, soft, end.x)
             violated = (program.violations(end.rows) / scales.rows > tuning.SCALED_TOLERANCE).any()

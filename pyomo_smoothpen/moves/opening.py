@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from ..model.plain_call import PlainCall
 from ..program.candidate import Candidate
 from ..program.program import Program
 from ..program.simplification import needs_simplifying
+from ..program.tape import Array
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems, unboundedness
+from .call_limits import timed_call
+from .cheap_descents import Arrival, CheapDescent
 from .ipopt_call import IpoptCall, is_slow_for_default_mumps, rank_of
 from .local_search import LocalSearch
 from .sampling import jostled
-from .task import Move
 
 # What to try from the user's point, in turn, when Ipopt's defaults give no feasible optimum.
 _RETRIES: tuple[Preset, ...] = ("cold", "interior", "adaptive")
@@ -28,10 +31,18 @@ class Opening(IpoptCall):
 
     name = "opening"
 
-    def __init__(self, call: PlainCall, is_only_start: bool, successor: Move | None) -> None:
-        """The successor goes on from where a call was cut short."""
+    def __init__(
+        self,
+        call: PlainCall,
+        is_only_start: bool,
+        successor: CheapDescent | None,
+        most_iterations: int = FULL_ITERATIONS,
+    ) -> None:
+        """The successor goes on from where the call is cut short."""
         super().__init__(call)
-        self._is_only_start, self._successor = is_only_start, successor
+        self._is_only_start, self._most_iterations = is_only_start, most_iterations
+        self._successor = None if is_only_start else successor
+        self._overtaken_by: Arrival | None = None
 
     def run(self, local: LocalSearch) -> None:
         report, ends = local.report, []
@@ -56,10 +67,10 @@ class Opening(IpoptCall):
         yield
         # What follows has its own share of the work, however long the call took.
         local.plan = plan = replace(plan, most_work=plan.most_work and plan.most_work + report.work)
-        successor = None if self._is_only_start else self._successor
-        if successor is not None and _was_slow(local, outcome):
+        successor, arrival = self._successor, self._overtaken_by
+        if successor is not None and (arrival or _can_be_taken_over(local, outcome)):
             local.plan = replace(plan, x0=local.program.clip(outcome.x))
-            successor.run(local)
+            successor.conclude(local, arrival or successor.travel(local, local.plan.x0))
             yield
             return
         x0 = plan.x0
@@ -89,30 +100,23 @@ class Opening(IpoptCall):
 
     def _solve(self, local: LocalSearch, plain: Subproblem) -> Outcome:
         """The call, unless it is so slow that it would leave the search no time."""
-        seconds, hopeless = local.budget.remaining, tuning.HOPELESS_ITERATIONS
         if self._is_only_start or "max_iter" in local.settings.user_options:
             return local.solve("direct", plain)
-        if local.plan.most_work is not None:
-            return local.solve("direct", replace(plain, max_iter=usual_iterations(local.program)))
-        if math.isinf(seconds):
-            return local.solve("direct", plain)
-        if _is_badly_scaled(local.program):
-            share = tuning.BADLY_SCALED_SHARE_OF_TIME * seconds
-            return local.solve("direct", replace(plain, max_seconds=max(share, 1e-3)))
-        if local.settings.executable is None:
-            share = tuning.HOPELESS_SHARE_OF_TIME * seconds
-            return local.solve(
-                "direct", replace(plain, max_seconds=share, least_iterations=hopeless)
-            )
-        outcome = local.solve("direct", replace(plain, max_iter=hopeless))
-        if (outcome.status, outcome.iterations) != ("iterations", hopeless):
-            return outcome
-        used = seconds - local.budget.remaining
-        affordable = int(hopeless * (tuning.HOPELESS_SHARE_OF_TIME * seconds - used) / used)
-        if affordable <= hopeless:
-            return outcome
-        # Ipopt cannot take a solve up where it stopped.
-        return local.solve("direct", replace(plain, max_iter=min(affordable, plain.max_iter)))
+        if math.isinf(local.budget.remaining):
+            outcome = local.solve("direct", replace(plain, max_iter=self._most_iterations))
+        else:
+            outcome = timed_call(local, plain, partial(self._is_overtaken, local))
+        is_early = outcome.status == "iterations" and outcome.iterations < plain.max_iter
+        local.report.cut_call = is_early
+        return outcome
+
+    def _is_overtaken(self, local: LocalSearch, x: Array) -> bool:
+        if self._successor is None:
+            return False
+        arrival = self._successor.travel(local, x)
+        if arrival.is_sound and local.is_feasible(arrival.end):
+            self._overtaken_by = arrival
+        return self._overtaken_by is not None
 
     def _needs_polish(self, local: LocalSearch, end: Candidate) -> bool:
         """Also where Ipopt's absolute tolerances may have been too coarse for the model's units."""
@@ -125,16 +129,10 @@ class Opening(IpoptCall):
         return bool(is_faint or (x_factor != 1).any())
 
 
-def usual_iterations(program: Program) -> int:
-    """The iterations that the call gets if there is no budget."""
-    affordable = int(tuning.SLOW_EFFORT / program.effort_per_iteration)
-    return min(max(affordable, tuning.SLOW_ITERATIONS), FULL_ITERATIONS)
-
-
-def _was_slow(local: LocalSearch, call: Outcome) -> bool:
+def _can_be_taken_over(local: LocalSearch, call: Outcome) -> bool:
     """Whether the call was still on its way, in units that ours would not improve."""
-    is_cut = call.status == "iterations" and call.iterations >= tuning.SLOW_ITERATIONS
-    return bool(is_cut and np.isfinite(call.x).all() and (local.program.x_factor == 1).all())
+    is_on_its_way = local.report.cut_call and np.isfinite(call.x).all()
+    return bool(is_on_its_way and (local.program.x_factor == 1).all())
 
 
 def _is_stranded(local: LocalSearch) -> bool:
@@ -150,8 +148,3 @@ def _is_stranded(local: LocalSearch) -> bool:
 def is_as_called(program: Program) -> bool:
     """Whether our own direct solves hand Ipopt much the same problem as that call does."""
     return not needs_simplifying(program) and bool((program.x_factor == 1).all())
-
-
-def _is_badly_scaled(program: Program) -> bool:
-    """Whether the units are so uneven that little is to be expected of Ipopt without our scales."""
-    return bool(np.ptp(np.log10(np.r_[1.0, program.x_factor])) > tuning.BADLY_SCALED_DECADES)

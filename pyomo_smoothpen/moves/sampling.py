@@ -102,7 +102,7 @@ def completed(program: Program, x: Array) -> Array:
 
 def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
     """x itself, or a point close by if a function or its slope is undefined at x."""
-    reach = np.minimum(np.abs(x) + 1 / program.x_factor, program.x_upper - program.x_lower)
+    reach = program.reach(x)
     inward = np.where(x + reach / 2 > program.x_upper, -1.0, 1.0)
     # Ipopt moves off the bounds by itself, so test where it will really begin.
     on_bound = (x == program.x_lower) | (x == program.x_upper)
@@ -122,8 +122,7 @@ def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
 
 def jostled(program: Program, x: Array, rng: np.random.Generator) -> Array:
     """A point near x that shares none of its symmetries."""
-    reach = np.minimum(np.abs(x) + 1 / program.x_factor, program.x_upper - program.x_lower)
-    return program.clip(x + reach * rng.uniform(-1, 1, len(x)))
+    return program.clip(x + program.reach(x) * rng.uniform(-1, 1, len(x)))
 
 
 @cache

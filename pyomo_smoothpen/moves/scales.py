@@ -18,8 +18,7 @@ class Scales:
 
 
 def scales_near(program: Program, x: Array, x_factor: Array, rng: np.random.Generator) -> Scales:
-    reach = np.minimum(np.abs(x) + 1 / x_factor, program.x_upper - program.x_lower)
-    steps = reach * rng.uniform(-1, 1, (tuning.SCALE_SAMPLES, len(x)))
+    steps = program.reach(x, x_factor) * rng.uniform(-1, 1, (tuning.SCALE_SAMPLES, len(x)))
     outside = (x + steps < program.x_lower) | (x + steps > program.x_upper)
     f, rows = program.evaluate(program.clip(x + np.where(outside, -steps, steps)))
     scales = scales_of(np.column_stack([f, rows]))

@@ -49,7 +49,7 @@ def _levels(program: Program) -> list[_Level]:
             jacobian.entries(centre + rng.random(len(centre)) / program.x_factor) for _ in range(2)
         )
     is_linear = (slopes == again) & (slopes != 0) & np.isfinite(slopes)
-    is_left = np.r_[False, (program.lower == program.upper) & ~program.is_constant][jacobian.rows]
+    is_left = np.r_[False, program.is_equation][jacobian.rows]
     is_left &= ~program.is_pinned[columns]
     # Of several candidates, the one with the widest bounds is the least likely to be an input.
     order = np.argsort((program.x_lower - program.x_upper)[columns], kind="stable")

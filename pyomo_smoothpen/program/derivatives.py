@@ -58,7 +58,7 @@ class Jacobian:
     """The derivatives of the output nodes. The pattern is the same at every point."""
 
     def __init__(self, tape: Tape, outputs: Indices) -> None:
-        self._tape, self._sweeps = tape, []
+        self._tape, self._output_nodes, self._sweeps = tape, outputs, []
         n = tape.variables
         # Node i has the entries from first[i] up to first[i + 1].
         first = np.minimum(np.arange(tape.nodes + 1), n)
@@ -90,7 +90,16 @@ class Jacobian:
 
     def entries(self, x: Array) -> Array:
         """The slope for each of `rows` and `columns`. An undefined one is not finite."""
+        return self._entries_from(self._tape.values(x[:, None])[:, 0])
+
+    def tangents(self, x: Array) -> tuple[Array, Array]:
+        """The outputs, with NaN for an undefined one, and the entries, with 0."""
         values = self._tape.values(x[:, None])[:, 0]
+        outputs, entries = values[self._output_nodes], self._entries_from(values)
+        outputs[np.isinf(outputs)], entries[~np.isfinite(entries)] = np.nan, 0.0
+        return outputs, entries
+
+    def _entries_from(self, values: Array) -> Array:
         slopes = np.ones(self._entries)
         with np.errstate(all="ignore"):
             for sweep in self._sweeps:

@@ -14,9 +14,8 @@ def is_isolated(program: Program, point: Candidate) -> bool:
     if program.equalities != is_free.sum() or not program.has_cheap_jacobian:
         return False
     linear = Linearisation.at(program.derivatives, point.x)
-    held = (program.lower == program.upper) & ~program.is_constant
     sizes = (np.abs(point.x) + 1 / program.x_factor) * is_free
     step = sizes * np.random.default_rng(0).uniform(1, 2, len(sizes))
     # Only then is any step the shortest one that has its effect on them.
-    shortest = linear.step(held, linear.change(step), sizes)
+    shortest = linear.step(program.is_equation, linear.change(step), sizes)
     return bool((np.abs(shortest - step) <= tuning.ISOLATION * sizes).all())

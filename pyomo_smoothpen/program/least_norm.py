@@ -24,7 +24,7 @@ class Linearisation:
 
     @classmethod
     def at(cls, jacobian: Jacobian, x: Array) -> "Linearisation":
-        slopes = np.nan_to_num(jacobian.entries(x), nan=0.0, posinf=0.0, neginf=0.0)
+        _, slopes = jacobian.tangents(x)
         own = jacobian.rows > 0  # the first is f
         return cls(jacobian.rows[own] - 1, jacobian.columns[own], slopes[own], jacobian.outputs - 1)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,14 @@ class Sides:
     def residuals(self, rows: Array) -> Array:
         """The residuals of one vector of row values, or of a matrix with one in each row."""
         return self.sign * (rows[..., self.row] - self.limit)
+
+
+class _Supports(NamedTuple):
+    """Upper estimates of the free variables in each function, and of the Hessian's terms."""
+
+    objective: float
+    rows: Array
+    hessian: float
 
 
 @dataclass(frozen=True)
@@ -93,18 +101,19 @@ class Program:
         return int(np.count_nonzero(self.side_weights))
 
     @cached_property
-    def _supports(self) -> tuple[Array, float]:
+    def _supports(self) -> _Supports:
         support, hessian = self.tape.supports(~self.is_pinned)
-        return support[self.outputs], min(hessian, float(self.variables) ** 2)
+        objective, rows = support[self.outputs[0]], support[self.outputs[1:]]
+        return _Supports(float(objective), rows, min(hessian, float(self.variables) ** 2))
 
     @cached_property
     def is_constant(self) -> Mask:
         """The rows that no variable can move. Ipopt never sees them."""
-        return self._supports[0][1:] == 0
+        return self._supports.rows == 0
 
     @property
     def has_objective(self) -> bool:
-        return bool(self._supports[0][0] > 0)
+        return self._supports.objective > 0
 
     @property
     def is_linear(self) -> bool:
@@ -123,9 +132,13 @@ class Program:
         return self.tape.under(curved)[: self.variables]
 
     @cached_property
+    def is_equation(self) -> Mask:
+        """The equalities that Ipopt sees."""
+        return np.asarray((self.lower == self.upper) & ~self.is_constant)
+
+    @cached_property
     def equalities(self) -> int:
-        """How many equalities Ipopt sees."""
-        return int(((self.lower == self.upper) & ~self.is_constant).sum())
+        return int(self.is_equation.sum())
 
     @cached_property
     def is_overdetermined(self) -> bool:
@@ -141,7 +154,7 @@ class Program:
     @cached_property
     def size(self) -> float:
         """A rough count of the numbers that one Ipopt iteration handles."""
-        support, hessian = self._supports[0][1:], self._supports[1]
+        support, hessian = self._supports.rows, self._supports.hessian
         graph = self.tape.nodes + tuning.SIZE_PER_LAYER * len(self.tape.layers)
         unknowns = tuning.SIZE_PER_UNKNOWN * (self.variables + len(support))
         return float(graph + unknowns + support.sum() + hessian)
@@ -174,7 +187,7 @@ class Program:
     @cached_property
     def penalty_fill(self) -> float:
         """An upper estimate of the nonzeros that the Expr_if penalties add to the Hessian."""
-        support = self._supports[0][1:][self.sides.row[self.side_weights > 0]]
+        support = self._supports.rows[self.sides.row[self.side_weights > 0]]
         return min(float((support**2).sum()), float(self.variables) ** 2)
 
     def value_gap(self, f: float, other: float) -> float:
@@ -227,6 +240,11 @@ class Program:
     def is_hard(self) -> Mask:
         """The rows that φ does not penalise, and that a solve can do something about."""
         return np.asarray(((self.weights == 0) | (self.lower == self.upper)) & ~self.is_constant)
+
+    def reach(self, x: Array, x_factor: Array | None = None) -> Array:
+        """How far the neighbourhood of x extends: each variable's size, or its range if less."""
+        size = np.abs(x) + 1 / (self.x_factor if x_factor is None else x_factor)
+        return np.asarray(np.minimum(size, self.x_upper - self.x_lower))
 
     def spans(self, x: Array) -> Array:
         """How far each variable may travel from x: across its range, or a few times its size."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..moves import registry
+from ..moves.cheap_descents import CheapDescent, SuccessiveLP
 from ..moves.descents import Descent, Direct, Loose, Power
 from ..moves.samplers import Sampler
 from ..options import Options
@@ -18,6 +19,12 @@ class Mix:
     opens_with_call: bool  # whether the first start is Ipopt's own call
     finish: Literal["direct", "band"]
     may_soften: bool  # whether a finish may put the equalities under a penalty
+
+    @property
+    def successor(self) -> CheapDescent | None:
+        """What takes over from a call that is too slow."""
+        descent = self.descents.get(SuccessiveLP.name)
+        return descent if isinstance(descent, CheapDescent) else None
 
     @classmethod
     def of(cls, program: Program, options: Options) -> "Mix":

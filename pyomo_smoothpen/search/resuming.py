@@ -5,6 +5,7 @@ from ..moves.ipopt_call import IpoptCall
 from ..moves.opening import Opening
 from ..moves.stage import StageDescent
 from ..moves.task import Move, Task
+from .mix import Mix
 from .multistart import Brief, Multistart
 from .state import StageProgress
 from .users_starts import UsersStarts, opening_of
@@ -13,7 +14,7 @@ from .users_starts import UsersStarts, opening_of
 def move_named(brief: Brief, name: str) -> Move:
     """The move of a saved task. An unknown name is a KeyError."""
     if name == Opening.name:
-        return opening_of(brief)
+        return opening_of(brief, Mix.of(brief.program, brief.options))
     if name == IpoptCall.name and brief.hints.call is not None:
         return IpoptCall(brief.hints.call())
     return {move.name: move for move in (*registry.DESCENTS, StageDescent())}[name]

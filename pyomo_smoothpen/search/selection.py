@@ -97,7 +97,9 @@ class Selection:
             reward = self._seen.add_feasible(self._program, end, report.last_iterations)
         else:
             reward = self._seen.add_infeasible(end)
-        self._descents.credit(task.move.label, reward, work)
+        self._seen.cut_call |= report.cut_call
+        # After a call that was cut short, whatever has been found is not Ipopt's doing.
+        self._descents.credit(task.move.label, 0.0 if report.cut_call else reward, work)
         self._samplers.credit(task.origin, reward, work)
         self._presets.credit(task.plan.preset, reward, work)
         if task.move.label != Direct.name:

@@ -8,6 +8,7 @@ from ..budget import Budget
 from ..options import Options
 from ..program.isolation import is_isolated
 from ..program.program import Program
+from ..solvers.subproblem import FULL_ITERATIONS
 from .state import State
 
 
@@ -68,7 +69,7 @@ class Stopping:
         """Whether a stage that has no budget should end for want of progress."""
         state = self._state
         has_tried = state.starts - len(state.pending) >= state.stage.least_starts
-        return self._is_unbudgeted and (has_tried or self._is_done()) and self._has_seen_enough()
+        return self._is_unbudgeted and (self._has_seen_enough() if has_tried else self._is_done())
 
     def most_work_of_run(self) -> float | None:
         if not self._is_unbudgeted:
@@ -117,6 +118,12 @@ class Stopping:
             or seen.work * program.effort_per_iteration > tuning.TIRING_EFFORT
         )
         return is_much and seen.runs >= tuning.LEAST_RUNS and bool(seen.values)
+
+
+def iterations_of_call(program: Program) -> int:
+    """Those that Ipopt's own call gets if there is no budget."""
+    affordable = int(tuning.SLOW_EFFORT / program.effort_per_iteration)
+    return min(max(affordable, tuning.SLOW_ITERATIONS), FULL_ITERATIONS)
 
 
 def share_of_budget(stage: int, stages: int) -> float:

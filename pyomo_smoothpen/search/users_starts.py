@@ -3,9 +3,8 @@
 import numpy as np
 
 from .. import tuning
-from ..moves.cheap_descents import SuccessiveLP
 from ..moves.ipopt_call import IpoptCall
-from ..moves.opening import Opening, is_as_called, usual_iterations
+from ..moves.opening import Opening, is_as_called
 from ..moves.task import Move, Task
 from ..program.tape import Array
 from ..solvers.subproblem import FULL_ITERATIONS
@@ -13,13 +12,15 @@ from .mix import Mix
 from .multistart import Brief, Multistart
 from .selection import USER, Selection
 from .state import Step
+from .stopping import iterations_of_call
 
 
-def opening_of(brief: Brief) -> Opening:
+def opening_of(brief: Brief, mix: Mix) -> Opening:
     assert brief.hints.call is not None
-    is_only_start = brief.options.starts == 1 and not brief.program.is_heavy
-    successor = Mix.of(brief.program, brief.options).descents.get(SuccessiveLP.name)
-    return Opening(brief.hints.call(), is_only_start, successor)
+    program, options = brief.program, brief.options
+    is_only_start = options.starts == 1 and not program.is_heavy
+    most = iterations_of_call(program) if options.is_unbudgeted else FULL_ITERATIONS
+    return Opening(brief.hints.call(), is_only_start, mix.successor, most)
 
 
 class UsersStarts:
@@ -66,10 +67,9 @@ class UsersStarts:
 
     def _is_call_owed(self) -> bool:
         """Whether our own ceiling may have kept Ipopt's call from the only feasible point."""
-        brief, cap = self._search.brief, usual_iterations(self._search.brief.program)
-        is_capped = self._makes_call and brief.options.is_unbudgeted and cap < FULL_ITERATIONS
-        was_long = any(step.iterations >= cap for step in self._runs_from_model())
-        return is_capped and was_long and self._search.pool.best is None
+        search = self._search
+        was_cut = search.brief.options.is_unbudgeted and search.state.experience.cut_call
+        return was_cut and search.pool.best is None
 
     def _deserves_more_time(self) -> bool:
         runs, search = self._runs_from_model(), self._search
@@ -84,7 +84,8 @@ class UsersStarts:
         return [x for x in points if not any(np.array_equal(x, old) for old in given)]
 
     def _opening(self) -> Move:
-        return opening_of(self._search.brief) if self._makes_call else self._selection.mix.first
+        mix = self._selection.mix
+        return opening_of(self._search.brief, mix) if self._makes_call else mix.first
 
     def _max_iter(self) -> int:
         return FULL_ITERATIONS if self._is_patient else self._search.state.experience.max_iter

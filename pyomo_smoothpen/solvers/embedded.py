@@ -13,7 +13,7 @@ from ..program.program import Program
 from ..program.tape import Array
 from ..quiet import captured
 from .forms import Form, form_of
-from .interface import IsKnown, Outcome, Status
+from .interface import Outcome, Status, Watch
 from .ipopt_settings import IpoptSettings
 from .monitor import Monitor
 from .subproblem import Subproblem
@@ -60,14 +60,13 @@ class EmbeddedIpopt:
             self._symbolic = Symbolic(program)
         self._compiled: dict[type[Form], _Compiled] = {}
 
-    def solve(
-        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
-    ) -> Outcome:
+    def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None = None) -> Outcome:
         n = self._program.variables
 
-        def at_known_optimum(x: Array, f: float) -> bool:
-            factor = subproblem.objective_factor
-            return is_known is not None and is_known(x[:n] / subproblem.x_factor, f / factor)
+        def watch_unscaled(iteration: int, x: Array, f: float) -> Status | None:
+            if watch is None:
+                return None
+            return watch(iteration, x[:n] / subproblem.x_factor, f / subproblem.objective_factor)
 
         with _LOCK, load_libraries().limit(limits=1), captured("stderr"):
             kind = form_of(subproblem)
@@ -84,7 +83,7 @@ class EmbeddedIpopt:
             if budget.spent:
                 return Outcome(subproblem.x0, "stopped", 0)
             arguments = compiled.symbolic.arguments(subproblem)
-            monitor.watch(subproblem, arguments, budget, at_known_optimum)
+            monitor.begin(arguments, budget, watch_unscaled)
             try:
                 # The monitor is not called in Ipopt's restoration phase, but signals are seen.
                 with budget.raising_interrupts():

@@ -15,7 +15,7 @@ from ..program.program import Program
 from ..program.tape import Array, Indices
 from ..smoothing import Band
 from .forms import Form, LiftedForm, SmoothForm, form_of
-from .interface import IsKnown, Outcome
+from .interface import Outcome, Watch
 from .ipopt_process import run_ipopt
 from .ipopt_settings import IpoptSettings
 from .subproblem import Subproblem
@@ -29,9 +29,7 @@ class ExecutableIpopt:
         self._scratches: dict[bytes, Rebuilt] = {}
         self._forms = {kind: kind(program) for kind in (Form, LiftedForm, SmoothForm)}
 
-    def solve(
-        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
-    ) -> Outcome:
+    def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None = None) -> Outcome:
         program, form = self._program, self._forms[form_of(subproblem)]
         file = None if subproblem.call is None else subproblem.call.file
         if file is None:

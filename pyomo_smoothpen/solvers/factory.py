@@ -6,7 +6,7 @@ from functools import partial
 from ..budget import Budget
 from ..program.program import Program
 from ..program.simplification import needs_simplifying
-from .interface import IsKnown, LocalSolver, Outcome
+from .interface import LocalSolver, Outcome, Watch
 from .ipopt_settings import IpoptSettings
 from .simplifying import SimplifyingSolver
 from .subproblem import GradientSteps, LinearSteps, Subproblem
@@ -33,9 +33,7 @@ class LazySolver:
         self._built: dict[bool, LocalSolver] = {}
         self._building = threading.Lock()
 
-    def solve(
-        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
-    ) -> Outcome:
+    def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None = None) -> Outcome:
         program, build, steps = self._program, self._build, subproblem.steps
         if isinstance(steps, LinearSteps):
             from . import successive_lp
@@ -50,4 +48,4 @@ class LazySolver:
             if simplifies not in self._built:
                 solver = SimplifyingSolver(program, build) if simplifies else build(program)
                 self._built[simplifies] = solver
-        return self._built[simplifies].solve(subproblem, budget, is_known)
+        return self._built[simplifies].solve(subproblem, budget, watch)

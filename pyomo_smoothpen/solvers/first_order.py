@@ -5,6 +5,8 @@ width is set so that the parabola's slope at the limit is the slope that it had 
 That is the method of multipliers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
@@ -22,15 +24,18 @@ def descend(program: Program, sub: Subproblem, steps: GradientSteps, budget: Bud
     penalty = _Penalty(program, sub, budget)
     x, weight, pulls = sub.x0, steps.weight, np.zeros(len(sub.lower))
     status: Status = "iterations"
+    estimate = -np.inf
     # The first round leaves f out, since a sample says little of the sizes near the limits.
     x = penalty.minimiser(x, weight, pulls, with_objective=False)
     for _ in range(tuning.GRADIENT_ROUNDS):
         if budget.spent or penalty.evaluations >= sub.max_iter:
             break
         x = penalty.minimiser(x, weight, pulls)
-        pulls, distance = penalty.pulls_and_distance(x)
+        last, (pulls, distance, estimate) = estimate, penalty.standing(x)
         if not distance > tuning.GRADIENT_DISTANCE:
             status = "converged" if np.isfinite(distance) else "failed"
+            break
+        if estimate - tuning.GRADIENT_DOUBT * abs(estimate - last) > steps.cutoff:
             break
         weight *= tuning.GRADIENT_GROWTH
     multipliers = Multipliers(-pulls, np.zeros(len(x)))
@@ -38,6 +43,12 @@ def descend(program: Program, sub: Subproblem, steps: GradientSteps, budget: Bud
     return Outcome(
         x, "stopped" if budget.spent else status, penalty.evaluations, multipliers, work=work
     )
+
+
+class _Standing(NamedTuple):
+    pulls: Array  # the penalty's slope in each row
+    distance: float  # from the furthest limit
+    estimate: float  # of f where the descent will end
 
 
 class _Penalty:
@@ -54,14 +65,14 @@ class _Penalty:
     def _fit(self, x: Array, weight: float, pulls: Array) -> Array:
         """Set the parabolas. Returns units in which no variable curves more than is usual."""
         jacobian, spans = self._program.derivatives, self._program.spans(x)
-        slopes = np.nan_to_num(jacobian.entries(x), posinf=0.0, neginf=0.0)
+        outputs, slopes = jacobian.tangents(x)
         squares = (slopes * spans[jacobian.columns]) ** 2
         lengths = np.sqrt(np.bincount(jacobian.rows, squares, jacobian.outputs))
         scales = 1 / np.r_[self._sub.objective_factor, self._sub.row_factor]
         self._lengths = np.where(lengths > tuning.GRADIENT_FLAT * scales, lengths, scales)
         self._weights = weight * self._factors * self._lengths[0] / self._lengths[1:] ** 2
         self._widths = pulls / self._weights
-        is_in_band = self._excess(self._adjoint.evaluate(x)[1:] + self._widths) != 0
+        is_in_band = self._excess(outputs[1:] + self._widths) != 0
         terms = np.r_[0.0, self._weights * is_in_band][jacobian.rows] * squares
         curvatures = np.bincount(jacobian.columns, terms, len(x))
         usual = np.median(curvatures[curvatures > 0]) if (curvatures > 0).any() else 1.0
@@ -82,7 +93,7 @@ class _Penalty:
             slopes[1:] = self._weights * excess
             value = (slopes[0] * outputs[0] + slopes[1:] @ excess / 2) / of_f
             if not np.isfinite(value):  # at an infinite value the line search would give up
-                return highest + abs(highest) + 1, np.zeros(len(y))
+                return 2 * highest + 1, np.zeros(len(y))
             highest = max(highest, value)
             return value, self._adjoint.gradient(slopes) * (sizes / of_f)
 
@@ -102,11 +113,12 @@ class _Penalty:
         )
         return np.asarray(np.clip(answer.x * sizes, sub.x_lower, sub.x_upper))
 
-    def pulls_and_distance(self, x: Array) -> tuple[Array, float]:
-        """The penalty's slope in each row, and how far x is from the furthest limit."""
-        rows = self._adjoint.evaluate(x)[1:]
-        distances = np.abs(self._excess(rows)) / self._lengths[1:]
-        return self._weights * self._excess(rows + self._widths), float(distances.max(initial=0.0))
+    def standing(self, x: Array) -> _Standing:
+        outputs = self._adjoint.evaluate(x)
+        excess = self._excess(outputs[1:])
+        pulls = self._weights * self._excess(outputs[1:] + self._widths)
+        distance = (np.abs(excess) / self._lengths[1:]).max(initial=0.0)
+        return _Standing(pulls, float(distance), float(outputs[0] + pulls @ excess))
 
     def _excess(self, rows: Array) -> Array:
         within = np.minimum(np.maximum(rows, self._sub.lower), self._sub.upper)

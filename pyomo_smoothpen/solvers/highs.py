@@ -76,6 +76,8 @@ class Simplex:
         if self._basis is not None:
             highs.setBasis(self._basis)
         if not self._run(budget):
+            if budget.spent or self.pivots >= self._most_pivots:
+                return None
             # Most failures are numerical, and do not recur with scaling and from a new basis.
             highs.clearSolver()
             highs.setOptionValue("simplex_scale_strategy", _EQUILIBRATION)

@@ -10,8 +10,8 @@ from ..program.tape import Array
 from .subproblem import Subproblem
 
 Status = Literal["converged", "known", "iterations", "infeasible", "diverged", "stopped", "failed"]
-# Whether an iterate, given as x and f, has reached an optimum that was found before.
-IsKnown = Callable[[Array, float], bool]
+# Sees an iterate, as its number, x and f. A status ends the solve there.
+Watch = Callable[[int, Array, float], Status | None]
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,9 @@ class Outcome:
     iterations: int
     multipliers: Multipliers | None = None
     fault: str | None = None  # why the solver gave no answer, if not for a numerical reason
-    work: float | None = None  # in Ipopt iterations on the whole program, if its own were not those
+    work: float | None = None  # in Ipopt iterations, if its own are of another kind
 
 
 class LocalSolver(Protocol):
-    def solve(
-        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
-    ) -> Outcome:
-        """One local solve. It may end early once `is_known` holds."""
+    def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None = None) -> Outcome:
+        """One local solve. Only the embedded Ipopt can be watched."""

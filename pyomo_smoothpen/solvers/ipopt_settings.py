@@ -69,7 +69,7 @@ class IpoptSettings:
         if self._has_user_scaling and (subproblem.call is None or subproblem.call.file is None):
             theirs["nlp_scaling_method"] = "none"
         if subproblem.call is not None:
-            is_timed = subproblem.max_seconds < math.inf and not subproblem.least_iterations
+            is_timed = subproblem.max_seconds < math.inf
             seconds = {"max_cpu_time": subproblem.max_seconds} if is_timed else {}
             return {"max_iter": subproblem.max_iter} | seconds | theirs
         least, most = tuning.VIOLATION_RANGE
@@ -86,6 +86,6 @@ class IpoptSettings:
             options |= {name: min(options[name], violation) for name in _FEASIBILITY}
         if subproblem.multipliers is not None and self.executable is None:
             options |= _from_multipliers(options["bound_push"])
-        if subproblem.rough:
+        if subproblem.rough or subproblem.preset == "confirm":
             options["max_iter"] = min(options["max_iter"], subproblem.max_iter)
         return options

@@ -1,6 +1,5 @@
 """What sees the embedded Ipopt's iterates, and ends a solve that has no need to go on."""
 
-import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,7 @@ import numpy as np
 from .. import tuning
 from ..budget import Budget
 from ..program.tape import Array
-from .interface import IsKnown, Status
-from .subproblem import Subproblem
+from .interface import Status, Watch
 
 
 class Monitor(ca.Callback):
@@ -20,12 +18,8 @@ class Monitor(ca.Callback):
         self._sizes = {"x": variables, "lam_x": variables, "f": 1, "g": rows, "lam_g": rows}
         self.construct("monitor", {})
 
-    def watch(
-        self, sub: Subproblem, arguments: Mapping[str, Array], budget: Budget, is_known: IsKnown
-    ) -> None:
-        self._budget, self._is_known, self._arguments = budget, is_known, arguments
-        self._least_iterations = sub.least_iterations
-        self._deadline = time.perf_counter() + sub.max_seconds
+    def begin(self, arguments: Mapping[str, Array], budget: Budget, watch: Watch) -> None:
+        self._arguments, self._budget, self._watch = arguments, budget, watch
         self._violations: list[float] = []
         self.calls, self.latest = 0, arguments["x0"]
         self.verdict: Status | None = None
@@ -40,21 +34,17 @@ class Monitor(ca.Callback):
         return True
 
     def eval_buffer(self, inputs: Any, outputs: Any) -> int:
-        self.calls += 1
         self.latest = np.frombuffer(inputs[0]).copy()
-        has_moved = self.calls > tuning.KNOWN_AFTER_ITERATIONS
-        if has_moved and self._is_known(self.latest, inputs[1].cast("d")[0]):
-            self.verdict = "known"
-        elif self.calls > self._least_iterations + 1 > 1 and time.perf_counter() > self._deadline:
-            self.verdict = "iterations"
-        elif self._sizes["g"] and self._is_stranded(inputs[2]):
+        self.verdict = self._watch(self.calls, self.latest, inputs[1].cast("d")[0])
+        if self.verdict is None and self._sizes["g"] and self._is_stranded(inputs[2]):
             self.verdict = "infeasible"
+        self.calls += 1
         outputs[0].cast("d")[0] = float(self.verdict is not None or self._budget.spent)
         return 0
 
     def _is_stranded(self, buffer: Any) -> bool:
         """Whether the worst violation has stayed exactly the same, as where it has no slope."""
-        if self.calls % tuning.STRANDED_INTERVAL != 1:
+        if self.calls % tuning.STRANDED_INTERVAL:
             return False
         rows, limits = np.frombuffer(buffer), self._arguments
         worst = float(np.maximum(rows - limits["ubg"], limits["lbg"] - rows).max())

@@ -11,7 +11,7 @@ from ..program.candidate import Multipliers
 from ..program.program import Program
 from ..program.simplification import Simplified
 from ..program.tape import Array
-from .interface import IsKnown, LocalSolver, Outcome
+from .interface import LocalSolver, Outcome, Status, Watch
 from .subproblem import Lift, Preset, Subproblem
 
 
@@ -26,16 +26,14 @@ class SimplifyingSolver:
     def _signed(self) -> "_Reduced":
         return _Reduced(Simplified(self._program, smooths_kinks=False), self._build)
 
-    def solve(
-        self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None = None
-    ) -> Outcome:
-        first = self._smoothed.solve(subproblem, budget, is_known)
+    def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None = None) -> Outcome:
+        first = self._smoothed.solve(subproblem, budget, watch)
         if not self._smoothed.reduction.has_kinks or subproblem.rough:
             return first
         if first.status in ("known", "stopped", "diverged") or not np.isfinite(first.x).all():
             return first
         preset: Preset = "polish" if subproblem.preset == "polish" else "interior"
-        last = self._signed.solve(replace(subproblem, x0=first.x, preset=preset), budget, is_known)
+        last = self._signed.solve(replace(subproblem, x0=first.x, preset=preset), budget, watch)
         return replace(last, iterations=first.iterations + last.iterations)
 
 
@@ -44,17 +42,17 @@ class _Reduced:
         self.reduction = reduction
         self._solver = build(reduction.program) if reduction.program.variables else None
 
-    def solve(self, subproblem: Subproblem, budget: Budget, is_known: IsKnown | None) -> Outcome:
+    def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None) -> Outcome:
         reduction = self.reduction
 
-        def is_known_here(x: Array, f: float) -> bool:
-            return is_known is not None and is_known(reduction.original_x(x), f)
+        def watch_here(iteration: int, x: Array, f: float) -> Status | None:
+            return None if watch is None else watch(iteration, reduction.original_x(x), f)
 
         if self._solver is None:
             none = Multipliers(np.zeros(len(subproblem.lower)), np.empty(0))
             outcome = Outcome(np.empty(0), "converged", 0, none)
         else:
-            outcome = self._solver.solve(self._applied(subproblem), budget, is_known_here)
+            outcome = self._solver.solve(self._applied(subproblem), budget, watch_here)
         x = reduction.original_x(outcome.x)
         multipliers = outcome.multipliers and reduction.original_multipliers(x, outcome.multipliers)
         return replace(outcome, x=x, multipliers=multipliers)

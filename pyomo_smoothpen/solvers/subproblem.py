@@ -52,6 +52,7 @@ class GradientSteps:
     """A penalty descent by gradients alone. See first_order."""
 
     weight: float
+    cutoff: float = math.inf  # it gives up once it is clearly heading for a higher f
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,6 @@ class Subproblem:
     preset: Preset
     max_iter: int
     max_seconds: float = math.inf
-    least_iterations: int = 0  # before which max_seconds does not end it
     rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None

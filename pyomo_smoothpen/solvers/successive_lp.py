@@ -54,7 +54,8 @@ class _Descent:
         """One linear program. Returns the status if the descent is over."""
         program, sub, sides = self._program, self._sub, self._program.sides
         self.count += 1
-        (f,), (rows,) = program.evaluate(self.x[None])
+        outputs, slopes = program.derivatives.tangents(self.x)
+        f, rows = outputs[0], outputs[1:]
         residuals = np.maximum(sides.residuals(rows), 0.0)
         if not np.isfinite(f + residuals.sum()):
             self.x, self._radii = (self.x + self._last_x) / 2, tuning.SLP_SHRINKING * self._radii
@@ -62,7 +63,7 @@ class _Descent:
         excess = sub.row_factor[sides.row] * residuals
         lightening = (1 + self._is_curved * excess / tuning.SLP_GAMMA) ** (self._steps.k - 1)
         costs = self._weights * lightening
-        vertex = self.simplex.solve(self._tangents(rows, costs), budget)
+        vertex = self.simplex.solve(self._linear_program(rows, slopes, costs), budget)
         if vertex is None:
             return "failed"
         self._vertex, gain = vertex, costs @ excess - vertex.value
@@ -91,11 +92,10 @@ class _Descent:
         factor = self._sub.objective_factor
         return Multipliers(rows / factor, is_held * bounds / factor)
 
-    def _tangents(self, rows: Array, costs: Array) -> LinearProgram:
+    def _linear_program(self, rows: Array, slopes: Array, costs: Array) -> LinearProgram:
         jacobian, sub, own, x = self._program.derivatives, self._sub, self._in_rows, self.x
         factors, join = np.append(sub.objective_factor, sub.row_factor), np.concatenate
-        entries = jacobian.entries(x) * factors[jacobian.rows] * self._spans[jacobian.columns]
-        entries[~np.isfinite(entries)] = 0.0
+        entries = slopes * factors[jacobian.rows] * self._spans[jacobian.columns]
         entries = entries.clip(-tuning.SLP_STEEPEST, tuning.SLP_STEEPEST)
         rows = np.where(np.isnan(rows), 0.0, rows)  # only one with no limits can be undefined here
         none = np.zeros(len(costs))
