@@ -163,7 +163,7 @@ COSTLY_FACTORS = {"hop": 2, **dict.fromkeys(("loose", "power", "wide", "elastic"
 TIGHT_FACTORS = {"slp": 0.02}
 FEW_INPUTS_FACTORS = {"screen": 8, "direct": 3}
 MANY_INEQUALITY_FACTORS = {
-    **{"gradient": 20, "slp": 0.07, "direct": 0.08, "shake": 3},
+    **{"gradient": 20, "slp": 0.02, "direct": 0.05, "shake": 3},
     **dict.fromkeys(("loose", "power", "wide", "elastic"), 0.15),
 }
 TIGHT = 0.85  # equalities for each variable, from which on few are left free
@@ -230,7 +230,9 @@ BRIEF_ITERATIONS = 300  # for a retry of which little is expected
 SLOW_ITERATIONS = 200  # with no budget, a call that needs more than this many
 SLOW_EFFORT = 1200  # gets only this effort
 RIVAL_ITERATIONS = 100  # a call that is far from feasible after this many,
-RIVAL_SHARE_OF_TIME = 0.15  # and this share of a time limit, is raced by a cheap descent
+RIVAL_SHARE_OF_TIME = 0.15  # and this share of a time limit, is raced by a cheap descent;
+FAVOURED_RIVAL_SHARE_OF_TIME = 0.25  # after this share any call is, if the program favours that
+RIVAL_INTERVAL = 10  # between two looks at its violations
 HOPELESS_ITERATIONS = 1000  # Ipopt seldom converges after this many,
 HOPELESS_SHARE_OF_TIME = 0.5  # so a call that needs more gets only this share of a time limit
 RETRY_SHARE_OF_TIME = 0.3  # no retry begins after this share of a time limit
@@ -266,12 +268,19 @@ OPEN_SPAN = 4  # in its size: how far a variable with no range may travel in a s
 WIDEST_SPAN = 300  # or one whose range is wider than this
 MANY_PER_VARIABLE = 3  # inequalities are many from this many for each variable,
 MANY_INEQUALITIES = 250  # and this many in all
+MANY_FREE = 50  # variables are many from this many more than there are equalities
 CHEAP_BOXES = 2  # a descent that its box holds goes on in a larger one, up to this many
-COSTLY_ITERATIONS = 50  # of a finish on a costly program
+COSTLY_ITERATIONS = 50  # of a finish on a costly program,
+VERTEX_ITERATIONS = 20  # or this many from a feasible end, if the program favours linear steps
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
 SLP_PROGRAMS = 54  # the most in a descent
 SLP_PIVOTS = 11_000  # the most simplex iterations in a descent,
-SLP_PIVOTS_PER_UNKNOWN = 1  # plus these for each variable and row
+SLP_PIVOTS_PER_UNKNOWN = 1  # plus these for each variable and row.
+SLP_CLOSING_PIVOTS = (
+    2.5  # Where the program favours it, it then closes, within this many times those
+)
+SLP_CLOSING_TIME = 0.8  # it closes too with less time left than this share of what it has used
+SLP_HASTY_SHRINKING = 0.3  # of the step bounds, in either case
 SLP_WEIGHT_DECADES = (-1.2, 0.7)  # the first weight of a nonlinear side,
 SLP_GROWTH = 1.6  # which grows this much at each step that violates it,
 SLP_SETTLED_GROWTH = 10.0  # or this much if the steps have settled,
@@ -293,15 +302,15 @@ SLP_LAST_RADIUS = 0.1  # and this step bound
 WORK_PER_LP = 0.7  # what a linear program costs,
 WORK_PER_PIVOT = 0.008  # and each of its simplex iterations
 GRADIENT_WEIGHT_DECADES = (-1.0, 0.0)  # the first weight,
-GRADIENT_GROWTH = 2.5  # which grows this much
-GRADIENT_ROUNDS = 14  # in each of at most this many rounds
-GRADIENT_ITERATIONS = 100  # of at most this many iterations
+GRADIENT_GROWTH = 2.0  # which grows this much
+GRADIENT_ROUNDS = 18  # in each of at most this many rounds
+GRADIENT_ITERATIONS = 200  # of at most this many iterations
 GRADIENT_APPROACH = 20  # the iterations that come first, without f
-GRADIENT_EVALUATIONS = 2000  # after which no round begins
+GRADIENT_EVALUATIONS = 4500  # after which no round begins
 GRADIENT_FLAT = 1e-6  # in scales: a shorter gradient gives no length
 GRADIENT_DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
 GRADIENT_DOUBT = 3  # its estimate of the last f may be off by this many times its last change
-GRADIENT_OPTIONS = {"maxcor": 8, "ftol": 1e-10, "gtol": 1e-7}  # of L-BFGS-B
+GRADIENT_OPTIONS = {"maxcor": 25, "ftol": 1e-10, "gtol": 1e-7}  # of L-BFGS-B
 EFFORT_PER_GRADIENT = 0.25  # of one evaluation
 
 # Unboundedness

@@ -14,8 +14,8 @@ from ..solvers.interface import Outcome, Status
 from ..solvers.subproblem import Subproblem
 from .local_search import LocalSearch
 
-# Whether another method finds a feasible point from this iterate. It must not use Ipopt.
-Rival = Callable[[Array], bool]
+# Whether another method gets from this iterate to a better point. It must not use Ipopt.
+Rival = Callable[[Candidate], bool]
 
 
 def timed_call(local: LocalSearch, plain: Subproblem, rival: Rival) -> Outcome:
@@ -29,15 +29,21 @@ def timed_call(local: LocalSearch, plain: Subproblem, rival: Rival) -> Outcome:
 
 def _watched(local: LocalSearch, plain: Subproblem, rival: Rival) -> Outcome:
     """The rival runs while Ipopt waits, so a call that it does not overtake loses no progress."""
-    program, seconds, has_raced = local.program, local.budget.remaining, False
+    program, seconds = local.program, local.budget.remaining
+    is_hope_left, is_favoured = True, program.favours_linear_steps
 
     def watch(iteration: int, x: Array, _: float) -> Status | None:
-        nonlocal has_raced
+        nonlocal is_hope_left, is_favoured
         used = 1 - local.budget.remaining / seconds
-        is_slow = iteration >= tuning.RIVAL_ITERATIONS and used > tuning.RIVAL_SHARE_OF_TIME
-        if is_slow and not has_raced:
-            has_raced, x = True, program.clip(x)
-            if not is_almost_feasible(program, Candidate.at(program, x)) and rival(x):
+        is_long = iteration >= tuning.RIVAL_ITERATIONS and used > tuning.RIVAL_SHARE_OF_TIME
+        if is_favoured and used > tuning.FAVOURED_RIVAL_SHARE_OF_TIME:
+            is_hope_left = is_favoured = False
+            if rival(Candidate.at(program, program.clip(x))):
+                return "iterations"
+        elif is_hope_left and is_long and iteration % tuning.RIVAL_INTERVAL == 0:
+            point = Candidate.at(program, program.clip(x))
+            is_hope_left = is_almost_feasible(program, point)
+            if not is_hope_left and rival(point):
                 return "iterations"
         is_late = used > tuning.HOPELESS_SHARE_OF_TIME
         return "iterations" if is_late and iteration > tuning.HOPELESS_ITERATIONS else None

@@ -48,9 +48,10 @@ class CheapDescent(Descent):
             base = subproblems.in_scales(program, x, local.scales_near(x), local.plan.preset, 0)
             outcome = self.descend(local, base)
             x, is_held = outcome.x, subproblems.held_by_box(program, base, outcome.x)
-            if not is_held or outcome.status in ("stopped", "failed"):
+            end = Candidate.at(program, x)
+            is_cramped = is_held and is_almost_feasible(program, end)
+            if not is_cramped or outcome.status in ("stopped", "failed"):
                 break
-        end = Candidate.at(program, x)
         return Arrival(outcome, end, math.isfinite(end.violation) and not is_held)
 
     def conclude(self, local: LocalSearch, arrival: Arrival) -> None:
@@ -59,7 +60,8 @@ class CheapDescent(Descent):
         if outcome.status == "stopped":
             return
         if not is_sound:
-            x = end.x if math.isfinite(end.violation) else local.plan.x0
+            # Far out and infeasible, it has only found that its weights were too light.
+            x = end.x if is_almost_feasible(local.program, end) else local.plan.x0
             local.tighten(local.finish(x, "warm"))
         elif local.is_known(end.x, end.f):
             report.status = "known"
@@ -87,6 +89,8 @@ class SuccessiveLP(CheapDescent):
         )
         outcome = local.solve(self.name, replace(base, steps=steps, max_iter=tuning.SLP_PROGRAMS))
         if outcome.status != "iterations" or not program.is_costly or program.has_many_inequalities:
+            return outcome
+        if local.work_left <= 0:
             return outcome
         if not _promises(local, Candidate.at(program, outcome.x), outcome):
             return outcome
@@ -135,8 +139,9 @@ def _finish(local: LocalSearch, end: Candidate, outcome: Outcome) -> None:
     """Where Ipopt cannot converge, as at a degenerate vertex, the end itself may be the better."""
     program, report = local.program, local.report
     if program.is_costly:
-        max_iter = min(local.plan.max_iter, tuning.COSTLY_ITERATIONS)
-        local.plan = replace(local.plan, max_iter=max_iter)
+        is_vertex = program.favours_linear_steps and local.is_feasible(end)
+        most = tuning.VERTEX_ITERATIONS if is_vertex else tuning.COSTLY_ITERATIONS
+        local.plan = replace(local.plan, max_iter=min(local.plan.max_iter, most))
     if is_almost_feasible(program, end) and not program.is_overdetermined:
         local.plan = replace(local.plan, soft_equalities=False)
     multipliers = outcome.multipliers if _can_be_confirmed(local, end, outcome) else None

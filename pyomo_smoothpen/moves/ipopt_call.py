@@ -56,7 +56,7 @@ def _polish(local: LocalSearch, optimum: Candidate, outcome: Outcome) -> None:
     ends = [optimum]
     is_enough = local.is_feasible(optimum) and program.is_costly
     for preset in MENDING_PRESETS[: 1 if is_enough else None]:
-        end = local.finish(optimum.x, preset, optimum.multipliers)
+        end = local.mend(optimum.x, preset, optimum.multipliers)
         is_no_worse = program.value_gap(end.f, unclipped.f + worth) <= tuning.SAME_VALUE
         is_no_better = program.value_gap(end.f, unclipped.f - worth) >= -tuning.SAME_VALUE
         if is_no_worse and is_no_better and not end.converged:

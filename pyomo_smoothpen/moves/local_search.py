@@ -15,7 +15,7 @@ from ..program.tape import Array
 from ..smoothing import Smoothing
 from ..solvers.interface import LocalSolver, Outcome, Status, Watch
 from ..solvers.ipopt_settings import IpoptSettings
-from ..solvers.subproblem import Preset, Subproblem
+from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems
 from .scales import Scales, scales_near
 
@@ -164,7 +164,19 @@ class LocalSearch:
             has_moved = self.report.status == "converged" and not end.converged
             if not (has_moved or _is_far_from(subproblem, last)):
                 break
+            if self.program.is_costly and self.is_feasible(end):
+                max_iter = min(subproblem.max_iter, tuning.COSTLY_ITERATIONS)
+                subproblem = replace(subproblem, max_iter=max_iter)
             end = self.better_of(end, self.report.status, self._finish(subproblem, scales))
+        return end
+
+    def mend(self, x: Array, preset: Preset, multipliers: Multipliers | None) -> Candidate:
+        """A finish from a point that Ipopt has called optimal."""
+        plan = self.plan
+        if self.program.is_costly and plan.max_iter < FULL_ITERATIONS:
+            self.plan = replace(plan, max_iter=min(plan.max_iter, tuning.POLISH_ITERATIONS))
+        end = self.finish(x, preset, multipliers)
+        self.plan = plan
         return end
 
     def confirm(self, x: Array, multipliers: Multipliers) -> bool:
@@ -230,6 +242,8 @@ class LocalSearch:
 
     def tighten(self, end: Candidate) -> None:
         """Mend a good point that Ipopt's relaxed bounds have left outside the tolerance."""
+        if self.program.is_costly and not self.is_promising(end):
+            return
         for preset in MENDING_PRESETS:
             status = self.report.status
             near = preset == "polish" and is_almost_feasible(self.program, end)
@@ -238,7 +252,7 @@ class LocalSearch:
                 status == "converged" or (status == "failed" and near)
             ):
                 return
-            mended = self.finish(end.x, preset, end.multipliers)
+            mended = self.mend(end.x, preset, end.multipliers)
             if mended.infeasibility > end.infeasibility:
                 self.report.end, self.report.status = end, status
             else:

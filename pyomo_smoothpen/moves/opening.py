@@ -11,8 +11,8 @@ from .. import tuning
 from ..model.plain_call import PlainCall
 from ..program.candidate import Candidate
 from ..program.program import Program
+from ..program.projection import is_almost_feasible
 from ..program.simplification import needs_simplifying
-from ..program.tape import Array
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems, unboundedness
@@ -110,11 +110,12 @@ class Opening(IpoptCall):
         local.report.cut_call = is_early
         return outcome
 
-    def _is_overtaken(self, local: LocalSearch, x: Array) -> bool:
+    def _is_overtaken(self, local: LocalSearch, iterate: Candidate) -> bool:
         if self._successor is None:
             return False
-        arrival = self._successor.travel(local, x)
-        if arrival.is_sound and local.is_feasible(arrival.end):
+        arrival = self._successor.travel(local, iterate.x)
+        is_ahead = arrival.end.f < iterate.f or not is_almost_feasible(local.program, iterate)
+        if arrival.is_sound and local.is_feasible(arrival.end) and is_ahead:
             self._overtaken_by = arrival
         return self._overtaken_by is not None
 

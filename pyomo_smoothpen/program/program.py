@@ -170,6 +170,13 @@ class Program:
         return count >= max(tuning.MANY_PER_VARIABLE * self.variables, tuning.MANY_INEQUALITIES)
 
     @property
+    def favours_linear_steps(self) -> bool:
+        """Whether all variables have ranges and many are left free, as in a pooling network."""
+        has_ranges = bool(np.isfinite(self.x_upper - self.x_lower).all())
+        is_loose = self.variables - self.equalities >= tuning.MANY_FREE
+        return has_ranges and is_loose and not self.has_many_inequalities
+
+    @property
     def is_costly(self) -> bool:
         """Whether a search can afford only a few Ipopt solves."""
         return self.size > tuning.COSTLY

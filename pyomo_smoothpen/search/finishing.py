@@ -86,4 +86,7 @@ class Finishing:
         if self._can_skip(point):
             return []
         max_iter = max(self._state.experience.max_iter, tuning.STAGE_ITERATIONS)
+        if self._program.is_costly and point.infeasibility <= self._search.brief.options.tolerance:
+            was_slow = self._state.experience.cut_call
+            max_iter = tuning.COSTLY_POLISH_ITERATIONS if was_slow else tuning.POLISH_ITERATIONS
         return [self._selection.task(StageDescent(), origin, point.x, max_iter)]

@@ -8,7 +8,8 @@ from ..program.program import Program
 def priors_for(program: Program, definitions: Definitions) -> dict[str, float]:
     """For the descents and the samplers, by name."""
     share = program.sides.equalities / max(program.variables, 1)
-    is_rich, is_tight = share > tuning.EQUALITY_RICH, share > tuning.TIGHT
+    is_rich = share > tuning.EQUALITY_RICH
+    is_tight = share > tuning.TIGHT and not program.favours_linear_steps
     priors: dict[str, float] = {
         **tuning.SAMPLER_PRIORS,
         **(tuning.EQUALITY_RICH_PRIORS if is_rich else tuning.DESCENT_PRIORS),

@@ -123,7 +123,8 @@ class Stopping:
 def iterations_of_call(program: Program) -> int:
     """Those that Ipopt's own call gets if there is no budget."""
     affordable = int(tuning.SLOW_EFFORT / program.effort_per_iteration)
-    return min(max(affordable, tuning.SLOW_ITERATIONS), FULL_ITERATIONS)
+    least = tuning.RIVAL_ITERATIONS if program.favours_linear_steps else tuning.SLOW_ITERATIONS
+    return min(max(affordable, least), FULL_ITERATIONS)
 
 
 def share_of_budget(stage: int, stages: int) -> float:

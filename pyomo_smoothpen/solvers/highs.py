@@ -17,6 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
+    "primal_feasibility_tolerance": 1e-9,  # rows are scaled down, so 1e-7 can exceed our tolerance
 }
 _EQUILIBRATION = 2
 

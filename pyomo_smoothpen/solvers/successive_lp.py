@@ -4,6 +4,8 @@ Each linear program minimises the tangent of f plus, for each side, a slack at t
 penalty. A side's weight grows while it is violated. Each nonlinear variable has its own step bound.
 """
 
+import time
+
 import numpy as np
 
 from .. import tuning
@@ -34,11 +36,15 @@ class _Descent:
         self._program, self._sub, self._steps = program, sub, steps
         jacobian, sides, n = program.derivatives, program.sides, program.variables
         self._in_rows, self._is_curved = jacobian.rows > 0, ~program.is_linear_row[sides.row]
+        self._usual_pivots = tuning.SLP_PIVOTS + tuning.SLP_PIVOTS_PER_UNKNOWN * (
+            n + len(sub.lower)
+        )
+        closing = tuning.SLP_CLOSING_PIVOTS if program.favours_linear_steps else 1
         self.simplex = Simplex(
             np.r_[jacobian.rows[self._in_rows] - 1, sides.row],
             np.r_[jacobian.columns[self._in_rows], n + np.arange(len(sides))],
             n + len(sides),
-            tuning.SLP_PIVOTS + tuning.SLP_PIVOTS_PER_UNKNOWN * (n + len(sub.lower)),
+            int(closing * self._usual_pivots),
         )
         self.x = self._last_x = sub.x0
         self.count = self._crawling = 0
@@ -49,6 +55,7 @@ class _Descent:
         )
         self._last_step = np.zeros(n)
         self._vertex: Vertex | None = None
+        self._began = time.perf_counter()
 
     def step(self, budget: Budget) -> Status | None:
         """One linear program. Returns the status if the descent is over."""
@@ -74,11 +81,20 @@ class _Descent:
         worth = gain / sub.objective_factor / max(program.objective_unit, abs(f))
         is_crawl = max(worth, excess.max(initial=0.0)) < tuning.SLP_CRAWL
         self._crawling = self._crawling + 1 if is_crawl else 0
-        is_closing = self.count >= sub.max_iter - tuning.SLP_CLOSING_STEPS
+        is_hasty = self._is_running_out(budget)
+        if is_hasty and not is_violated.any():
+            return "iterations"
+        is_closing = is_hasty or self.count >= sub.max_iter - tuning.SLP_CLOSING_STEPS
         growth = tuning.SLP_SETTLED_GROWTH if has_settled or is_closing else tuning.SLP_GROWTH
         self._weights = np.minimum(self._weights * growth**is_violated, tuning.SLP_MOST_WEIGHT)
-        self._move(vertex.x[: len(self.x)], is_closing)
+        shrinking = tuning.SLP_HASTY_SHRINKING if is_hasty else tuning.SLP_SHRINKING
+        self._move(vertex.x[: len(self.x)], shrinking, is_closing)
         return "iterations" if self._crawling == tuning.SLP_CRAWLING_STEPS else None
+
+    def _is_running_out(self, budget: Budget) -> bool:
+        seconds = time.perf_counter() - self._began
+        is_late = budget.remaining < tuning.SLP_CLOSING_TIME * seconds
+        return is_late or self.simplex.pivots > self._usual_pivots
 
     def multipliers(self) -> Multipliers | None:
         """Those of the last linear program, less those of its step bounds."""
@@ -108,11 +124,11 @@ class _Descent:
             join([entries[own], -self._program.sides.sign]),
         )
 
-    def _move(self, step: Array, is_closing: bool) -> None:
+    def _move(self, step: Array, shrinking: float, is_closing: bool) -> None:
         """A step bound narrows where the step has turned round, and widens where it held it."""
         sub = self._sub
         self._last_x, self.x = self.x, (self.x + step * self._spans).clip(sub.x_lower, sub.x_upper)
         wider = np.where(np.abs(step) >= tuning.SLP_BINDING * self._radii, tuning.SLP_WIDENING, 1.0)
         narrows = (step * self._last_step < 0) | is_closing
-        self._radii = self._radii * np.where(narrows, tuning.SLP_SHRINKING, wider)
+        self._radii = self._radii * np.where(narrows, shrinking, wider)
         self._last_step = step
