@@ -51,6 +51,15 @@ def valley(variables, bounds=None):
     return model
 
 
+def concave(variables):
+    """Each optimum is a vertex: five variables at 1 and one at 1/2."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(variables), bounds=(0, 1))
+    m.f = pyo.Objective(expr=-sum((1 + i / variables) * m.x[i] ** 2 for i in m.x))
+    m.c = pyo.Constraint(expr=sum(m.x.values()) <= 5.5)
+    return m
+
+
 def conflicting():
     rows = (lambda m: m.x >= 3, lambda m: m.x <= 1, lambda m: m.x + m.y <= 2, lambda m: m.y >= 0.5)
     return model_of(lambda m: m.y, *rows, x=(0, 10), y=(0, 10))

@@ -11,25 +11,27 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
+from pyomo_smoothpen import tuning
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.moves import subproblems
 from pyomo_smoothpen.program.adjoint import Adjoint
 from pyomo_smoothpen.solvers import first_order, successive_lp
+from pyomo_smoothpen.solvers.ipopt_settings import IpoptSettings
 from pyomo_smoothpen.solvers.subproblem import GradientSteps, LinearSteps
 
-from .helpers import model_of, shipped, two_wells, violation
+from .helpers import concave, model_of, shipped, two_wells, violation
 
 MOVES = ["slp", "gradient"]
 
 
-def descend(move, model, x0, weight=1.0, max_iter=None, budget=None):
+def descend(move, model, x0, weight=1.0, max_iter=None, budget=None, cutoff=math.inf):
     """The descent alone, with no Ipopt after it."""
     program = read(model).program
     base = subproblems.boxed(subproblems.direct(program, np.array(x0, float), "cold", 0))
     module, steps, most = {
         "slp": (successive_lp, LinearSteps(weight, 0.3, 0.5, 1e-6), 60),
-        "gradient": (first_order, GradientSteps(weight), 3000),
+        "gradient": (first_order, GradientSteps(weight, cutoff), 3000),
     }[move]
     with np.errstate(all="ignore"):
         sub = replace(base, max_iter=max_iter or most)
@@ -52,15 +54,6 @@ def points_on_a_sphere(count):
         m.rows.add(sum(x**2 for x in m.x[i, :]) == 1)
     for i, j in itertools.combinations(range(count), 2):
         m.rows.add(sum((m.x[i, d] - m.x[j, d]) ** 2 for d in range(3)) >= m.gap)
-    return m
-
-
-def concave(variables):
-    """Each optimum is a vertex: five variables at 1 and one at 1/2."""
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(variables), bounds=(0, 1))
-    m.f = pyo.Objective(expr=-sum((1 + i / variables) * m.x[i] ** 2 for i in m.x))
-    m.c = pyo.Constraint(expr=sum(m.x.values()) <= 5.5)
     return m
 
 
@@ -92,6 +85,41 @@ def test_a_descent_stops_when_time_is_up(move):
 def test_rows_that_contradict_each_other_end_a_descent():
     model = model_of(lambda m: m.x, lambda m: m.x**2 <= 1, lambda m: m.x >= 2, x=(0, 5))
     assert descend("slp", model, [4]).status == "infeasible"
+
+
+def test_a_gradient_descent_gives_up_only_on_a_value_that_it_cannot_reach():
+    whole, hopeful, hopeless = (
+        descend("gradient", corner(), [3, 3], weight=0.1, cutoff=cutoff)
+        for cutoff in (math.inf, -2.99, -30)
+    )
+    assert (hopeful.status, hopeful.iterations) == ("converged", whole.iterations)
+    assert hopeless.status == "iterations" and hopeless.iterations < whole.iterations
+
+
+def test_a_descent_that_runs_out_of_pivots_closes_at_a_feasible_point(monkeypatch):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(60), bounds=(-1, 1))
+    m.f = pyo.Objective(expr=sum((1 + i % 7) * m.x[i] for i in m.x))
+    m.c = pyo.Constraint(range(59), rule=lambda m, i: m.x[i] ** 2 + m.x[i + 1] ** 2 <= 1)
+    start = np.full(60, -0.7)
+    whole = descend("slp", m, start, weight=100)
+    monkeypatch.setattr(tuning, "SLP_PIVOTS", 0)
+    monkeypatch.setattr(tuning, "SLP_CLOSING_PIVOTS", 100)
+    hasty = descend("slp", m, start, weight=100)
+    assert hasty.status == "iterations" and hasty.iterations < whole.iterations
+    assert read(m).program.evaluate(hasty.x[None])[1].max() <= 1 + 1e-6
+
+
+def test_a_descent_that_its_box_holds_goes_on_in_a_larger_one(monkeypatch):
+    monkeypatch.setattr(tuning, "BOX_RADIUS", 3)
+    model = model_of(lambda m: -m.x, lambda m: m.x <= 5, x={"initialize": 1})
+    run = sp.solve(model, moves=["slp"], starts=1).runs[0]
+    assert run.forms[:2] == ("slp", "slp") and run.objective == pytest.approx(-5)
+
+
+def test_the_users_max_iter_does_not_turn_a_confirmation_into_a_solve():
+    base = subproblems.direct(read(corner()).program, np.ones(2), "confirm", 0)
+    assert IpoptSettings(None, 1e-6, {"max_iter": 500}).options_for(base)["max_iter"] == 0
 
 
 def test_one_sweep_back_agrees_with_the_jacobian():

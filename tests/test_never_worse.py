@@ -1,21 +1,13 @@
 """Where SolverFactory("ipopt") converges from the user's point, we are feasible and no worse."""
 
 import random
-from types import SimpleNamespace
-from typing import ClassVar
 
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.model.plain_call import plain_call
-from pyomo_smoothpen.model.problem import read
-from pyomo_smoothpen.moves.local_search import LocalSearch, Plan
-from pyomo_smoothpen.moves.opening import Opening
-from pyomo_smoothpen.solvers.interface import Outcome
-from pyomo_smoothpen.solvers.ipopt_settings import IpoptSettings
 
-from .helpers import model_of, one_limit, shipped, valley, violation
+from .helpers import model_of, shipped, valley, violation
 from .test_random_models import random_model
 
 
@@ -158,41 +150,6 @@ def test_a_long_path_is_hedged_only_where_no_other_start_follows(engine):
     alone, first = (sp.solve(model, starts=n, load=False, **engine).runs[0] for n in (1, 2))
     assert first.iterations > 50 and len(first.forms) == 1
     assert len(alone.forms) == (1 if engine else 4) and alone.objective <= first.objective
-
-
-@pytest.mark.parametrize(("seconds", "solves"), [(1.0, [1000]), (10.0, [1000, 3000])])
-def test_under_a_time_limit_a_hopeless_call_leaves_time_for_the_search(seconds, solves):
-    class Stalling:
-        """Each iteration takes a third of a millisecond off the budget, and none converges."""
-
-        calls: ClassVar = []
-
-        def solve(self, subproblem, budget, is_known):
-            self.calls.extend([subproblem.max_iter] * (subproblem.call is not None))
-            budget.remaining -= subproblem.max_iter / 3000
-            return Outcome(subproblem.x0, "iterations", subproblem.max_iter)
-
-    problem, settings = read(one_limit()), IpoptSettings("ipopt", 1e-6)
-    call, budget = (
-        plain_call(problem, with_file=False),
-        SimpleNamespace(remaining=seconds, spent=False),
-    )
-    local = LocalSearch(problem.program, Stalling(), settings, Plan(call.x0, 0, None, 300), budget)
-    Opening(call, is_only_start=False, successor=None).run(local)
-    assert Stalling.calls == solves
-
-
-def test_a_call_of_some_hundred_iterations_is_not_held_to_a_share_of_the_time(monkeypatch):
-    monkeypatch.setattr("pyomo_smoothpen.tuning.HOPELESS_SHARE_OF_TIME", 1e-9)
-    (run,) = sp.solve(valley(200), time_limit=3600, target=1e-9).runs
-    assert run.forms == ("direct",) and run.status == "converged" and run.iterations > 200
-
-
-def test_a_generous_time_limit_allows_all_of_ipopts_iterations(ipopt):
-    model = valley(800)
-    model.x[0].fix(1)
-    (run,) = sp.solve(model, time_limit=3600, target=1e-9, executable=ipopt).runs
-    assert run.status == "converged" and run.iterations > 2000
 
 
 def test_equal_bounds_do_not_hide_a_model_from_the_plain_call(ipopt, engine):

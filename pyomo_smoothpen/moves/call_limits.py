@@ -1,6 +1,5 @@
 """Under a time limit, what keeps a slow call of Ipopt from leaving the search no time."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,43 +11,50 @@ from ..program.projection import is_almost_feasible
 from ..program.tape import Array
 from ..solvers.interface import Outcome, Status
 from ..solvers.subproblem import Subproblem
+from .cheap_descents import Arrival, CheapDescent
 from .local_search import LocalSearch
 
-# Whether another method gets from this iterate to a better point. It must not use Ipopt.
-Rival = Callable[[Candidate], bool]
+
+class Race:
+    """The rival runs while Ipopt waits, so a call that it does not overtake loses no progress."""
+
+    def __init__(self, local: LocalSearch, rival: CheapDescent | None) -> None:
+        self._local, self._rival, self._seconds = local, rival, local.budget.remaining
+        self._has_raced = False
+        self._owes_race = local.program.is_costly and local.program.favours_linear_steps
+        self.arrival: Arrival | None = None  # the rival's, if it is feasible
+        self.is_won = False  # by the rival
+
+    def watch(self, iteration: int, x: Array, _: float) -> Status | None:
+        used = 1 - self._local.budget.remaining / self._seconds
+        if self._rival is not None and iteration and iteration % tuning.RIVAL_INTERVAL == 0:
+            self._run_if_due(self._rival, iteration, x, used)
+        is_late = used > tuning.HOPELESS_SHARE_OF_TIME
+        is_hopeless = is_late and iteration > tuning.HOPELESS_ITERATIONS
+        return "iterations" if self.is_won or is_hopeless else None
+
+    def _run_if_due(self, rival: CheapDescent, iteration: int, x: Array, used: float) -> None:
+        local, program = self._local, self._local.program
+        is_owed = self._owes_race and used > tuning.FAVOURED_RIVAL_SHARE_OF_TIME
+        is_long = iteration >= tuning.RIVAL_ITERATIONS and used > tuning.RIVAL_SHARE_OF_TIME
+        if not is_owed and (self._has_raced or not is_long):
+            return
+        iterate = Candidate.at(program, program.clip(x))
+        is_far = not is_almost_feasible(program, iterate)
+        if is_owed or is_far:
+            self._has_raced, self._owes_race = True, self._owes_race and not is_owed
+            arrival = rival.travel(local, iterate.x)
+            if arrival.is_sound and local.is_feasible(arrival.end):
+                self.arrival, self.is_won = arrival, is_far or arrival.end.f < iterate.f
 
 
-def timed_call(local: LocalSearch, plain: Subproblem, rival: Rival) -> Outcome:
+def timed_call(local: LocalSearch, plain: Subproblem, race: Race) -> Outcome:
     if _is_badly_scaled(local.program):
         share = tuning.BADLY_SCALED_SHARE_OF_TIME * local.budget.remaining
         return local.solve("direct", replace(plain, max_seconds=max(share, 1e-3)))
     if local.settings.executable is None:
-        return _watched(local, plain, rival)
+        return local.solve("direct", plain, race.watch)
     return _in_two_tries(local, plain)
-
-
-def _watched(local: LocalSearch, plain: Subproblem, rival: Rival) -> Outcome:
-    """The rival runs while Ipopt waits, so a call that it does not overtake loses no progress."""
-    program, seconds = local.program, local.budget.remaining
-    is_hope_left, is_favoured = True, program.favours_linear_steps
-
-    def watch(iteration: int, x: Array, _: float) -> Status | None:
-        nonlocal is_hope_left, is_favoured
-        used = 1 - local.budget.remaining / seconds
-        is_long = iteration >= tuning.RIVAL_ITERATIONS and used > tuning.RIVAL_SHARE_OF_TIME
-        if is_favoured and used > tuning.FAVOURED_RIVAL_SHARE_OF_TIME:
-            is_hope_left = is_favoured = False
-            if rival(Candidate.at(program, program.clip(x))):
-                return "iterations"
-        elif is_hope_left and is_long and iteration % tuning.RIVAL_INTERVAL == 0:
-            point = Candidate.at(program, program.clip(x))
-            is_hope_left = is_almost_feasible(program, point)
-            if not is_hope_left and rival(point):
-                return "iterations"
-        is_late = used > tuning.HOPELESS_SHARE_OF_TIME
-        return "iterations" if is_late and iteration > tuning.HOPELESS_ITERATIONS else None
-
-    return local.solve("direct", plain, watch)
 
 
 def _in_two_tries(local: LocalSearch, plain: Subproblem) -> Outcome:

@@ -58,8 +58,9 @@ class CheapDescent(Descent):
         report, (outcome, end, is_sound) = local.report, arrival
         report.end, report.status = end if is_sound else None, outcome.status
         if outcome.status == "stopped":
-            return
-        if not is_sound:
+            if is_sound:
+                local.keep(outcome)
+        elif not is_sound:
             # Far out and infeasible, it has only found that its weights were too light.
             x = end.x if is_almost_feasible(local.program, end) else local.plan.x0
             local.tighten(local.finish(x, "warm"))
@@ -88,9 +89,8 @@ class SuccessiveLP(CheapDescent):
             tolerance=local.tolerance,
         )
         outcome = local.solve(self.name, replace(base, steps=steps, max_iter=tuning.SLP_PROGRAMS))
-        if outcome.status != "iterations" or not program.is_costly or program.has_many_inequalities:
-            return outcome
-        if local.work_left <= 0:
+        is_ipopt_slow = program.is_costly and not program.has_many_inequalities
+        if outcome.status != "iterations" or not is_ipopt_slow or local.work_left < 1:
             return outcome
         if not _promises(local, Candidate.at(program, outcome.x), outcome):
             return outcome

@@ -108,9 +108,16 @@ class LocalSearch:
         multipliers = outcome.multipliers if converged else None
         end = Candidate.at(self.program, outcome.x, converged, multipliers)
         if not as_it_is and outcome.status != "known" and self._needs_projecting(end):
-            end = made_exact(self.program, end, self.budget)
+            end = made_exact(self.program, end, self._budget_for_projecting())
         self.report.end = end
         return end
+
+    def _budget_for_projecting(self) -> Budget:
+        """A first feasible point is worth a moment beyond the time limit."""
+        budget, is_first = self.budget, math.isinf(self.plan.best)
+        if budget.remaining > 0 or budget.interrupted or self.program.is_heavy or not is_first:
+            return budget
+        return Budget(budget.deadline + tuning.PROJECTION_GRACE_SECONDS)
 
     def _needs_projecting(self, end: Candidate) -> bool:
         """Whether it is almost feasible, or may owe a lead to the tolerance."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,13 +10,12 @@ from .. import tuning
 from ..model.plain_call import PlainCall
 from ..program.candidate import Candidate
 from ..program.program import Program
-from ..program.projection import is_almost_feasible
 from ..program.simplification import needs_simplifying
 from ..solvers.interface import Outcome
 from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems, unboundedness
-from .call_limits import timed_call
-from .cheap_descents import Arrival, CheapDescent
+from .call_limits import Race, timed_call
+from .cheap_descents import CheapDescent
 from .ipopt_call import IpoptCall, is_slow_for_default_mumps, rank_of
 from .local_search import LocalSearch
 from .sampling import jostled
@@ -42,10 +40,10 @@ class Opening(IpoptCall):
         super().__init__(call)
         self._is_only_start, self._most_iterations = is_only_start, most_iterations
         self._successor = None if is_only_start else successor
-        self._overtaken_by: Arrival | None = None
 
     def run(self, local: LocalSearch) -> None:
         report, ends = local.report, []
+        self._race = race = Race(local, self._successor)
         for _ in self._attempts(local):
             last_iterations = report.last_iterations
             unboundedness.probe(local)
@@ -55,6 +53,8 @@ class Opening(IpoptCall):
                 ends.append((report.end, report.status, last_iterations, report.error))
             if report.status == "stopped":
                 break
+        if race.arrival is not None and not race.is_won:
+            ends.append((race.arrival.end, "iterations", 0, None))
         if ends:
             best = min(ends, key=lambda attempt: rank_of(local, attempt[0]))
             report.end, report.status, report.last_iterations, report.error = best
@@ -67,7 +67,7 @@ class Opening(IpoptCall):
         yield
         # What follows has its own share of the work, however long the call took.
         local.plan = plan = replace(plan, most_work=plan.most_work and plan.most_work + report.work)
-        successor, arrival = self._successor, self._overtaken_by
+        successor, arrival = self._successor, self._race.arrival if self._race.is_won else None
         if successor is not None and (arrival or _can_be_taken_over(local, outcome)):
             local.plan = replace(plan, x0=local.program.clip(outcome.x))
             successor.conclude(local, arrival or successor.travel(local, local.plan.x0))
@@ -93,7 +93,7 @@ class Opening(IpoptCall):
                 return
             local.tighten(local.finish(x0, preset))
             yield
-            is_late = local.work_left <= 0 or local.budget.remaining < reserve
+            is_late = local.work_left < 1 or local.budget.remaining < reserve
             will_do = local.program.is_costly and report.end and local.is_feasible(report.end)
             if (is_late or will_do) and not self._is_only_start:
                 return
@@ -105,19 +105,10 @@ class Opening(IpoptCall):
         if math.isinf(local.budget.remaining):
             outcome = local.solve("direct", replace(plain, max_iter=self._most_iterations))
         else:
-            outcome = timed_call(local, plain, partial(self._is_overtaken, local))
+            outcome = timed_call(local, plain, self._race)
         is_early = outcome.status == "iterations" and outcome.iterations < plain.max_iter
         local.report.cut_call = is_early
         return outcome
-
-    def _is_overtaken(self, local: LocalSearch, iterate: Candidate) -> bool:
-        if self._successor is None:
-            return False
-        arrival = self._successor.travel(local, iterate.x)
-        is_ahead = arrival.end.f < iterate.f or not is_almost_feasible(local.program, iterate)
-        if arrival.is_sound and local.is_feasible(arrival.end) and is_ahead:
-            self._overtaken_by = arrival
-        return self._overtaken_by is not None
 
     def _needs_polish(self, local: LocalSearch, end: Candidate) -> bool:
         """Also where Ipopt's absolute tolerances may have been too coarse for the model's units."""

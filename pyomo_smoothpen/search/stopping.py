@@ -23,9 +23,6 @@ class Stopping:
         self._program, self._options, self._budget = program, options, budget
         self._state, self._target = state, target
         self._is_unbudgeted = options.is_unbudgeted
-        self._ceiling = max(
-            tuning.CEILING_EFFORT / program.effort_per_iteration, tuning.CEILING_WORK
-        )
         self._is_isolated = lru_cache(1)(partial(is_isolated, program))
 
     def check(self) -> None:
@@ -89,9 +86,12 @@ class Stopping:
         return self._is_unbudgeted and self._program.is_linear and bool(self._state.pool.optima)
 
     def is_past_ceiling(self) -> bool:
-        seen = self._state.experience
-        ceiling = self._ceiling * (1 if seen.values else tuning.INFEASIBLE_CEILINGS)
-        return self._is_unbudgeted and seen.work > ceiling
+        return self._is_unbudgeted and self._state.experience.work > self._ceiling
+
+    @property
+    def _ceiling(self) -> float:
+        usual = max(tuning.CEILING_EFFORT / self._program.effort_per_iteration, tuning.CEILING_WORK)
+        return usual * (1 if self._state.experience.values else tuning.INFEASIBLE_CEILINGS)
 
     def _is_done(self) -> bool:
         """Whether even a new stage should make no start."""
