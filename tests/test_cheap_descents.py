@@ -15,7 +15,9 @@ from pyomo_smoothpen import tuning
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.moves import subproblems
+from pyomo_smoothpen.options import Options
 from pyomo_smoothpen.program.adjoint import Adjoint
+from pyomo_smoothpen.search.mix import Mix
 from pyomo_smoothpen.solvers import first_order, successive_lp
 from pyomo_smoothpen.solvers.ipopt_settings import IpoptSettings
 from pyomo_smoothpen.solvers.subproblem import GradientSteps, LinearSteps
@@ -168,6 +170,17 @@ def test_gradient_descents_join_the_default_mix_where_inequalities_are_many():
     assert 0.45 < result.objective < 0.5539  # the snub cube's is the greatest
     few = {run.move for run in sp.solve(shipped("haverly_pooling"), starts=30).runs}
     assert "slp" in few and "gradient" not in few
+
+
+def test_wide_and_power_yield_to_slp_except_in_a_penalty_search(monkeypatch):
+    def descents(**options):
+        return set(Mix.of(read(corner()).program, Options(**options)).descents)
+
+    assert descents() == {"direct", "loose", "slp"}
+    assert descents(search="penalty") == {"wide", "power", "slp"}
+    assert descents(moves=["wide", "slp"]) == {"wide", "slp"}
+    monkeypatch.setattr(tuning, "HEAVY", 0)
+    assert descents() == {"direct", "loose", "wide", "power"}
 
 
 def test_a_call_that_is_stranded_at_a_centre_of_symmetry_is_left():

@@ -20,6 +20,7 @@ from .task import Move
 class Descent(Move):
     is_penalty: ClassVar[bool] = True  # whether search="penalty" may use it
     is_default: ClassVar[bool] = True  # whether it is in the mix when `moves` is not given
+    yields_to_slp: ClassVar[bool] = False  # whether the automatic mix drops it where slp is in use
     softens_equalities: ClassVar[bool] = False  # with it in the mix, finishes may do so too
 
     def suits(self, program: Program) -> bool:
@@ -82,7 +83,7 @@ class Loose(RoughDescent):
 class Wide(RoughDescent):
     """φ as Expr_if terms, with a band wide enough for Ipopt to see."""
 
-    name = "wide"
+    name, yields_to_slp = "wide", True
 
     def suits(self, program: Program) -> bool:
         return program.penalised_sides > 0 and program.penalty_fill <= tuning.DENSEST_PENALTY
@@ -97,7 +98,7 @@ class Wide(RoughDescent):
 class Power(RoughDescent):
     """The unsmoothed lower-order penalty."""
 
-    name = "power"
+    name, yields_to_slp = "power", True
 
     def suits(self, program: Program) -> bool:
         return program.penalised_sides > 0
@@ -111,7 +112,7 @@ class Power(RoughDescent):
 class Elastic(Power):
     """The same, with the equalities under an ℓ1 penalty."""
 
-    name, softens_equalities = "elastic", True
+    name, yields_to_slp, softens_equalities = "elastic", False, True
 
     def suits(self, program: Program) -> bool:
         return program.sides.equalities > 0

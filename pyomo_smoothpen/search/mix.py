@@ -31,9 +31,7 @@ class Mix:
         defaults = [name for name, is_default in registry.switches().items() if is_default]
         names = options.moves or defaults
         asked = [each for each in registry.DESCENTS if each.name in (options.moves or ())]
-        asked = asked or [
-            each for each in registry.DESCENTS if each.is_default and each.is_usual_for(program)
-        ]
+        asked = asked or _usual_descents(program, options)
         if options.search == "penalty":
             asked = [descent for descent in asked if descent.is_penalty]
         asked_names = [descent.name for descent in asked]
@@ -51,3 +49,11 @@ class Mix:
             finish="band" if all(each.is_penalty for each in descents.values()) else "direct",
             may_soften=any(each.softens_equalities for each in descents.values()),
         )
+
+
+def _usual_descents(program: Program, options: Options) -> list[Descent]:
+    usual = [each for each in registry.DESCENTS if each.is_default and each.is_usual_for(program)]
+    has_slp = any(isinstance(each, SuccessiveLP) and each.suits(program) for each in usual)
+    if options.search == "penalty" or not has_slp:
+        return usual
+    return [each for each in usual if not each.yields_to_slp]
