@@ -67,12 +67,13 @@ def miss(value: float, lower: float | None, upper: float | None) -> float:
 
 
 def violation(model: Any) -> float:
-    """The largest miss of a constraint or bound at the model's values, by Pyomo alone."""
+    """The largest miss of a constraint, bound or integrality at the model's values, by Pyomo."""
     try:
         rows = model.component_data_objects(pyo.Constraint, active=True)
         checks = [(pyo.value(row.body), row.lb, row.ub) for row in rows]
-        variables = model.component_data_objects(pyo.Var)
-        checks += [(v.value, v.lb, v.ub) for v in variables if v.value is not None]
+        variables = [v for v in model.component_data_objects(pyo.Var) if v.value is not None]
+        checks += [(v.value, v.lb, v.ub) for v in variables]
+        checks += [(v.value - round(v.value), 0, 0) for v in variables if v.is_integer()]
         return max(
             math.inf if math.isnan(check[0]) else miss(*check)
             for check in [(0.0, None, None), *checks]

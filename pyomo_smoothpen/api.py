@@ -64,7 +64,7 @@ def solve(
     progress: bool = False,
     **unknown: Never,
 ) -> "results.Result":
-    """Search a continuous model for its best feasible point, with Algorithm (SP).
+    """Search a model for its best feasible point, with Algorithm (SP).
 
     Each stage of the schedule looks, from many starts, for the global minimiser of
     φ = f + q Σ p(g). Bad input raises a SmoothPenError, and leaves the model as it was.

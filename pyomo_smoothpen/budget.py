@@ -44,6 +44,15 @@ class Budget:
         return self.interrupted or self.remaining <= -grace
 
     @contextmanager
+    def ending_by(self, deadline: float) -> Iterator[None]:
+        """An earlier deadline, for one part of the work."""
+        whole, self.deadline = self.deadline, min(self.deadline, deadline)
+        try:
+            yield
+        finally:
+            self.deadline = whole
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Let a signal set the flag, so that the run can end in good order.
 

@@ -62,9 +62,10 @@ def _instance_of(kind: Any, description: str) -> Check:
 
 
 def _move_names() -> Collection[str]:
-    from .moves import registry  # it needs NumPy, which our import does not load
+    from .integer import registry as integer  # these need NumPy, which our import does not load
+    from .moves import registry
 
-    return list(registry.switches())
+    return [*registry.switches(), *integer.switches()]
 
 
 def _moves(name: str, value: Any) -> tuple[str, ...]:
@@ -151,8 +152,8 @@ class Options:
     )
     moves: Collection[str] | None = _declare(
         None,
-        "The descents and the optional samplers to use. If it names no descent, the usual "
-        "descents all stay in use.",
+        "The descents, the optional samplers and the integer moves to use. If it names no "
+        "descent, the usual descents all stay in use, and so it is with the integer moves.",
         _moves,
         str,
         _SOLVE,

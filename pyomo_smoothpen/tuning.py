@@ -312,6 +312,164 @@ GRADIENT_DOUBT = 3  # its estimate of the last f may be off by this many times i
 GRADIENT_OPTIONS = {"maxcor": 25, "ftol": 1e-10, "gtol": 1e-7}  # of L-BFGS-B
 EFFORT_PER_GRADIENT = 0.25  # of one evaluation
 
+# Integer variables: fixing them
+
+WHOLE_DISTANCE = 1e-6  # a bound this close to a whole number counts as that
+NEARLY_WHOLE = 1e-3  # and so does a value of the relaxation
+LARGEST_WHOLE = 1e15  # floats still tell whole numbers apart here
+PROPAGATION_SWEEPS = 25  # over the linear rows,
+PROPAGATION_GAIN = 0.7  # while some range shrinks to this share
+PROPAGATION_MARGIN = 1e-15  # for rounding errors, relative to a row's terms
+CLOSED_RANGE = 1e-10  # in its size: a variable with a narrower range is fixed,
+CONFLICTING_RANGE = 1e-6  # and one whose bounds cross by more cannot be
+DUAL_STEP = 1e-5  # in the variables' sizes: a limit this near may have a multiplier
+STATIONARY = 1e-6  # the share of the gradient that an optimum's multipliers may leave
+LARGEST_BIG_M = 1e6  # in its size: a set's member with a wider range is switched by a product
+BIG_M_MARGIN = 1.001  # any other's big-M is this many times its bound
+
+# The mixed-integer linear programs
+
+CONVEXITY_SAMPLES = 14  # the points at which no tangent of a convex part may overshoot,
+CONVEXITY_TOLERANCE = 1e-9  # by more than this share of the terms;
+CONVEXITY_SHARES = (1e-2, 30.0)  # they are drawn towards 0 by these factors, where less than 1,
+LEAST_DEFINED_SAMPLES = 5  # and the part must be defined at this many
+CUTS = 400  # the samples for cuts, over all convex parts,
+CUTS_PER_PART = (2, 24)  # within this range for each;
+CUT_ROOM = 3  # with the visited points, a part may have this many times as many cuts
+CUT_POINTS = 40  # the visited points that may give one,
+CUT_OPTIMA = 2  # among which are this many of the best optima
+CUT_ERRORS = (1e-5, 2e-3)  # relative: worth a cut at a visited point, and at a sample
+CUT_OVERSHOOT = 1e-6  # relative: a cut that lies this far above its part anywhere is dropped,
+STEEPEST_CUT = 1e5  # and so is a cut or a plane that is this many times as steep as is usual
+CUT_SHARE = 1e-3  # of its steepness: the least size of a cut's row
+BANS = 25  # the most assignments that one program rules out
+WIDEST_ENVELOPE = 1e10  # an operation with a wider range gets its tangent
+STEEPEST_ROOT = 30  # a root that is this many times as steep as its chord gets the chord,
+CHORD_SHARES = (0.02, 0.7)  # to a point this far into its range
+STEEPEST_ENTRY = 1e12  # that HiGHS is given
+WIDEST_MILP_SPAN = 1e4  # in open spans: a wider range counts as none,
+OPEN_MILP_SPANS = 30  # and then a nonlinear variable may travel this far
+COVER_NOISE = 0.1  # the chance that a group of products has its other factors covered
+MILP_OBJECTIVE_SIZE = 1e3  # what the objective is scaled to,
+OBJECTIVE_SHARE_OF_SCALE = 1e-2  # where it counts as at least this
+LEAST_MILP_GAIN = 1e-8  # relative: a point that promises less is not followed up
+MILP_GAP = 2e-5  # at which HiGHS stops,
+ROUGH_MILP_GAP = 1e-3  # or this if the program is only an approximation
+MILP_LOOKS = 400  # the usual limit; HiGHS looks once at each node, and at each round of cuts
+USUAL_MILP_ENTRIES = 3000  # a larger program gets fewer looks in proportion,
+LEAST_LOOKS_SHARE = 0.25  # down to this share
+MILP_SHARE_OF_TIME = 0.12  # the usual limit in what is left of a time limit,
+MOST_MILP_SHARE_OF_TIME = 0.7  # which patience raises no further than this,
+LEAST_MILP_SECONDS = 0.3  # and the least
+FRESH_PATIENCE = 0.6  # the share of that limit for a step from the relaxation
+LINEAR_PATIENCE = 100  # its multiple for a linear model, if there is no time limit
+PATIENCE_GROWTH = 1.5  # while nothing is feasible, after each program that gives no point,
+MOST_MILP_PATIENCE = 8.0  # up to this
+PATIENT_EFFORT = 8000  # beyond this effort without a new best value, it grows with the root
+WHOLE_MILP_OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-9}
+# HiGHS's defaults aim at a proof. These reach good points in a tenth of a second more often.
+MILP_OPTIONS = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+FEW_CUTS = {"mip_pool_soft_limit": 1, "mip_pool_age_limit": 1, "mip_lp_age_limit": 1}
+FEW_CUTS_CHANCE = 0.7
+NO_SUB_MILPS = {
+    f"mip_heuristic_run_{each}": False for each in ("rins", "rens", "root_reduced_cost")
+}
+SUB_MILP_CHANCE = 0.1
+
+# The integer moves
+
+TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the step bound, in spans,
+COVER_RADIUS_DECADES = (-2, -0.7)  # that of a cover,
+HOLDING_CHANCE = 0.5  # unless it is 0,
+ENVELOPE_RADIUS_DECADES = (-1.5, -0.3)  # and that of an envelope,
+NEAR_ENVELOPE_CHANCE = 0.6  # if it has one,
+COVERED_ENVELOPE_CHANCE = 0.7  # which may bind a cover only
+TANGENT_WEIGHT_DECADES = (0.3, 2.5)  # the penalty weight of the rows that tangents stand for,
+HARD_TANGENT_CHANCE = 0.5  # unless they are hard
+BAN_CHANCE = 0.5  # that a step on tangents must leave its assignment, even for a worse one
+TANGENT_STEPS = 4  # the most that follow a relaxation,
+FRESH_COVER_CHANCE = 0.3  # each of which may bind a cover only;
+NARROW_CHANCE = 0.4  # the first may only round
+NARROW_SHARES = (0.5, 1.3)  # this share of the integer variables
+PROPOSALS = 3  # the most points of one program that are completed,
+PROPOSALS_SHARE = 0.5  # while that has cost less than this share of it
+DIVE_SOLVES = 8  # the most relaxations in a dive,
+DIVE_NOISE = 0.2  # which fixes first the variables that are nearest to whole, up to this noise,
+LOST_DIVE = 1e-3  # and ends at this infeasibility
+SINGLE_FLIP_CHANCE = 0.6  # that a flip changes no further variable
+FLIP_ATTEMPTS = 10  # to find a new assignment that meets the linear rows,
+MENDING_BLOCKS = 30  # each fixing at most this many blocks of variables
+STEP_FROM_BEST = 0.6  # the chance that a move begins at the best optimum, or else at the next
+RECENT_POINTS = 3  # at which it may begin, while nothing is feasible
+VISITED = 80  # the points that are remembered,
+VISITED_NUMBERS = 400_000  # with no more numbers than this
+# Each move's prior share of the effort, and what differs where `outer` is in use.
+INTEGER_SHARES = {"outer": 4, "tabu": 4, "relax": 1.3, "flip": 0.4, "resample": 0.4, "dive": 0.3}
+CONVEX_SHARES = {"relax": 0.5}
+EFFORT_PER_REWARD = 2000  # before a move has shown its own
+UNTRIED_PLAY = (0.3, 150)  # a move counts as having had this many plays of this effort
+COMPLETION_PRIORS = {"direct": 10, "slp": 10, "gradient": 0.1}
+CONVEX_COMPLETION_PRIORS = {"direct": 100, "gradient": 0.1}
+
+# Neighbourhoods
+
+FREEDOM_GROWTH = 1.15  # of the share that is free, after one that HiGHS has exhausted,
+FREEDOM_SHRINKING = 0.6  # and after any other
+INFEASIBLE_FREEDOM = (0.3, 2.0)  # that share around an infeasible point, where less than 1
+LEAST_FREE = 2  # of the integer variables
+RELEASE_CHANCE = 0.25  # that only variables which are on are fixed
+GUIDED_CHANCE = 0.3  # or else, that those are free in which another point differs,
+GUIDE_DISTANCE = 0.1  # by more than this;
+RELAXED_GUIDES = 2  # the relaxation counts as this many of those points
+RELATED_CHANCE = 0.75  # that the free variables are those which a random walk reaches,
+WALK_SEEDS = 4  # from up to this many variables,
+WALK_STEPS = 6  # in this many steps,
+WALK_DECAY = 0.5  # each of which counts this much less,
+WALK_EASE = (0.3, 1.0)  # along links of uneven ease
+
+# The tabu search
+
+BYSTANDER_SHARE = 0.1  # it needs no more continuous variables than this for each integer one
+QUADRATIC_PAIRS = 50  # up to this many integer variables, any two may change together,
+BULK_PAIRS = 10  # or this many if the merit is not quadratic;
+MOST_EXCHANGES = 30_000  # otherwise up to this many pairs that share an equality,
+LEAST_CAPACITY_TERMS = 5  # or if there is none, an inequality with this many terms
+DENSEST_HESSIAN = 2000  # the most variables of a merit that counts as quadratic
+FLIP_NUMBERS = 60_000  # divided by the size, gives the flips that are evaluated on the tape,
+BULK_FLIPS = (4, 400)  # within this range
+FLIP_TOLERANCE = 1e-9  # in what one flip changes: a row holds if it is violated by less
+KICK_ROOTS = (0.05, 0.8)  # the root of the share of the variables that change at the start
+TENURE_SHARES = (0.1, 1.0)  # of the longest time for which a flip may not be undone
+TABU_WEIGHT_DECADES = (-0.5, 0.7)  # the first weight of a row, in usual gains,
+TABU_GROWTH = 1.1  # which grows this much at each step that violates it,
+TABU_DECAY = 0.98  # and falls this much at each that violates none
+TABU_EFFORT = 300  # of one search,
+TABU_STEPS_PER_VARIABLE = 20  # or this many steps
+
+# Effort with integer variables, and stopping when there is no budget
+
+EFFORT_PER_SECOND = 1400  # under a time limit, the clock gives the effort
+EFFORT_PER_RUN = 3  # what any run costs
+EFFORT_OF_FIXING = 6  # what fixing the integer variables costs, and measuring the end,
+SIZE_PER_FIXING_EFFORT = 500  # plus one unit for this much size,
+SIZE_PER_BUILDING_EFFORT = 150  # and one for this much of what Ipopt is left with
+SIZE_PER_PROPAGATION_EFFORT = 5000  # of one propagation of bounds
+MILP_EFFORTS = (30, 8e-3, 0.1, 0.055, 2.5e-5)  # once; a nonzero; a look; a pivot; one of each
+QUADRATIC_FLIP_EFFORTS = (0.06, 8e-6, 4e-6)  # of a step: once; a flip; a row that it touches
+BULK_FLIP_EFFORTS = (0.3, 6e-5, 4e-6)  # once; a unit of size; that for each flip
+INTEGER_CEILING_EFFORT = 6000  # no start begins beyond it,
+INTEGER_CEILING_WORK = 1000  # unless that is less work than this
+INTEGER_IDLE_EFFORT = 2500  # since the last new best value
+INTEGER_PATIENCE = 60  # runs without one,
+SETTLED_PATIENCE = 4  # or this many once outer approximation has found nothing better anywhere
+INTEGER_INFEASIBLE_RUNS = 150  # while nothing is feasible
+
 # Unboundedness
 
 POLE = 1e50  # in its units, an objective this low is looked into
@@ -391,6 +549,7 @@ UNEVENNESS = 0.4  # later ones vary their logarithms this much, and so reach oth
 TIE_BREAK = 1e-6  # equal weights are varied this much, or rounding would choose between rows
 INSISTENCE = 30.0  # in a swap, the weight of the row to win back, against the heaviest
 SWAP_DISCOUNT = 0.3  # and the share of their weight that the other relaxed rows keep
+REACH_MARGIN = 10  # with integer variables, a row may give way this much more than at any sample
 # The share of a time limit by which each part ends. The last optimisation gets the rest.
 HARD_ROWS_UNTIL = 0.3
 FRESH_SETS_UNTIL = 0.25

@@ -19,6 +19,7 @@ from .helpers import MODELS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
+    "choose_equipment": "with reactor B",
     "paper_figure": "8.0e-06 wide",
     "paper_tables": "(2.329520, 3.178493)",
     "repair_blending": "feasible = True",

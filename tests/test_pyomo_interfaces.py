@@ -190,7 +190,7 @@ def test_our_import_loads_nothing_heavy():
 def test_the_legacy_solver_is_an_optsolver():
     with pyo.SolverFactory("smoothpen") as solver:
         assert isinstance(solver, OptSolver) and solver.name == "smoothpen"
-        assert solver.has_capability("linear") and not solver.has_capability("integer")
+        assert all(map(solver.has_capability, ["linear", "integer", "sos1", "sos2"]))
 
 
 def test_legacy_results_pickle_whatever_rules_built_the_model():

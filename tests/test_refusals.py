@@ -39,12 +39,6 @@ def logic(m):
     m.culprit = pyo.LogicalConstraint(expr=m.b)
 
 
-@fault("products")
-def special_ordered_set(m):
-    m.y = pyo.Var([1, 2], bounds=(0, 1))
-    m.culprit = pyo.SOSConstraint(var=m.y, sos=1)
-
-
 @fault("dae.collocation")
 def derivative(m):
     m.t = dae.ContinuousSet(bounds=(0, 1))
@@ -129,11 +123,21 @@ def test_something_that_is_no_concrete_model(model, remedy, job):
         job(model())
 
 
-def test_a_free_discrete_variable():
+@pytest.mark.parametrize("job", [sp.solve, sp.compare, sp.repair])
+@pytest.mark.parametrize(
+    ("domain", "bounds", "reason"),
+    [
+        (pyo.Integers, (0.2, 0.8), "no whole number between its bounds, 0.2 and 0.8"),
+        (pyo.Binary, (0.5, 0.9), "no whole number"),
+        (pyo.PositiveIntegers, (None, 0.5), "crossed"),
+        (pyo.RangeSet(0, 10, 2), (None, None), "weighted sum"),
+    ],
+)
+def test_a_discrete_variable_that_cannot_be_searched(domain, bounds, reason, job):
     model = one_limit()
-    model.x.domain = pyo.Integers
-    with pytest.raises(sp.ModelError, match=r"'x'.*relax_integer_vars"):
-        sp.solve(model)
+    model.x.domain, model.x.bounds = domain, bounds
+    with pytest.raises(sp.ModelError, match=f"'x'.*{reason}"):
+        job(model)
 
 
 def test_a_variable_fixed_outside_its_bounds():

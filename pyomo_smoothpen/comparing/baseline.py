@@ -5,32 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import tuning
+from ..integer.rounding import Round
 from ..moves.descents import Direct
+from ..moves.integer_plan import IntegerPlan
 from ..moves.ipopt_call import IpoptCall
 from ..moves.samplers import Even
 from ..moves.task import Move, Task
 from ..program.tape import Array
 from ..search.findings import Findings
 from ..search.multistart import Multistart
+from ..solvers.subproblem import FULL_ITERATIONS
 
 
 def direct_multistart(search: Multistart) -> Findings:
-    """Ipopt's own call, then Ipopt as it comes from the user's points and from Sobol points."""
+    """Ipopt's own call, then Ipopt as it comes from the user's points and from Sobol points.
+
+    With integer variables, each start is relaxed, rounded, fixed and solved again.
+    """
     call, (from_model, *given) = search.brief.hints.call, search.users_points
     sampling = search.sampling
+    integer = IntegerPlan(Direct.name) if search.brief.program.integers else None
+    move = Round() if integer else Direct()
 
     def task(move: Move, origin: str, x: Array) -> Task:
-        return Task(move, origin, search.plan(x, tuning.MULTISTART_ITERATIONS, rescales=False))
+        max_iter = FULL_ITERATIONS if integer and origin == "user" else tuning.MULTISTART_ITERATIONS
+        return Task(move, origin, search.plan(x, max_iter, rescales=False, integer=integer))
 
     def run() -> None:
-        assert call is not None
         search.state.starts = len(search.users_points)
-        search.submit(task(IpoptCall(call()), "user", from_model))
-        search.submit(*(task(Direct(), "given", x) for x in given))
+        search.submit(task(IpoptCall(call()) if call else move, "user", from_model))
+        search.submit(*(task(move, "given", x) for x in given))
         if search.can_wait:
             search.wait()
         cubes = _sobol_points(search.brief.program.variables, search.brief.options.seed)
-        search.explore(lambda: task(Direct(), "sobol", Even().place(sampling, next(cubes))), 1.0)
+        search.explore(lambda: task(move, "sobol", Even().place(sampling, next(cubes))), 1.0)
 
     return Findings.of(search, search.run(run), stages=[])
 

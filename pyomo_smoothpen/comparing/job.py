@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .. import tuning
 from ..budget import Budget
 from ..model.problem import Problem
@@ -47,9 +49,8 @@ def compare_methods(model: Any, options: Options) -> Comparison:
     rows = [
         replace(row, hits=_hits(problem, row, point, leaders, tolerance)) for row, point in entries
     ]
-    return replace(
-        comparison, verdict=verdict_of(rows, best, problem.program.objective_unit), rows=tuple(rows)
-    )
+    verdict = verdict_of(rows, best, problem.program.objective_unit, problem.is_mixed)
+    return replace(comparison, verdict=verdict, rows=tuple(rows))
 
 
 def _warm_up(setup: Setup) -> None:
@@ -60,8 +61,10 @@ def _warm_up(setup: Setup) -> None:
         from ..solvers.embedded import load_libraries
 
         load_libraries()
-    assert setup.hints.call is not None
-    setup.hints.call()
+    if setup.hints.call is not None:
+        setup.hints.call()
+    if setup.problem.is_mixed:
+        from ..solvers import mixed_step  # noqa: F401
 
 
 def _entries(setup: Setup, options: Options) -> Iterator[_Entry]:
@@ -104,11 +107,17 @@ def _peer_entry(setup: Setup, name: str, time_limit: float | None) -> _Entry:
         return _Entry(
             ComparisonRow(name, "missing" if answer.seconds is None else "failed", **facts)
         )
-    x = judging.without_relaxation(setup.problem.program, answer.x, setup.settings.tolerance)
-    if x is not answer.x:
-        moved = "Its point was just outside its limits, and was moved back onto them."
-        facts["message"] = f"{answer.message} {moved}".strip()
-    return _judged(setup, name, Point(setup.outline, x), answer.converged, solves=1, **facts)
+    program, notes = setup.problem.program, [answer.message]
+    whole = program.rounded(answer.x)
+    is_fractional = np.abs(whole - answer.x).max(initial=0.0) > tuning.NEARLY_WHOLE
+    if is_fractional:
+        notes.append("It left integer variables fractional, and they were rounded.")
+    x = judging.without_relaxation(program, whole, setup.settings.tolerance)
+    if x is not whole:
+        notes.append("Its point was just outside its limits, and was moved back onto them.")
+    facts["message"] = " ".join(notes).strip()
+    converged = answer.converged and not is_fractional
+    return _judged(setup, name, Point(setup.outline, x), converged, solves=1, **facts)
 
 
 def _judged(setup: Setup, method: str, point: Point, converged: bool, **facts: Any) -> _Entry:

@@ -3,9 +3,14 @@
 from ..results import ComparisonRow
 from . import judging
 
+_BASELINE = "the direct baseline (relax, round, fix and solve)"
+
 
 def verdict_of(
-    rows: list[ComparisonRow], best: ComparisonRow | None, objective_unit: float = 1.0
+    rows: list[ComparisonRow],
+    best: ComparisonRow | None,
+    objective_unit: float = 1.0,
+    is_mixed: bool = False,
 ) -> str:
     direct, multistart, penalty, default = own = rows[:4]
     if any(row.status == "skipped" for row in own):
@@ -26,6 +31,16 @@ def verdict_of(
 
     if not any(row.hits for row in own):
         return f"{best.method} won with {value}; our four methods {outcome(*own)}."
+    if is_mixed:
+        # Both searches use HiGHS, so a win is not the penalty's alone.
+        if not direct.hits and not multistart.hits:
+            lost = outcome(direct, multistart)
+            return f"The search helped: it reached {value}, where {_BASELINE} {lost}."
+        if not (penalty.hits or default.hits):
+            lost = outcome(penalty, default)
+            return f"{_BASELINE.capitalize()} won with {value}; the search {lost}."
+        starts = "one start" if direct.hits else "many starts, though not from one"
+        return f"A tie: the search reached {value}, and so did {_BASELINE} from {starts}."
     if not direct.hits and not multistart.hits:
         if penalty.hits:
             return (

@@ -52,7 +52,7 @@ def _set_bound(variable: Any, side: str, limit: float | None) -> Undo:
     # The raw bounds keep their Params, and the bound may come from the domain instead.
     saved = variable.domain, variable._lb, variable._ub
     lower, upper = variable.bounds
-    variable.domain = pyo.Reals
+    variable.domain = pyo.Integers if variable.is_integer() else pyo.Reals
     variable.bounds = (limit, upper) if side == "lower" else (lower, limit)
 
     def restore() -> None:

@@ -10,15 +10,15 @@ from pyomo.core.kernel.base import ICategorizedObject
 
 from ..errors import ModelError
 
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
-_GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first, and fix the binaries."
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+_WHOLE = 1e-9  # a bound this close to a whole number, such as 0.3 / 0.1, stands for it
+_GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
 _DAE = "Discretise it first, with TransformationFactory('dae.collocation')."
 _REMEDIES = {
     "Disjunct": _GDP,
     "Disjunction": _GDP,
     "Complementarity": "Apply TransformationFactory('mpec.simple_nonlinear') first.",
     "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first.",
-    "SOSConstraint": "Deactivate it, or write it as products such as x[i] * x[j] == 0.",
     "DerivativeVar": _DAE,
     "Integral": _DAE,
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
@@ -137,6 +137,34 @@ def variable_limits(variable: Any) -> tuple[float, float]:
         # Pyomo's own message does not name the Param at fault. Its raw bounds lead there.
         lower, upper = variable._lb, variable._ub
     return limits(variable, lower, upper)
+
+
+def check_integer(variable: Any) -> None:
+    """Refuse a discrete variable of any other kind."""
+    if not variable.is_numeric_type():
+        raise ModelError(
+            f"BooleanVar {variable.name!r} is used as a number. Fix it, or use a Var with "
+            "domain=Binary in its place."
+        )
+    if not variable.is_integer():
+        raise ModelError(
+            f"Variable {variable.name!r} has a domain that is neither an interval nor a run of "
+            "whole numbers. Give each of its values a Binary, make those add up to 1, and let "
+            "it equal their weighted sum."
+        )
+
+
+def whole_limits(variable: Any) -> tuple[float, float]:
+    """The least and the largest value of an integer variable."""
+    low, high = variable_limits(variable)
+    least = math.ceil(low - _WHOLE) if math.isfinite(low) else low
+    most = math.floor(high + _WHOLE) if math.isfinite(high) else high
+    if least > most:
+        raise ModelError(
+            f"Integer variable {variable.name!r} has no whole number between its bounds, "
+            f"{low:g} and {high:g}. Widen them, or make it continuous."
+        )
+    return least, most
 
 
 def bounded_body(constraint: Any) -> tuple[Any, Any, Any]:

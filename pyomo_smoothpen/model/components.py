@@ -12,7 +12,9 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import ModelError
 from ..program.tape import Array
+from .special_sets import is_special_set
 
+ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint)
 _SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 # From a suffix's name to its values, by row for "dual" and by column for the others.
@@ -59,7 +61,8 @@ class Components:
 
     def owners_and_values(self, suffix: str, values: SuffixValues) -> list[tuple[Any, float]]:
         owners = self.constraints if suffix == "dual" else self.variables
-        return [(owners[i], value) for i, value in values(suffix).items() if owners[i] is not None]
+        pairs = [(owners[i], value) for i, value in values(suffix).items()]
+        return [pair for pair in pairs if pair[0] is not None and not is_special_set(pair[0])]
 
 
 def find_all(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:

@@ -1,7 +1,7 @@
 """The user's start points and sampling box, as arrays."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,12 @@ class Hints:
     box_upper: Array
     # Gives the direct Ipopt call that the search must at least equal. That takes time.
     call: Callable[[], PlainCall] | None = None
+
+    def from_points(self, start: Array, points: list[Array]) -> "Hints":
+        """With these, which may have further columns. The box leaves those open."""
+        further = np.full(len(start) - len(self.start), np.nan)
+        lower, upper = np.r_[self.box_lower, further], np.r_[self.box_upper, further]
+        return replace(self, start=start, points=points, box_lower=lower, box_upper=upper)
 
 
 def read_hints(problem: Problem, start_points: Any = None, sample_box: Any = None) -> Hints:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,10 @@ from ..program.candidate import Candidate, Multipliers
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.program import Program
 from ..program.scaling import UsersFactors, scaled, without_idle_limits
+from ..program.special_sets import SpecialSet
 from ..program.tape import Array
-from . import checks, selection
-from .components import Components
+from . import checks, selection, special_sets
+from .components import ROW_TYPES, Components
 from .recorder import Recorder
 
 
@@ -40,6 +42,15 @@ class Problem(Components):
     def sense(self) -> float:
         """1 when minimising, −1 when maximising. The program's f is the objective times this."""
         return _sense(self.objective)
+
+    @cached_property
+    def special_sets(self) -> list[SpecialSet]:
+        return special_sets.special_sets(self.constraints, self.column)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has discrete choices."""
+        return bool(self.program.integers or self.special_sets)
 
     def measured(self, point: Candidate) -> Candidate:
         return self.measure(point.x, point.converged, point.multipliers)
@@ -89,7 +100,7 @@ def read(
     checks.check_structure(model)
     objective = checks.active_objective(model)
     with PauseGC():
-        active = model.component_data_objects(pyo.Constraint, active=True)
+        active = model.component_data_objects(ROW_TYPES, active=True)
         constraints = list(active if order is None else order.constraints)
         row_weights = selection.penalty_weights(model, constraints, targets, weights)
         recorder = Recorder(heartbeat)
@@ -98,13 +109,20 @@ def read(
         expression = 0.0 if objective is None else objective.expr
         outputs = [recorder.record(objective, expression, _sense(objective))]
         bodies, row_limits = [], []
-        for constraint in constraints:
-            lower, body, upper = checks.bounded_body(constraint)
+        for row, constraint in enumerate(constraints):
+            if special_sets.is_special_set(constraint):
+                lower, body, upper = 0.0, special_sets.body_of(constraint), 0.0
+                row_weights[row] = 0.0
+            else:
+                lower, body, upper = checks.bounded_body(constraint)
             row_limits.append(checks.limits(constraint, lower, upper))
             outputs.append(recorder.record(constraint, body))
             bodies.append(body)
         variables = recorder.variables
+        integers = recorder.integers
         bounds = [checks.variable_limits(variable) for variable in variables]
+        for column in integers:
+            bounds[column] = checks.whole_limits(variables[column])
         tape, nodes = recorder.finish(outputs)
         factors = _scaling_factors(model, [objective, *constraints, *variables])
     lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
@@ -126,6 +144,7 @@ def read(
         least_size=np.full(len(constraints), np.inf),
         x_unit=np.ones(len(variables)),
         x_reach=np.ones(len(variables)),
+        integers=tuple(integers),
     )
     start = np.array([variable.value for variable in variables], dtype=float)
     start[np.isinf(start)] = np.nan

@@ -21,6 +21,7 @@ class Recorder(TapeBuilder):
     def __init__(self, heartbeat: Callable[[], None]) -> None:
         super().__init__(heartbeat)
         self.variables: list[Any] = []
+        self.integers: list[int] = []  # positions among the variables
         self._seen: dict[int, Value] = {}
         self._alive: list[Any] = []  # ids in _seen are valid only while their objects live
         self._handlers: dict[type, Callable[[Any, list[Value]], Value] | None] = {}
@@ -78,11 +79,9 @@ class Recorder(TapeBuilder):
         if type(leaf).__name__ == "NonNumericValue":
             return leaf.value
         if leaf.is_variable_type() and not leaf.fixed:
-            if not leaf.is_numeric_type() or not leaf.is_continuous():
-                raise ModelError(
-                    f"Variable {leaf.name!r} is discrete, and Ipopt solves continuous models only. "
-                    "Fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
-                )
+            if not (leaf.is_numeric_type() and leaf.is_continuous()):
+                checks.check_integer(leaf)
+                self.integers.append(len(self.variables))
             self.variables.append(leaf)
             value = self.variable()
         elif leaf.is_parameter_type() and isinstance(leaf(exception=False), str):

@@ -13,10 +13,12 @@ from ..program.program import Program
 from ..program.projection import is_almost_feasible, made_exact
 from ..program.tape import Array
 from ..smoothing import Smoothing
-from ..solvers.interface import LocalSolver, Outcome, Status, Watch
+from ..solvers.factory import LazySolver
+from ..solvers.interface import Outcome, Status, Watch
 from ..solvers.ipopt_settings import IpoptSettings
 from ..solvers.subproblem import FULL_ITERATIONS, Preset, Subproblem
 from . import subproblems
+from .integer_plan import IntegerPlan, IntegerReport
 from .scales import Scales, scales_near
 
 # So close to a bound, Ipopt may move the bound itself. The second preset keeps further away.
@@ -25,7 +27,7 @@ MENDING_PRESETS: tuple[Preset, ...] = ("polish", "interior")
 
 @dataclass(frozen=True)
 class KnownOptimum:
-    x: Array
+    x: Array  # empty for one with other values of the integer variables
     f: float
 
 
@@ -44,6 +46,8 @@ class Plan:
     known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
     best: float = math.inf  # the f of the best feasible point so far, converged or not
     most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
+    probes: bool = True  # whether an end that ran far out is tested for unboundedness
+    integer: IntegerPlan | None = None
 
 
 @dataclass
@@ -59,6 +63,7 @@ class Report:
     seconds: float = 0.0
     error: str | None = None
     cut_call: bool = False  # whether a limit of ours ended Ipopt's own call
+    integer: IntegerReport | None = None
 
 
 class LocalSearch:
@@ -67,7 +72,7 @@ class LocalSearch:
     def __init__(
         self,
         program: Program,
-        solver: LocalSolver,
+        solver: LazySolver,
         settings: IpoptSettings,
         plan: Plan,
         budget: Budget,
@@ -76,12 +81,15 @@ class LocalSearch:
         self.tolerance = settings.tolerance
         self.rng = np.random.default_rng(plan.seed)
         self.report = Report()
-        self._solver = solver
+        self.solver = solver
 
     @property
     def work_left(self) -> float:
         most = self.plan.most_work
         return math.inf if most is None else most - self.report.work
+
+    def add_effort(self, effort: float) -> None:
+        self.report.work += effort / self.program.effort_per_iteration
 
     def scales_near(self, x: Array, is_close_up: bool = False) -> Scales:
         program = self.program
@@ -95,7 +103,7 @@ class LocalSearch:
         if subproblem.call is None and subproblem.steps is None and subproblem.preset != "polish":
             allowed = max(min(self.work_left, subproblem.max_iter), 0)
             subproblem = replace(subproblem, max_iter=int(allowed))
-        outcome = self._solver.solve(subproblem, self.budget, watch)
+        outcome = self.solver.solve(subproblem, self.budget, watch)
         report.status, report.error = outcome.status, outcome.fault
         report.iterations += outcome.iterations
         report.work += outcome.iterations if outcome.work is None else outcome.work
@@ -137,7 +145,7 @@ class LocalSearch:
         close = [
             known.x
             for known in self.plan.known
-            if abs(program.value_gap(f, known.f)) < tuning.KNOWN_VALUE
+            if len(known.x) and abs(program.value_gap(f, known.f)) < tuning.KNOWN_VALUE
         ]
         return bool(close) and distances(program, x, np.array(close)).min() < tuning.KNOWN_PLACE
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import tuning
 from ..program.candidate import Candidate
+from ..program.program import Program
 from ..program.projection import made_exact
 from ..program.tape import Array, Mask
 from . import subproblems
@@ -17,7 +18,8 @@ def probe(local: LocalSearch) -> None:
     """Set the report's status to "unbounded" if it is so. Drop an end that merely diverged."""
     program, report = local.program, local.report
     end, status = report.end, report.status
-    if end is None or status in ("stopped", "known", "infeasible", "unpromising"):
+    is_moot = status in ("stopped", "known", "infeasible", "unpromising")
+    if end is None or is_moot or not local.plan.probes:
         return
     open_ended = np.isinf(np.where(end.x > 0, program.x_upper, program.x_lower))
     reach = subproblems.size_of(end.x * open_ended, program.x_factor)
@@ -60,9 +62,6 @@ def _follow_outwards(
     """Minimise f in growing boxes. Returns whether it kept falling, or else any minimum found."""
     program = local.program
     values: list[float] = []
-    data = np.abs(np.r_[program.lower, program.upper, program.tape.constant_terms()])
-    # Beyond every number in the model, a solver's failure no longer hides a constraint.
-    beyond_data = tuning.PROBE_GROWTH * data[np.isfinite(data)].max(initial=1.0)
     radius = tuning.FAR
     while radius <= tuning.HORIZON:
         stretch = radius / max(subproblems.size_of(x * open_ended, program.x_factor), 1.0)
@@ -71,10 +70,10 @@ def _follow_outwards(
         if not reach > tuning.PROBE_REACH * radius:
             return False, point if point.converged and local.is_feasible(point) else None
         if not local.is_feasible(point):
-            is_beyond = np.abs(x * open_ended).max() > beyond_data
-            return is_beyond and _keeps_falling(values, program.objective_unit), None
+            is_beyond = np.abs(x * open_ended).max() > beyond_data(program)
+            return is_beyond and keeps_falling(values, program.objective_unit), None
         x, values, radius = point.x, [*values, point.f], radius * tuning.PROBE_GROWTH
-    return _keeps_falling(values, program.objective_unit), None
+    return keeps_falling(values, program.objective_unit), None
 
 
 def _minimum_in_box(local: LocalSearch, start: Array, radius: float) -> Candidate:
@@ -91,7 +90,13 @@ def _minimum_in_box(local: LocalSearch, start: Array, radius: float) -> Candidat
     return made_exact(program, point, local.budget)
 
 
-def _keeps_falling(values: list[float], unit: float) -> bool:
+def beyond_data(program: Program) -> float:
+    """Beyond every number in the model, a solver's failure no longer hides a constraint."""
+    data = np.abs(np.r_[program.lower, program.upper, program.tape.constant_terms()])
+    return float(tuning.PROBE_GROWTH * data[np.isfinite(data)].max(initial=1.0))
+
+
+def keeps_falling(values: list[float], unit: float) -> bool:
     """Whether each box gained about as much as the one before, or more."""
     gains = -np.diff(values)
     if len(gains) < 2 or not gains[0] > tuning.PROBE_FALL * max(unit, abs(values[0])):

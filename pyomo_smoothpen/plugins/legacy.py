@@ -38,7 +38,8 @@ class LegacySolver(OptSolver):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(type="smoothpen")
-        for capability in ("linear", "quadratic_objective", "quadratic_constraint"):
+        discrete = ("integer", "sos1", "sos2")
+        for capability in ("linear", "quadratic_objective", "quadratic_constraint", *discrete):
             self._capabilities[capability] = True
         # Nothing is checked yet: the factory would turn an exception into a logged warning.
         for layer in _layers(keywords):

@@ -38,7 +38,7 @@ class Candidate:
         converged: bool = False,
         multipliers: Multipliers | None = None,
     ) -> "Candidate":
-        x = program.clip(x)  # Ipopt relaxes bounds a little
+        x = program.rounded(program.clip(x))  # Ipopt relaxes bounds a little
         f, rows = program.evaluate(x[None])
         return cls.measured(program, x, float(f[0]), rows[0], converged, multipliers)
 
@@ -85,11 +85,16 @@ def credible(program: Program, worth: float, f: float) -> float:
 
 
 def distances(program: Program, x: Array, others: Array) -> Array:
-    """From x to each row of `others`: the largest relative difference in any variable."""
+    """From x to each row of `others`: the largest relative difference in any variable.
+
+    Another value of an integer variable is far away, however large both are.
+    """
     unit = (
         np.clip((program.x_upper - program.x_lower) * program.x_factor, 1e-12, 1) / program.x_factor
     )
     size = np.maximum(np.abs(x), np.abs(others)) + unit
+    if program.integers:
+        size = np.where(program.is_integer, 1.0, size)
     return np.asarray((np.abs(others - x) / size).max(axis=-1, initial=0.0))
 
 

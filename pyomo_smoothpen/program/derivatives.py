@@ -15,7 +15,7 @@ from .. import tuning
 from .tape import COMPARISONS, Array, External, Indices, Layer, Tape
 
 # From an operation's value y and its operands to its derivative in each operand.
-_PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
+PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "mul": lambda y, a, b: (b, a),
     "div": lambda y, a, b: (1 / b, -y / b),
     "pow": lambda y, a, b: (b * a ** (b - 1), np.where(y == 0, 0.0, y * np.log(a))),
@@ -94,10 +94,14 @@ class Jacobian:
 
     def tangents(self, x: Array) -> tuple[Array, Array]:
         """The outputs, with NaN for an undefined one, and the entries, with 0."""
-        values = self._tape.values(x[:, None])[:, 0]
-        outputs, entries = values[self._output_nodes], self._entries_from(values)
+        outputs, entries = self.tangents_or_nan(x)
         outputs[np.isinf(outputs)], entries[~np.isfinite(entries)] = np.nan, 0.0
         return outputs, entries
+
+    def tangents_or_nan(self, x: Array) -> tuple[Array, Array]:
+        """The same, where whatever is undefined is not finite."""
+        values = self._tape.values(x[:, None])[:, 0]
+        return values[self._output_nodes], self._entries_from(values)
 
     def _entries_from(self, values: Array) -> Array:
         slopes = np.ones(self._entries)
@@ -142,4 +146,4 @@ def partials(layer: Layer, values: Array) -> Array:
     operands = [values[operand] for operand in layer.operands]
     if isinstance(layer.operation, External):
         return layer.operation.slopes(*operands).T.ravel()
-    return np.concatenate(_PARTIALS[layer.operation](values[layer.start : layer.stop], *operands))
+    return np.concatenate(PARTIALS[layer.operation](values[layer.start : layer.stop], *operands))

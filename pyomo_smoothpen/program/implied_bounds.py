@@ -1,35 +1,72 @@
-"""The bounds that a program's linear rows imply, for all rows at once."""
+"""The bounds that linear rows imply, for all rows at once."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import tuning
 from .least_norm import Linearisation
 from .program import Program
-from .tape import Array
+from .tape import Array, Indices, Mask
+
+
+class Bounds(NamedTuple):
+    lower: Array
+    upper: Array
+
+
+class LinearRows(NamedTuple):
+    """lower ≤ A x ≤ upper, with an entry of A for each of `rows`, `columns` and `slopes`."""
+
+    rows: Indices
+    columns: Indices
+    slopes: Array  # none is 0
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, program: Program) -> "LinearRows":
+        """The program's linear rows. The others have no entries."""
+        linear = Linearisation.at(program.derivatives, program.clip(np.zeros(program.variables)))
+        chosen = program.is_linear_row[linear.rows] & (linear.slopes != 0)
+        constants = program.tape.constant_terms()[program.outputs[1:]]
+        entries = linear.rows[chosen], linear.columns[chosen], linear.slopes[chosen]
+        return cls(*entries, program.lower - constants, program.upper - constants)
+
+    def terms(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The least and the most that each entry can add to its row."""
+        ends = self.slopes * lower[self.columns], self.slopes * upper[self.columns]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def narrowed(self, lower: Array, upper: Array, margin: float = 0.0) -> Bounds:
+        """One sweep. Each limit is widened by `margin` times the size of the row's terms."""
+        rows, slopes = self.rows, self.slopes
+
+        def of_others(terms: Array, infinity: float) -> Array:
+            is_open = np.isinf(terms)
+            finite = np.where(is_open, 0.0, terms)
+            total = np.bincount(rows, finite)
+            if margin:
+                total = total + np.copysign(margin, infinity) * np.bincount(rows, np.abs(finite))
+            others_are_open = np.bincount(rows, is_open)[rows] > is_open
+            return np.where(others_are_open, infinity, total[rows] - finite)
+
+        least, most = self.terms(lower, upper)
+        floor = self.lower[rows] - of_others(most, np.inf)
+        ends = np.array([floor, self.upper[rows] - of_others(least, -np.inf)])
+        low, high = np.where(slopes > 0, ends, ends[::-1]) / slopes
+        lower, upper = lower.copy(), upper.copy()
+        np.fmax.at(lower, self.columns, low)
+        np.fmin.at(upper, self.columns, high)
+        return Bounds(lower, upper)
 
 
 def implied_bounds(program: Program, lower: Array, upper: Array) -> tuple[Array, Array]:
     """These bounds, narrowed. A variable keeps its own where the rows contradict each other."""
-    linear = Linearisation.at(program.derivatives, program.clip(np.zeros(program.variables)))
-    chosen = program.is_linear_row[linear.rows] & (linear.slopes != 0)
-    rows, columns, slopes = linear.rows[chosen], linear.columns[chosen], linear.slopes[chosen]
-    constants = program.tape.constant_terms()[program.outputs[1:]]
-    floor, ceiling = (program.lower - constants)[rows], (program.upper - constants)[rows]
-
-    def of_others(terms: Array, infinity: float) -> Array:
-        is_open = np.isinf(terms)
-        finite = np.where(is_open, 0.0, terms)
-        others_are_open = np.bincount(rows, is_open)[rows] > is_open
-        return np.where(others_are_open, infinity, np.bincount(rows, finite)[rows] - finite)
-
+    linear = LinearRows.of(program)
     with np.errstate(all="ignore"):
         for _ in range(tuning.LINEAR_SWEEPS):
-            least, most = np.sort([slopes * lower[columns], slopes * upper[columns]], axis=0)
-            ends = np.array([floor - of_others(most, np.inf), ceiling - of_others(least, -np.inf)])
-            low, high = np.where(slopes > 0, ends, ends[::-1]) / slopes
-            new_lower, new_upper = lower.copy(), upper.copy()
-            np.fmax.at(new_lower, columns, low)
-            np.fmin.at(new_upper, columns, high)
+            new_lower, new_upper = linear.narrowed(lower, upper)
             is_sound = new_lower <= new_upper
             widths = upper - lower
             lower, upper = (
@@ -39,3 +76,28 @@ def implied_bounds(program: Program, lower: Array, upper: Array) -> tuple[Array,
             if not (upper - lower < tuning.TIGHTENING_GAIN * widths).any():
                 break
     return lower, upper
+
+
+@np.errstate(all="ignore")
+def propagated(linear: LinearRows, bounds: Bounds, is_integer: Mask, sizes: Array) -> Bounds | None:
+    """The bounds, narrowed and rounded inwards, or None if the rows cannot hold within them.
+
+    A range that is next to nothing beside the variable's size is closed.
+    """
+    lower, upper = bounds
+    for _ in range(tuning.PROPAGATION_SWEEPS):
+        low, high = linear.narrowed(lower, upper, tuning.PROPAGATION_MARGIN)
+        low = np.where(is_integer, np.ceil(low - tuning.WHOLE_DISTANCE), low)
+        high = np.where(is_integer, np.floor(high + tuning.WHOLE_DISTANCE), high)
+        room = (high - low) / (sizes + np.abs(np.clip(0.0, low, high)))
+        if (room < -tuning.CONFLICTING_RANGE).any():
+            return None
+        # Of two ends that meet, an old one is exact, where a new one has the margin in it.
+        meeting = np.where(low == lower, low, np.where(high == upper, high, (low + high) / 2))
+        is_closed, meeting = room < tuning.CLOSED_RANGE, np.clip(meeting, lower, upper)
+        low, high = np.where(is_closed, meeting, low), np.where(is_closed, meeting, high)
+        has_gained = (high - low < tuning.PROPAGATION_GAIN * (upper - lower)).any()
+        lower, upper = low, high
+        if not has_gained:
+            break
+    return Bounds(lower, upper)

@@ -1,5 +1,7 @@
 """Which nodes have a known sign, and which can only do harm by growing."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .program import Program
@@ -9,6 +11,19 @@ _NEVER_NEGATIVE = ("square", "abs", "sqrt", "exp", "cosh", "acos", "acosh")
 _ODD = ("sinh", "tanh", "asin", "atan", "asinh", "atanh")
 _INCREASING = (*_ODD, "exp", "sqrt", "log", "log10", "acosh")
 _VALLEYS = ("square", "abs", "cosh")
+
+
+class Helps(NamedTuple):
+    """Whether a rise, and whether a fall, may lower f or make a row hold."""
+
+    rise: Mask
+    fall: Mask
+
+    @classmethod
+    def of_outputs(cls, program: Program) -> "Helps":
+        return cls(
+            np.r_[False, np.isfinite(program.lower)], np.r_[True, np.isfinite(program.upper)]
+        )
 
 
 def signs_of(program: Program) -> Array:
@@ -40,18 +55,22 @@ def signs_of(program: Program) -> Array:
 
 def never_helped_by_growth(program: Program, signs: Array) -> Mask:
     """The nodes whose growth, with their sign kept, cannot lower f or make a row hold."""
-    tape, rows = program.tape, program.outputs[1:]
+    return ~helpful_changes(program, signs, Helps.of_outputs(program)).rise
+
+
+def helpful_changes(program: Program, signs: Array, of_outputs: Helps) -> Helps:
+    """For each node, from the same for f and each row."""
+    tape = program.tape
     rise_helps, fall_helps = np.zeros((2, tape.nodes), dtype=bool)
-    fall_helps[program.outputs[0]] = True
-    fall_helps[rows[np.isfinite(program.upper)]] = True
-    rise_helps[rows[np.isfinite(program.lower)]] = True
+    rise_helps[program.outputs[of_outputs.rise]] = True
+    fall_helps[program.outputs[of_outputs.fall]] = True
     for layer in reversed(tape.layers):
         owners = layer.start + layer.owners
         slopes, operands = _slope_signs(layer, signs), layer.sources
         rise, fall = rise_helps[owners], fall_helps[owners]
         rise_helps[operands[(rise & (slopes >= 0)) | (fall & (slopes <= 0))]] = True
         fall_helps[operands[(fall & (slopes >= 0)) | (rise & (slopes <= 0))]] = True
-    return ~rise_helps
+    return Helps(rise_helps, fall_helps)
 
 
 def _slope_signs(layer: Layer, signs: Array) -> Array:

@@ -1,6 +1,6 @@
 """The program itself: its functions, its limits, and what they say of a point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -67,6 +67,7 @@ class Program:
     x_unit: Array  # the same for each variable's bounds
     least_size: Array  # how small a row may count as, at a point where all its terms are small
     x_reach: Array  # up to this size of a variable, its rounding errors are excused unseen
+    integers: tuple[int, ...] = ()  # the columns that take whole values; their bounds are whole
 
     @property
     def variables(self) -> int:
@@ -75,6 +76,19 @@ class Program:
     @property
     def is_pinned(self) -> Mask:
         return np.asarray(self.x_lower == self.x_upper)
+
+    @cached_property
+    def is_integer(self) -> Mask:
+        return np.isin(np.arange(self.variables), self.integers)
+
+    @cached_property
+    def is_binary(self) -> Mask:
+        """The integer variables that have two values."""
+        return np.asarray(self.is_integer & (self.x_upper - self.x_lower == 1))
+
+    @cached_property
+    def relaxation(self) -> "Program":
+        return replace(self, integers=()) if self.integers else self
 
     @cached_property
     def sides(self) -> Sides:
@@ -261,3 +275,7 @@ class Program:
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.x_lower, self.x_upper)
+
+    def rounded(self, x: Array) -> Array:
+        """With whole values for the integer variables, and never −0."""
+        return np.where(self.is_integer, np.round(x) + 0.0, x) if self.integers else x

@@ -74,7 +74,7 @@ def _stepped(program: Program, x: Array, held: Mask, wanted: Array) -> Array:
     room = np.minimum(x - program.x_lower, program.x_upper - x)
     size = np.abs(x) + 1 / program.x_factor
     mobility = np.sqrt(size * np.clip(room, tuning.LEAST_ROOM * size, size))
-    mobility[program.is_pinned] = 0.0
+    mobility[program.is_pinned | program.is_integer] = 0.0
     for _ in range(tuning.PROJECTION_BOUND_PASSES):
         aim = x + linear.step(held, wanted, mobility)
         stopped = program.clip(aim) != aim

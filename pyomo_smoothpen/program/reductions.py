@@ -8,7 +8,8 @@ from .candidate import Candidate, Multipliers
 from .program import Program
 from .tape import Array, Indices, Mask
 
-_ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit", "least_size")
+ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit", "least_size")
+COLUMN_FIELDS = ("x_lower", "x_upper", "x_factor", "x_unit", "x_reach")
 
 
 class Reduction:
@@ -56,7 +57,7 @@ class SomeRows(Reduction):
     """With only the kept rows."""
 
     def __init__(self, original: Program, kept: Mask) -> None:
-        rows = {name: getattr(original, name)[kept] for name in _ROW_FIELDS}
+        rows = {name: getattr(original, name)[kept] for name in ROW_FIELDS}
         outputs = original.outputs[np.r_[True, kept]]
         super().__init__(original, replace(original, outputs=outputs, **rows))
         self._kept = kept
@@ -97,7 +98,7 @@ class BoundsAsRows(Reduction):
             x_upper=np.where(freed, np.inf, original.x_upper),
             **{
                 name: np.r_[getattr(original, name), values[columns]]
-                for name, values in zip(_ROW_FIELDS, added, strict=True)
+                for name, values in zip(ROW_FIELDS, added, strict=True)
             },
         )
         super().__init__(original, program)

@@ -199,6 +199,14 @@ class Tape:
             marked[layer.sources[is_needed]] = True
         return marked
 
+    def above(self, marked: Mask) -> Mask:
+        """These nodes, and all that are computed from them."""
+
+        def count(layer: Layer, below: Array) -> Array:
+            return np.minimum(below + marked[layer.start : layer.stop], 1.0)
+
+        return self.counts(1.0 * marked, count) > 0
+
     def constant_terms(self) -> Array:
         """The constant that each node adds outside all nonlinear operations."""
         terms = np.zeros(self.nodes)

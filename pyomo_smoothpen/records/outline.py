@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..errors import ModelError, SmoothPenError
-from ..model.components import Components, find_all, find_each
+from ..model.components import ROW_TYPES, Components, find_all, find_each
 from ..model.problem import Problem
 from ..program.program import Program
 from .portable import Named, Portable
@@ -74,7 +74,7 @@ class Outline(Portable):
                     f"Variable {variable.name!r} is fixed here, and was free in the model that "
                     "was solved. Unfix it first."
                 )
-        return Components(model, variables, find_all(model, self.constraints, pyo.Constraint))
+        return Components(model, variables, find_all(model, self.constraints, *ROW_TYPES))
 
     @cached_property
     def _column_by_name(self) -> dict[str, int]:

@@ -32,6 +32,14 @@ class RelaxedSet:
     cost: float
 
 
+def survey(program: Program, sampling: Sampling) -> tuple[Array, Array, Array]:
+    """Samples, the rows' values there, and the scale of each row."""
+    samples = np.vstack([_UNIT.batch(sampling), _EVEN.batch(sampling)])
+    rows = program.evaluate(samples)[1]
+    most = tuning.LOOSE_BOUNDS * scales_of(rows[: sampling.batch_size])
+    return samples, rows, np.minimum(scales_of(rows), most)
+
+
 class ConflictSearch:
     """Works in each row's own scale, so that multiplying a row changes nothing.
 
@@ -50,10 +58,7 @@ class ConflictSearch:
     ) -> None:
         self._program, self._runner, self._sampling = program, runner, sampling
         self._rng, self._budget, self._k, self._tolerance = sampling.rng, budget, k, tolerance
-        samples = np.vstack([_UNIT.batch(sampling), _EVEN.batch(sampling)])
-        rows = program.evaluate(samples)[1]
-        most = tuning.LOOSE_BOUNDS * scales_of(rows[: sampling.batch_size])
-        self._scales = np.minimum(scales_of(rows), most)
+        samples, _, self._scales = survey(program, sampling)
         self._reach = max(1.0, subproblems.size_of(samples, program.x_factor))
         order = np.arange(len(program.weights)) / max(len(program.weights), 1)
         self._weights = program.weights * (1 + tuning.TIE_BREAK * np.cos(order))

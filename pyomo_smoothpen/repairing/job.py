@@ -14,6 +14,7 @@ from .. import tuning
 from ..budget import Budget
 from ..model import selection
 from ..model.problem import Problem
+from ..model.special_sets import is_part_of_piecewise
 from ..moves.sampling import Sampling, SamplingState, completed
 from ..moves.worker import SubproblemWorker
 from ..options import Options
@@ -28,16 +29,19 @@ from ..program.reductions import (
     SomeRows,
     WidenedLimits,
 )
-from ..program.tape import Indices, Mask
+from ..program.special_sets import among
+from ..program.tape import Array, Indices, Mask
 from ..records.record import Details
 from ..results import Repair
 from ..search.driver import algorithm_sp
 from ..search.findings import Findings
-from ..search.multistart import Brief, Multistart
+from ..search.multistart import Brief, Multistart, Observer
 from ..search.state import State
+from ..search.with_sets import search_with_sets
 from ..solving.result import narrowly
 from ..solving.setup import Setup
 from .conflicts import ConflictSearch, RelaxedSet
+from .indicators import ever_lighter
 from .result import describe, repair_at
 
 
@@ -45,14 +49,14 @@ def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
     setup = Setup.of(model, options)
     problem, program = setup.problem, setup.problem.program
     freed = BoundsAsRows(program, _columns_of(problem, options.bounds))
-    job = _Job(setup, _with_hard_rows(freed.program, options), options, budget)
+    job = _Job(setup, _with_hard_rows(problem, freed.program, options), options, budget)
     with budget.catching_interrupts(), np.errstate(all="ignore"):
         repaired = job.run()
         point = freed.invert(repaired)
     near_miss = narrowly(repaired, options.tolerance)
     history, costs = tuple(job.history), tuple(job.costs)
     details = Details(setup.outline, options.tolerance, history=history, costs=costs)
-    weights = _with_hard_rows(program, options).weights
+    weights = _with_hard_rows(problem, program, options).weights
     repair = repair_at(problem, point, weights, details, job.solves, budget.elapsed)
     repair = replace(repair, message=describe(repair, near_miss, job.is_unbounded, budget.spent))
     if options.load and repair.status != "hard_infeasible":
@@ -60,19 +64,23 @@ def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
     return repair
 
 
-def _with_hard_rows(program: Program, options: Options) -> Program:
+def _with_hard_rows(problem: Problem, program: Program, options: Options) -> Program:
     is_hard = (program.lower == program.upper) & (not options.equalities)
+    if options.targets is None and problem.is_mixed:  # they define a function, and limit nothing
+        is_hard[: len(problem.constraints)] |= np.array(
+            [is_part_of_piecewise(each) for each in problem.constraints], dtype=bool
+        )
     return replace(program, weights=np.where(is_hard, 0.0, program.weights))
 
 
 def _columns_of(problem: Problem, bounds: Any) -> Indices:
-    """The variables whose bounds may be given up."""
-    chosen = np.full(len(problem.variables), bounds is True)
+    """The variables whose bounds may be given up. A Binary has no further value to take."""
+    chosen = np.array([bounds is True and not v.is_binary() for v in problem.variables], dtype=bool)
     if not isinstance(bounds, bool | None):
         for item in selection.listed(bounds):
             for variable in selection.members(problem.model, "bounds", item, pyo.Var):
                 if id(variable) in problem.column:
-                    chosen[problem.column[id(variable)]] = True
+                    chosen[problem.column[id(variable)]] = not variable.is_binary()
     program = problem.program
     return np.flatnonzero(chosen & (np.isfinite(program.x_lower) | np.isfinite(program.x_upper)))
 
@@ -83,7 +91,6 @@ class _Job:
     def __init__(self, setup: Setup, program: Program, options: Options, budget: Budget) -> None:
         self._setup, self._program, self._options, self._budget = setup, program, options, budget
         self._feasibility = Feasibility(program)
-        self._hard = self._meeting(program.weights == 0)
         hints = setup.hints
         self._given = [completed(setup.problem.program, x) for x in (hints.start, *hints.points)]
         self.history: list[tuple[float, float]] = []
@@ -95,16 +102,16 @@ class _Job:
         """The repaired point or, if the hard rows cannot be met, the least bad for them."""
         program = self._program
         point, hard_rows_hold = Candidate.at(program, self._given[0]), True
-        if len(self._hard.program.lower):
-            point, hard_rows_hold = self._find_feasible(self._hard, point, tuning.HARD_ROWS_UNTIL)
+        if (is_hard := program.weights == 0).any():
+            point, hard_rows_hold = self._find_feasible(is_hard, point, tuning.HARD_ROWS_UNTIL)
         if not hard_rows_hold or program.variables == 0:
             return point
         if program.weights.any():
-            relaxed = self._give_up(point)
-            point = self._feasibility.invert(relaxed.point)
-            if (relaxed.given_up & ~program.is_constant).any() and not program.is_linear:
+            give_up = self._give_up_mixed if self._setup.problem.is_mixed else self._give_up
+            point, whole = self._feasibility.invert(give_up(point)), ~program.is_constant
+            given_up = point.infeasibilities > self._options.tolerance
+            if (given_up & whole).any() and not program.is_linear:
                 # Never give up a row of a model that an ordinary search can solve.
-                whole = self._meeting(~program.is_constant)
                 other, is_feasible = self._find_feasible(whole, point, tuning.WHOLE_MODEL_UNTIL)
                 point = other if is_feasible else point
         return point if self._setup.problem.objective is None else self._optimise(point)
@@ -113,10 +120,25 @@ class _Job:
         """The problem of meeting these rows."""
         return Chain(self._feasibility, SomeRows(self._feasibility.program, rows))
 
-    def _give_up(self, point: Candidate) -> RelaxedSet:
-        program, options, budget = self._feasibility.program, self._options, self._budget
+    def _sampling(self) -> Sampling:
+        options, hard = self._options, self._meeting(self._program.weights == 0).program.relaxation
         rng, state = np.random.default_rng(options.seed), SamplingState(options.seed)
-        sampling = Sampling(self._hard.program, self._setup.hints, options.k, rng, budget, state)
+        return Sampling(hard, self._setup.hints, options.k, rng, self._budget, state)
+
+    def _give_up_mixed(self, point: Candidate) -> Candidate:
+        def best(*arguments: Any) -> Candidate | None:
+            return next((entry.point for entry in self._search(*arguments).optima), None)
+
+        program, tolerance = self._feasibility.program, self._options.tolerance
+        start = Candidate.at(program, point.x)
+        for point in ever_lighter(program, start, self._sampling(), tolerance, best):
+            self._note_lighter(point.infeasibilities > tolerance)
+            self.costs.append(round(self.history[-1][1], 3))
+        return point
+
+    def _give_up(self, point: Candidate) -> Candidate:
+        program, options, budget = self._feasibility.program, self._options, self._budget
+        sampling = self._sampling()
         affordable = np.clip(tuning.REPAIR_WORK // program.size, *tuning.REPAIR_STARTS)
         count = options.starts or int(affordable)
         worker = SubproblemWorker(program, self._setup.settings)
@@ -141,7 +163,7 @@ class _Job:
                 further = 0 if program.is_linear else count // tuning.STARTS_PER_SHRINK
                 relaxed = search.least_violations(relaxed, 1 + further)
             self.solves += search.solves
-        return relaxed
+        return relaxed.point
 
     def _repeat(
         self,
@@ -165,37 +187,53 @@ class _Job:
         found.sort(key=lambda relaxed: relaxed.cost)
         del found[tuning.SHORTLIST :]
         if found[0] is new:
-            weight = float(self._program.weights[new.given_up].sum())
-            self.history.append((self._budget.elapsed, weight))
-            if self._options.progress:
-                print(f"repair: {new.given_up.sum()} given up so far", file=sys.stderr)
+            self._note_lighter(new.given_up)
+
+    def _note_lighter(self, given_up: Mask) -> None:
+        self.history.append((self._budget.elapsed, float(self._program.weights[given_up].sum())))
+        if self._options.progress:
+            print(f"repair: {given_up.sum()} given up so far", file=sys.stderr)
 
     def _optimise(self, point: Candidate) -> Candidate:
         """The user's objective, with each violated limit moved to where the point stands."""
         violations = point.infeasibilities
         widened = WidenedLimits(self._program, violations > self._options.tolerance, point.rows)
-        reduction = Chain(widened, SomeRows(widened.program, np.isfinite(violations)))
-        findings = self._search(reduction.program, point, until=1.0, target=-math.inf)
+        rows = np.isfinite(violations)
+        reduction = Chain(widened, SomeRows(widened.program, rows))
+        findings = self._search(reduction.program, rows, point.x, until=1.0, target=-math.inf)
         self.is_unbounded = findings.stop_reason == "unbounded"
         return reduction.invert(findings.optima[0].point) if findings.optima else point
 
-    def _find_feasible(
-        self, reduction: Reduction, point: Candidate, until: float
-    ) -> tuple[Candidate, bool]:
-        findings = self._search(reduction.program, point, until, target=math.inf)
+    def _find_feasible(self, rows: Mask, point: Candidate, until: float) -> tuple[Candidate, bool]:
+        reduction = self._meeting(rows)
+        findings = self._search(reduction.program, rows, point.x, until, target=math.inf)
         found = findings.optima[0].point if findings.optima else findings.least_bad
         return point if found is None else reduction.invert(found), bool(findings.optima)
 
-    def _search(self, program: Program, point: Candidate, until: float, target: float) -> Findings:
-        """An ordinary search from a point, under its own stopping rule and a share of the time."""
+    def _search(
+        self, program: Program, rows: Mask, x: Array, until: float, target: float
+    ) -> Findings:
+        """An ordinary search from x, under its own stopping rule and a share of the time.
+
+        The program's first rows are these of ours.
+        """
+        setup, budget, limit = self._setup, self._budget, self._options.time_limit
         options = replace(self._options, starts=None, time_limit=None)
-        hints = replace(self._setup.hints, start=point.x, points=[])
-        brief = Brief(program, self._setup.settings, options, hints, self._budget, target)
+        hints = setup.hints.from_points(x, [])
+        brief = Brief(program, setup.settings, options, hints, budget, target)
 
         def observe(*_: object) -> str | None:
             return None if self._before(until) else "time_limit"
 
-        findings = algorithm_sp(Multistart(brief, State.seeded(options.seed), observe))
+        def run(brief: Brief, observer: Observer) -> Findings:
+            return algorithm_sp(Multistart(brief, State.seeded(options.seed), observer))
+
+        # On a linear program, one run of HiGHS would take all the time that there is.
+        deadline = budget.began + until * limit if limit and setup.problem.is_mixed else math.inf
+        with budget.ending_by(deadline):
+            findings = search_with_sets(
+                brief, among(setup.problem.special_sets, rows), observe, run
+            )
         self.solves += sum(len(step.forms) for step in findings.steps)
         return findings
 

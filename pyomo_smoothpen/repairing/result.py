@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from ..model.checks import variable_limits
 from ..model.problem import Problem
 from ..program.candidate import Candidate
 from ..program.feasibility import bound_infeasibilities
@@ -32,12 +33,12 @@ def repair_at(
             problem.constraints[row], point.rows[row], *limits, violations[row]
         )
         (given_up if weights[row] else hard).append(relaxation)
-    beyond = np.abs(point.x - program.clip(point.x))
     for column in np.flatnonzero(bound_infeasibilities(program, point.x) > details.tolerance):
-        bounds = program.x_lower[column], program.x_upper[column]
-        given_up += [
-            _relaxation(problem.variables[column], point.x[column], *bounds, beyond[column])
-        ]
+        variable, value = problem.variables[column], point.x[column]
+        lower, upper = variable_limits(variable)  # the program's are rounded for an integer
+        given_up.append(
+            _relaxation(variable, value, lower, upper, max(lower - value, value - upper))
+        )
     status: Status = "hard_infeasible" if hard else "repaired" if given_up else "feasible"
     return Repair(
         status,

@@ -49,3 +49,23 @@ class Bandit:
             arm.reward = tuning.BANDIT_MEMORY * arm.reward + reward
             arm.work = tuning.BANDIT_MEMORY * arm.work + work
             arm.plays = tuning.BANDIT_MEMORY * arm.plays + 1
+
+
+class SharingBandit(Bandit):
+    """For arms whose plays differ widely in cost. A prior is a share of the work, not of plays."""
+
+    def choose(self, without: Collection[str] = ()) -> str:
+        arms = {name: arm for name, arm in self._arms.items() if name not in without}
+        odds = np.array(
+            [self._priors[name] * _rate(arm) / _cost(arm) for name, arm in arms.items()]
+        )
+        return list(arms)[self._rng.choice(len(arms), p=odds / odds.sum())]
+
+
+def _rate(arm: Arm) -> float:
+    return (arm.reward + 1) / (arm.work + tuning.EFFORT_PER_REWARD)
+
+
+def _cost(arm: Arm) -> float:
+    plays, effort = tuning.UNTRIED_PLAY
+    return (arm.work + plays * effort) / (arm.plays + plays)

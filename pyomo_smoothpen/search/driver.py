@@ -16,9 +16,17 @@ from .stopping import share_of_budget
 from .users_starts import UsersStarts
 
 
+def _selection_for(search: Multistart) -> Selection:
+    if not search.brief.program.integers:
+        return Selection(search)
+    from .integer_selection import IntegerSelection  # it loads SciPy
+
+    return IntegerSelection(search)
+
+
 def algorithm_sp(search: Multistart) -> Findings:
     state, stages = search.state, len(search.schedule)
-    selection = Selection(search)
+    selection = _selection_for(search)
     users, finishing = UsersStarts(search, selection), Finishing(search, selection)
 
     def run_stages() -> None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from .. import tuning
 from ..moves.samplers import WithinBounds
-from ..moves.stage import StageDescent
 from ..moves.task import Task
 from ..program.candidate import Candidate
 from .multistart import Multistart
@@ -35,7 +34,8 @@ class Finishing:
         search, program, index = self._search, self._program, self._state.stage.index
         leader = search.pool.leader(index)
         has_sampled = self._state.starts > len(self._state.given)
-        if leader is None or not (has_sampled or search.stopping.has_linear_optimum()):
+        is_worth_it = has_sampled or search.stopping.has_linear_optimum()
+        if leader is None or program.integers or not is_worth_it:
             return []
         points, tolerance = WithinBounds().batch(search.sampling), search.brief.options.tolerance
         f, rows = program.evaluate(points)
@@ -65,6 +65,8 @@ class Finishing:
         if point.converged and search.stopping.has_only_answer():
             return True
         is_infeasible = point.infeasibility > search.brief.options.tolerance
+        if program.integers:
+            return point.converged or is_infeasible
         if is_infeasible and program.is_costly and search.stopping.is_past_ceiling():
             return True
         if program.penalised_sides and search.schedule[index].band.width >= tuning.INVISIBLE_BAND:
@@ -89,4 +91,4 @@ class Finishing:
         if self._program.is_costly and point.infeasibility <= self._search.brief.options.tolerance:
             was_slow = self._state.experience.cut_call
             max_iter = tuning.COSTLY_POLISH_ITERATIONS if was_slow else tuning.POLISH_ITERATIONS
-        return [self._selection.task(StageDescent(), origin, point.x, max_iter)]
+        return [self._selection.task(self._selection.closing, origin, point.x, max_iter)]

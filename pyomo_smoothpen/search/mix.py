@@ -40,12 +40,13 @@ class Mix:
         usable = [descent for descent in asked if descent.suits(program)]
         descents = {each.name: each for each in usable or [Direct() if is_direct else Power()]}
         steadiest = (Direct.name, Loose.name, Power.name, *descents)
+        # Where equal bounds leave too few free variables, Ipopt frees them and goes ahead.
+        takes_call = program.equalities <= program.variables and not program.integers
         return cls(
             descents,
             {each.name: each for each in registry.SAMPLERS if each.switch in (None, *names)},
             first=next(descents[name] for name in steadiest if name in descents),
-            # Where equal bounds leave too few free variables, Ipopt frees them and goes ahead.
-            opens_with_call=Direct.name in asked_names and program.equalities <= program.variables,
+            opens_with_call=Direct.name in asked_names and takes_call,
             finish="band" if all(each.is_penalty for each in descents.values()) else "direct",
             may_soften=any(each.softens_equalities for each in descents.values()),
         )

@@ -23,6 +23,7 @@ from ..program.program import Program
 from ..program.tape import Array
 from ..smoothing import Smoothing
 from ..solvers.ipopt_settings import IpoptSettings
+from .integer_stopping import IntegerStopping
 from .pool import Pool
 from .state import State, Step
 from .stopping import Stop, Stopping
@@ -69,8 +70,11 @@ class Multistart:
         for smoothing in self.schedule:
             smoothing(0.0)  # refuses a band that overflows, before any work is done
         self.pool = Pool(program, options.tolerance, self.schedule, state.pool)
-        self.sampling = Sampling(program, brief.hints, options.k, state.rng, budget, state.sampling)
-        self.stopping = Stopping(program, options, budget, state, brief.target)
+        self.sampling = Sampling(
+            program.relaxation, brief.hints, options.k, state.rng, budget, state.sampling
+        )
+        rules = IntegerStopping if program.integers else Stopping
+        self.stopping = rules(program, options, budget, state, brief.target)
         self.users_points = [
             completed(program, x) for x in (brief.hints.start, *brief.hints.points)
         ]
@@ -163,6 +167,8 @@ class Multistart:
             end = pool.count_hit(end)
         elif end is not None and report.status != "unbounded":
             pool.add(end, state.stage.index, is_hit=is_start)
+        for other in report.integer.others if report.integer else ():
+            pool.add(other, state.stage.index, is_hit=False)
         if is_start and self._learn is not None:
             self._learn(task, report, end)
         if not is_start and end is not None:

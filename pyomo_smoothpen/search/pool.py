@@ -31,6 +31,26 @@ class Kept:
     leaders: dict[int, Leader] = field(default_factory=dict)  # by stage
 
 
+def without_twins(program: Program, entries: list[Entry]) -> list[Entry]:
+    """The first entry for each optimum, with the hits of the others."""
+    kept: list[Entry] = []
+    for entry in entries:
+        if twin := _twin_among(program, kept, entry.point):
+            twin.hits += entry.hits
+        else:
+            kept.append(Entry(entry.point, entry.hits))
+    return kept
+
+
+def _twin_among(program: Program, entries: list[Entry], point: Candidate) -> Entry | None:
+    if not entries:
+        return None
+    places = np.array([entry.point.x for entry in entries])
+    values = np.array([entry.point.f for entry in entries])
+    twins = same_optimum(program, point.x, point.f, places, values)
+    return entries[twins[0]] if len(twins) else None
+
+
 class Pool:
     """The rules for what is kept."""
 
@@ -122,12 +142,7 @@ class Pool:
         del self.optima[self._capacity :]
 
     def _twin(self, point: Candidate) -> Entry | None:
-        if not self.optima:
-            return None
-        places = np.array([entry.point.x for entry in self.optima])
-        values = np.array([entry.point.f for entry in self.optima])
-        twins = same_optimum(self._program, point.x, point.f, places, values)
-        return self.optima[twins[0]] if len(twins) else None
+        return _twin_among(self._program, self.optima, point)
 
     def _challenge_leaders(self, point: Candidate, first_stage: int) -> None:
         hard = float(point.infeasibilities[self._program.is_hard].max(initial=0.0))

@@ -7,6 +7,7 @@ from ..moves.stage import StageDescent
 from ..moves.task import Move, Task
 from .mix import Mix
 from .multistart import Brief, Multistart
+from .selection import USER
 from .state import StageProgress
 from .users_starts import UsersStarts, opening_of
 
@@ -17,7 +18,12 @@ def move_named(brief: Brief, name: str) -> Move:
         return opening_of(brief, Mix.of(brief.program, brief.options))
     if name == IpoptCall.name and brief.hints.call is not None:
         return IpoptCall(brief.hints.call())
-    return {move.name: move for move in (*registry.DESCENTS, StageDescent())}[name]
+    moves: tuple[Move, ...] = (*registry.DESCENTS, StageDescent())
+    if brief.program.integers:
+        from ..integer.registry import ALL_MOVES
+
+        moves = ALL_MOVES
+    return {move.name: move for move in moves}[name]
 
 
 def drop_surplus(search: Multistart) -> None:
@@ -30,7 +36,7 @@ def drop_surplus(search: Multistart) -> None:
 
 
 def _is_sampled(task: Task) -> bool:
-    return task.move.is_start and any(task.origin == each.name for each in registry.SAMPLERS)
+    return task.move.is_start and task.origin not in (USER, "given")
 
 
 def extend(search: Multistart, users: UsersStarts) -> None:

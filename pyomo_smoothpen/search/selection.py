@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
 
 from .. import tuning
 from ..moves.descents import Direct, RoughDescent
-from ..moves.local_search import KnownOptimum, Report
+from ..moves.local_search import KnownOptimum, Plan, Report
 from ..moves.samplers import Even
 from ..moves.sampling import defined_near
+from ..moves.stage import StageDescent
 from ..moves.task import Move, Task
 from ..program.candidate import Candidate
 from ..program.tape import Array
@@ -23,19 +24,29 @@ USER = "user"  # the origin of the start from the model's own values
 
 class Selection:
     def __init__(self, search: Multistart) -> None:
-        self._search, self._program, state = search, search.brief.program, search.state
-        self._seen = state.experience
+        self._search, self._program = search, search.brief.program
+        self._seen = search.state.experience
         self.mix = mix = Mix.of(self._program, search.brief.options)
-
-        def bandit(name: str, priors: Mapping[str, float], arms: Mapping[str, object]) -> Bandit:
-            records = state.bandits.setdefault(name, {})
-            return Bandit({arm: priors.get(arm, 1) for arm in arms}, state.rng, records)
-
-        priors = priors_for(self._program, search.sampling.definitions)
+        priors, bandit = priors_for(self._program, search.sampling.definitions), self._bandit
         self._descents = bandit("descents", priors, mix.descents)
         self._samplers = bandit("samplers", priors, mix.samplers)
         self._presets = bandit("presets", tuning.PRESET_PRIORS, tuning.PRESET_PRIORS)
         self._equalities = bandit("equalities", tuning.EQUALITY_PRIORS, tuning.EQUALITY_PRIORS)
+
+    def _bandit(self, name: str, priors: Mapping[str, float], arms: Mapping[str, object]) -> Bandit:
+        state = self._search.state
+        records = state.bandits.setdefault(name, {})
+        return Bandit({arm: priors.get(arm, 1) for arm in arms}, state.rng, records)
+
+    @property
+    def first(self) -> Move:
+        """The move from a point of the user's."""
+        return self.mix.first
+
+    @property
+    def closing(self) -> Move:
+        """The move that ends a stage."""
+        return StageDescent()
 
     def next_start(self) -> Task:
         mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()
@@ -73,30 +84,32 @@ class Selection:
         preset: Preset = "cold",
         soft: bool = False,
     ) -> Task:
+        if move.is_start:
+            x = defined_near(self._program, x, self._search.state.rng)
+        soft, known = soft or self._must_soften, self._known() if move.is_start else ()
+        return Task(
+            move, origin, self._plan(x, max_iter, preset, soft_equalities=soft, known=known)
+        )
+
+    def _plan(self, x: Array, max_iter: int, preset: Preset, **choices: Any) -> Plan:
         search = self._search
-        plan = search.plan(
-            defined_near(self._program, x, search.state.rng) if move.is_start else x,
+        return search.plan(
+            x,
             max_iter,
             preset=preset,
             finish=self.mix.finish,
-            soft_equalities=soft or self._must_soften,
-            known=self._known() if move.is_start else (),
             best=math.inf if search.pool.best is None else search.pool.best.f,
             most_work=search.stopping.most_work_of_run(),
+            **choices,
         )
-        return Task(move, origin, plan)
 
     def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
         # The user's point may take any number of iterations, at no cost to the rest of the search.
         most = tuning.FIRST_ITERATIONS if task.origin == USER else math.inf
         work = min(report.work, most) + tuning.WORK_PER_SOLVE * len(report.forms) + 1
         self._seen.add_run(work)
-        if report.status == "unpromising":
-            reward = tuning.REWARD_FOR_OLD_VALUE
-        elif end is not None and end.infeasibility <= self._search.brief.options.tolerance:
-            reward = self._seen.add_feasible(self._program, end, report.last_iterations)
-        else:
-            reward = self._seen.add_infeasible(end)
+        is_skipped = report.status == "unpromising"
+        reward = tuning.REWARD_FOR_OLD_VALUE if is_skipped else self._reward(report, end)
         self._seen.cut_call |= report.cut_call
         # After a call that was cut short, whatever has been found is not Ipopt's doing.
         self._descents.credit(task.move.label, 0.0 if report.cut_call else reward, work)
@@ -104,6 +117,12 @@ class Selection:
         self._presets.credit(task.plan.preset, reward, work)
         if task.move.label != Direct.name:
             self._equalities.credit("soft" if task.plan.soft_equalities else "hard", reward, work)
+
+    def _reward(self, report: Report, end: Candidate | None) -> float:
+        """It also notes the end in the experience."""
+        if end is not None and end.infeasibility <= self._search.brief.options.tolerance:
+            return self._seen.add_feasible(self._program, end, report.last_iterations)
+        return self._seen.add_infeasible(end)
 
     def _is_worth_a_plain_start(self) -> bool:
         """The first sampled start is the plain multistart's, if Ipopt has done well so far."""

@@ -57,11 +57,23 @@ class StageProgress:
 
 
 @dataclass
+class IntegerMemory:
+    """What the runs so far have shown of the integer variables. See IntegerPlan."""
+
+    visited: list[Array] = field(default_factory=list)
+    relaxed: Candidate | None = None
+    freedom: dict[str, float] = field(default_factory=dict)  # by move
+    patience: float = 1.0
+    is_settled: bool = False
+
+
+@dataclass
 class State:
     rng: np.random.Generator
     sampling: SamplingState
     experience: Experience = field(default_factory=Experience)
     bandits: dict[str, dict[str, Arm]] = field(default_factory=dict)
+    integer: IntegerMemory = field(default_factory=IntegerMemory)
     pool: Kept = field(default_factory=Kept)
     stage: StageProgress = field(default_factory=StageProgress)
     stage_ends: list[StageEnd] = field(default_factory=list)

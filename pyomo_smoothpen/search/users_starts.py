@@ -39,7 +39,7 @@ class UsersStarts:
         state.given += new
         state.starts += len(new)
         tasks = [self._from_model(self._opening(), self._max_iter())] if is_first else []
-        first = self._selection.mix.first
+        first = self._selection.first
         return tasks + [
             self._selection.task(first, "given", x, self._max_iter()) for x in new[len(tasks) :]
         ]
@@ -57,7 +57,7 @@ class UsersStarts:
             return []  # the opening has given this very problem all that Ipopt would
         if [step.status for step in self._runs_from_model()] != ["iterations"]:
             return []
-        return [self._from_model(self._selection.mix.first, FULL_ITERATIONS)]
+        return [self._from_model(self._selection.first, FULL_ITERATIONS)]
 
     def with_more_time(self) -> list[Task]:
         """The model's values again, if an earlier call's time limit cut them short."""
@@ -85,7 +85,7 @@ class UsersStarts:
 
     def _opening(self) -> Move:
         mix = self._selection.mix
-        return opening_of(self._search.brief, mix) if self._makes_call else mix.first
+        return opening_of(self._search.brief, mix) if self._makes_call else self._selection.first
 
     def _max_iter(self) -> int:
         return FULL_ITERATIONS if self._is_patient else self._search.state.experience.max_iter

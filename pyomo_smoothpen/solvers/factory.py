@@ -1,7 +1,8 @@
 """From a program and Ipopt's settings to a local solver."""
 
 import threading
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 from ..budget import Budget
 from ..program.program import Program
@@ -9,7 +10,10 @@ from ..program.simplification import needs_simplifying
 from .interface import LocalSolver, Outcome, Watch
 from .ipopt_settings import IpoptSettings
 from .simplifying import SimplifyingSolver
-from .subproblem import GradientSteps, LinearSteps, Subproblem
+from .subproblem import FlipSteps, GradientSteps, LinearSteps, MixedStep, Subproblem
+
+if TYPE_CHECKING:
+    from ..milp.lifting import Lifting
 
 
 def build_solver(program: Program, settings: IpoptSettings) -> LocalSolver:
@@ -33,8 +37,14 @@ class LazySolver:
         self._built: dict[bool, LocalSolver] = {}
         self._building = threading.Lock()
 
+    @cached_property
+    def lifting(self) -> "Lifting":
+        from ..milp.lifting import Lifting
+
+        return Lifting(self._program)
+
     def solve(self, subproblem: Subproblem, budget: Budget, watch: Watch | None = None) -> Outcome:
-        program, build, steps = self._program, self._build, subproblem.steps
+        program, build, steps = self._program.relaxation, self._build, subproblem.steps
         if isinstance(steps, LinearSteps):
             from . import successive_lp
 
@@ -43,6 +53,14 @@ class LazySolver:
             from . import first_order
 
             return first_order.descend(program, subproblem, steps, budget)
+        if isinstance(steps, MixedStep):
+            from . import mixed_step
+
+            return mixed_step.take(self.lifting, subproblem, steps, budget)
+        if isinstance(steps, FlipSteps):
+            from . import tabu
+
+            return tabu.search(self.lifting.flips, subproblem, steps, budget)
         simplifies = self._needs_simplifying and subproblem.call is None
         with self._building:
             if simplifies not in self._built:

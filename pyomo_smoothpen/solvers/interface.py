@@ -24,6 +24,7 @@ class Outcome:
     multipliers: Multipliers | None = None
     fault: str | None = None  # why the solver gave no answer, if not for a numerical reason
     work: float | None = None  # in Ipopt iterations, if its own are of another kind
+    proposals: tuple[Array, ...] = ()  # of a search over the integers, the most promising first
 
 
 class LocalSolver(Protocol):

@@ -56,6 +56,29 @@ class GradientSteps:
 
 
 @dataclass(frozen=True)
+class MixedStep:
+    """One mixed-integer linear program around x0. See mixed_step."""
+
+    seed: int
+    encloses: bool = False  # whether nonconvex operations get envelopes, in place of tangents
+    covers: bool = False  # whether only one factor of each product has the step bound
+    radius: float = math.inf  # the step bound, in spans
+    weight: float = math.inf  # of the rows that are only approximated, in scaled units
+    visited: tuple[Array, ...] = ()  # where convex parts get cuts
+    banned: tuple[Array, ...] = ()  # points whose binary values may not recur
+    is_warm: bool = False  # whether x0 is feasible, and only a better point is of use
+    is_whole: bool = False  # whether it is the whole problem, to be solved to optimality
+    target: float = -math.inf  # the value at which it may stop
+
+
+@dataclass(frozen=True)
+class FlipSteps:
+    """A tabu search over the integer variables. See tabu."""
+
+    seed: int
+
+
+@dataclass(frozen=True)
 class Subproblem:
     """Minimise objective_factor × f over the rows times row_factor, in one of three forms.
 
@@ -81,7 +104,7 @@ class Subproblem:
     call: PlainCall | None = None  # if this is the user's own Ipopt call, with no preset of ours
     fast_mumps: bool = True  # whether the embedded Ipopt may depart from MUMPS's defaults
     multipliers: Multipliers | None = None  # at x0, for a warm start
-    steps: LinearSteps | GradientSteps | None = None  # if it is not for Ipopt
+    steps: LinearSteps | GradientSteps | MixedStep | FlipSteps | None = None  # if not for Ipopt
 
     def enforced(self, program: Program) -> Mask:
         """Which of the program's sides count in this subproblem."""

@@ -15,8 +15,9 @@ from ..report.progress import Progress
 from ..results import Improvement, Point, Result
 from ..search.driver import algorithm_sp
 from ..search.findings import Findings
-from ..search.multistart import Brief, Multistart
+from ..search.multistart import Brief, Multistart, Observer
 from ..search.state import State, Step
+from ..search.with_sets import search_with_sets
 from .result import result_of, run_of
 from .setup import OutOfTime, Setup
 
@@ -61,8 +62,13 @@ def search(
     budget.deadline -= tuning.MEASURING_RESERVE * setup.reading_seconds
     target = -math.inf if options.target is None else sense * options.target
     brief = Brief(setup.problem.program, setup.settings, options, setup.hints, budget, target)
-    state = State.seeded(options.seed) if checkpoint is None else checkpoint.state(brief)
-    budget.began -= state.seconds  # the clock goes on from where a saved search left it
+    state = State.seeded(options.seed)
+
+    def run(brief: Brief, observer: Observer) -> Findings:
+        nonlocal state
+        state = state if checkpoint is None else checkpoint.state(brief)
+        budget.began -= state.seconds  # the clock goes on from where a saved search left it
+        return algorithm(Multistart(brief, state, observer, checkpoint))
 
     def observe(step: Step, better: Candidate | None) -> str | None:
         best = "none yet" if state.announced is None else f"{sense * state.announced:.8g}"
@@ -79,7 +85,7 @@ def search(
             return "callback" if options.callback(news) else None
 
     with Progress(label, options.progress, bool(options.starts or options.time_limit)) as progress:
-        findings = algorithm(Multistart(brief, state, observe, checkpoint))
+        findings = search_with_sets(brief, setup.problem.special_sets, observe, run)
     return result_of(setup, findings, budget)
 
 

@@ -54,6 +54,9 @@ class Setup:
         return Outline(self.problem)
 
     def with_plain_call(self, budget: Budget) -> "Setup":
+        if self.problem.is_mixed:  # Ipopt would ignore what is discrete
+            return self
+
         @cache
         def call() -> PlainCall:
             # Writing the model's own file cannot be cut short, and takes about as long as reading.

@@ -1,0 +1,23 @@
+"""The integer moves that a search can use. A new one needs only its line here."""
+
+from . import flipping, milp_moves, rounding
+from .move import IntegerMove
+
+MOVES: tuple[IntegerMove, ...] = (
+    rounding.Relax(),
+    rounding.Dive(),
+    milp_moves.Outer(),
+    milp_moves.Tangent(),
+    milp_moves.Cover(),
+    milp_moves.Envelope(),
+    flipping.Flip(),
+    flipping.Tabu(),
+    flipping.Resample(),
+)
+# With those that open a search and close a stage, which a checkpoint may name too.
+ALL_MOVES = (*MOVES, milp_moves.Highs(), flipping.Finish())
+
+
+def switches() -> dict[str, bool]:
+    """Their names in the option `moves`, and whether each is on by default."""
+    return {move.name: move.is_default for move in MOVES}

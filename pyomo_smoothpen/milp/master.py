@@ -1,0 +1,194 @@
+"""One mixed-integer linear program. Its columns are nodes, then convex parts, then slacks."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .. import tuning
+from ..program.implied_bounds import Bounds
+from ..program.tape import Array, Indices, Layer, Mask
+from .convexity import Cuts
+from .envelopes import Grid, has_envelope, tangents
+from .lifting import Lifting
+
+
+class Milp(NamedTuple):
+    """Minimise costs · x + offset subject to lower ≤ matrix x ≤ upper, within the bounds."""
+
+    costs: Array
+    offset: float
+    x_lower: Array
+    x_upper: Array
+    is_integer: Mask
+    matrix: Any
+    lower: Array
+    upper: Array
+
+
+class Master:
+    """It begins with the program's rows. The `add_` methods say what its other columns mean."""
+
+    def __init__(self, lifting: Lifting, box: Bounds, centre: Array, slack_costs: Array) -> None:
+        """A row may be violated at its slack's cost, unless that is infinite."""
+        self._lifting, self._box, self._centre = lifting, box, centre
+        program, parts = lifting.program, lifting.parts
+        sides = program.sides
+        self._soft = soft = np.flatnonzero(np.isfinite(slack_costs)[sides.row])
+        slacks = sparse.csr_array(
+            (-sides.sign[soft], (sides.row[soft] + 1, np.arange(len(soft)))),
+            (len(program.outputs), len(soft)),
+        )
+        outputs = sparse.hstack([lifting.remainder, parts.weights, slacks], format="csr")
+        self._width, constants = outputs.shape[1], lifting.constants[program.outputs]
+        self._costs, self._offset = outputs[[0]].toarray()[0], constants[0]
+        self._costs[self._width - len(soft) :] = slack_costs[sides.row[soft]]
+        self._blocks: list[tuple[Any, Array, Array]] = []
+        limits = program.lower - constants[1:], program.upper - constants[1:]
+        self._add(outputs[1:], *limits, program.row_factor)
+        self._is_enclosed = np.zeros(len(centre), dtype=bool)
+        self._node_sizes = _sizes(box, centre)
+        self._node_sizes[: program.variables] = np.where(
+            program.is_integer, 1, 1 / program.x_factor
+        )
+        self._part_values = parts.definitions @ np.nan_to_num(centre)
+        self._part_sizes = np.ones(parts.count)
+
+    def add_nodes(self, encloses: Mask, share: float) -> None:
+        """Envelopes for these nodes if their ranges allow, and tangents for the other ones."""
+        lifting, box = self._lifting, self._box
+        is_ranged = np.isfinite(box.upper - box.lower)
+        for layer in lifting.layers:
+            own = slice(layer.start, layer.stop)
+            chosen = lifting.is_modelled[own] & encloses[own] & is_ranged[own] & has_envelope(layer)
+            chosen &= is_ranged[np.array(layer.operands)].all(axis=0)
+            if chosen.any():
+                self._is_enclosed[own] = chosen
+                self._add_envelopes(layer, chosen)
+            if (others := lifting.is_modelled[own] & ~chosen).any():
+                self._add_tangents(layer, others, share)
+
+    def add_cuts(self, cuts: Cuts) -> None:
+        parts, nodes = self._lifting.parts, len(self._centre)
+        count, n = cuts.slopes.shape
+        steepness = np.asarray(abs(cuts.slopes) @ self._node_sizes[:n])
+        sizes = np.bincount(
+            cuts.parts, np.log2(steepness + np.abs(cuts.constants) + 1e-9), parts.count
+        )
+        self._part_sizes = 2 ** np.round(sizes / np.bincount(cuts.parts, None, parts.count).clip(1))
+        own = sparse.csr_array(
+            (np.ones(count), (np.arange(count), nodes + cuts.parts)), (count, self._width)
+        )
+        cuts.slopes.resize(own.shape)
+        factors = 1 / np.maximum(self._part_sizes[cuts.parts], tuning.CUT_SHARE * steepness)
+        self._add(own - cuts.slopes, cuts.constants, np.full(count, np.inf), factors)
+
+    def add_bans(self, points: Array) -> None:
+        """Require some binary variable to differ from each of the points."""
+        program = self._lifting.program
+        lower, upper = (ends[: program.variables] for ends in self._box)
+        is_free = program.is_binary & (lower < upper)
+        is_inside = (points >= lower) & (points <= upper) & (points % 1 == 0)
+        at_upper = (
+            points[is_inside[:, program.is_integer].all(axis=1)][:, is_free] == upper[is_free]
+        )
+        if not is_free.any():
+            return
+        at_upper = at_upper[
+            np.sort(np.unique(at_upper, axis=0, return_index=True)[1])[: tuning.BANS]
+        ]
+        slopes = np.zeros((len(at_upper), program.variables))
+        slopes[:, is_free] = 1 - 2.0 * at_upper
+        matrix = sparse.csr_array(slopes)
+        matrix.resize((len(slopes), self._width))
+        least = 1 - at_upper.sum(axis=1) + slopes[:, is_free] @ lower[is_free]
+        self._add(matrix, least, np.full(len(least), np.inf), np.ones(len(least)))
+
+    def milp(self, objective_factor: float) -> Milp:
+        """In scaled columns, which `column_values` and `variables` convert to and from."""
+        program, box, sizes = self._lifting.program, self._box, self._sizes
+        is_bounded = self._is_enclosed.copy()
+        is_bounded[: program.variables] = True
+        free, none = np.full(len(self._part_values), np.inf), np.zeros(len(self._soft))
+        x_lower = np.r_[np.where(is_bounded, box.lower, -np.inf), -free, none]
+        x_upper = np.r_[np.where(is_bounded, box.upper, np.inf), free, none + np.inf]
+        matrices, lower, upper = zip(*self._blocks, strict=True)
+        columns = self._columns
+        return Milp(
+            objective_factor * self._costs[columns] * sizes,
+            objective_factor * self._offset,
+            x_lower[columns] / sizes,
+            x_upper[columns] / sizes,
+            np.isin(columns, program.integers),
+            sparse.vstack(matrices, format="csc")[:, columns] @ sparse.diags_array(sizes),
+            np.concatenate(lower),
+            np.concatenate(upper),
+        )
+
+    def column_values(self) -> Array:
+        """At the centre."""
+        program = self._lifting.program
+        residuals = program.sides.residuals(self._centre[program.outputs[1:]])[self._soft]
+        values = np.r_[self._centre, self._part_values, np.maximum(residuals, 0.0)]
+        return np.asarray(np.nan_to_num(values[self._columns]) / self._sizes)
+
+    def variables(self, columns: Array) -> Array:
+        n = self._lifting.program.variables
+        return np.asarray(columns[:n] * self._node_sizes[:n])
+
+    @property
+    def _columns(self) -> Indices:
+        lifting = self._lifting
+        added = np.arange(len(self._centre), self._width)
+        return np.r_[
+            np.arange(lifting.program.variables), np.flatnonzero(lifting.is_modelled), added
+        ]
+
+    @property
+    def _sizes(self) -> Array:
+        program = self._lifting.program
+        of_slacks = 1 / program.row_factor[program.sides.row[self._soft]]
+        return np.asarray(np.r_[self._node_sizes, self._part_sizes, of_slacks][self._columns])
+
+    def _add_envelopes(self, layer: Layer, chosen: Mask) -> None:
+        lifting, box = self._lifting, self._box
+        slopes, lower, upper = Grid(lifting, layer, chosen, box, self._centre).planes()
+        nodes, operands = layer.start + np.flatnonzero(chosen), np.array(layer.operands)[:, chosen]
+        lower = np.where(lifting.helps.fall[nodes], lower, -np.inf)
+        upper = np.where(lifting.helps.rise[nodes], upper, np.inf)
+        swings = (np.abs(slopes) * (box.upper - box.lower)[operands][:, None]).sum(axis=0)
+        is_sound = swings <= tuning.STEEPEST_CUT * self._node_sizes[nodes]
+        is_sound &= np.isfinite(lower) | np.isfinite(upper)
+        _, which = np.nonzero(is_sound)
+        self._add_planes(
+            nodes[which], operands[:, which], slopes[:, is_sound], lower[is_sound], upper[is_sound]
+        )
+
+    def _add_tangents(self, layer: Layer, chosen: Mask, share: float) -> None:
+        nodes, operands = layer.start + np.flatnonzero(chosen), np.array(layer.operands)[:, chosen]
+        slopes = tangents(layer, self._box, self._centre, share)[:, chosen]
+        rest = np.nan_to_num(self._centre[nodes] - (slopes * self._centre[operands]).sum(axis=0))
+        self._add_planes(nodes, operands, slopes, rest, rest)
+
+    def _add_planes(
+        self, nodes: Indices, operands: Indices, slopes: Array, lower: Array, upper: Array
+    ) -> None:
+        lifting, count = self._lifting, len(nodes)
+        places = np.tile(np.arange(count), len(operands) + 1), np.r_[nodes, operands.ravel()]
+        entries = np.r_[np.ones(count), -slopes.ravel()]
+        in_nodes = sparse.csr_array((entries, places), (count, len(self._centre)))
+        matrix, shift = in_nodes @ lifting.affine, in_nodes @ lifting.constants
+        matrix.resize((count, self._width))
+        self._add(matrix, lower - shift, upper - shift, 1 / self._node_sizes[nodes])
+
+    def _add(self, matrix: Any, lower: Array, upper: Array, factors: Array) -> None:
+        self._blocks.append(
+            (sparse.diags_array(factors) @ matrix, factors * lower, factors * upper)
+        )
+
+
+def _sizes(box: Bounds, centre: Array) -> Array:
+    """Powers of two, so that scaling by them keeps whole numbers whole."""
+    here, most = np.abs(np.nan_to_num(centre)), np.maximum(-box.lower, box.upper)
+    sizes = np.minimum(most, np.maximum(here, 1.0))
+    return np.asarray(2 ** np.round(np.log2(np.where(sizes > 1e-12, sizes, 1.0))))

@@ -1,0 +1,45 @@
+"""An SOSConstraint as a row that measures its violation, and as a set for the search."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import MaxExpression
+
+from ..program.special_sets import SpecialSet
+
+
+def is_special_set(constraint: Any) -> bool:
+    return constraint.ctype is pyo.SOSConstraint
+
+
+def is_part_of_piecewise(constraint: Any) -> bool:
+    return isinstance(constraint.parent_block().parent_component(), pyo.Piecewise)
+
+
+def body_of(constraint: Any) -> Any:
+    """The sizes of the members outside the window that holds the most. It must be 0."""
+    sizes, order = [abs(member) for member in _members(constraint)], constraint.level
+    if len(sizes) <= order:
+        return 0.0
+    held = [sum(sizes[first : first + order]) for first in range(len(sizes) - order + 1)]
+    while len(held) > 1:  # in pairs, which keeps the tape shallow
+        pairs = [held[i : i + 2] for i in range(0, len(held), 2)]
+        held = [MaxExpression(tuple(pair)) if len(pair) == 2 else pair[0] for pair in pairs]
+    return pyo.quicksum(sizes) - held[0]
+
+
+def special_sets(constraints: list[Any], column: dict[int, int]) -> list[SpecialSet]:
+    """Those that leave the search a choice. `column` takes the free variables' ids."""
+    sets = []
+    for row, constraint in enumerate(constraints):
+        members = _members(constraint) if is_special_set(constraint) else []
+        columns = tuple(column.get(id(member), -1) for member in members)
+        if members and len(members) > constraint.level and max(columns) >= 0:
+            values = tuple(float(member.value) if member.fixed else 0.0 for member in members)
+            sets.append(SpecialSet(row, int(constraint.level), columns, values))
+    return sets
+
+
+def _members(constraint: Any) -> list[Any]:
+    """Their weights say which are neighbours."""
+    return [member for member, _ in sorted(constraint.get_items(), key=lambda item: item[1])]

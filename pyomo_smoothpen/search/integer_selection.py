@@ -1,0 +1,147 @@
+"""Which integer move comes next, from which point, and how large its neighbourhood is."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from .. import tuning
+from ..integer import registry
+from ..integer.flipping import Finish
+from ..integer.milp_moves import Highs
+from ..integer.rounding import Relax
+from ..milp.lifting import Lifting
+from ..moves.integer_plan import IntegerPlan, IntegerReport
+from ..moves.local_search import Report
+from ..moves.task import Move, Task
+from ..program.candidate import Candidate
+from ..program.tape import Array
+from ..solvers.subproblem import Preset
+from .bandit import SharingBandit
+from .multistart import Multistart
+from .selection import Selection
+
+
+class IntegerSelection(Selection):
+    """The mix's descents serve here for the relaxation, and for the continuous variables."""
+
+    def __init__(self, search: Multistart) -> None:
+        super().__init__(search)
+        state, lifting = search.state, Lifting(self._program)
+        self._memory, self._rng = state.integer, state.rng
+        asked = [each for each in registry.MOVES if each.name in (search.brief.options.moves or ())]
+        usable = [each for each in asked or registry.MOVES if asked or each.is_default]
+        self._moves = {each.name: each for each in usable if each.suits(lifting)}
+        self._moves = self._moves or {Relax.name: Relax()}
+        is_local = bool(lifting.is_local.any())
+        shares = tuning.INTEGER_SHARES | ({} if is_local else tuning.CONVEX_SHARES)
+        self._integer_moves = SharingBandit(
+            {name: shares.get(name, 1) for name in self._moves},
+            state.rng,
+            state.bandits.setdefault("integer", {}),
+        )
+        priors = tuning.COMPLETION_PRIORS if is_local else tuning.CONVEX_COMPLETION_PRIORS
+        self._descents = self._bandit("descents", priors, self.mix.descents)
+
+    @property
+    def first(self) -> Move:
+        return Highs() if self._program.is_linear and not self._search.state.steps else Relax()
+
+    @property
+    def closing(self) -> Move:
+        return Finish()
+
+    def next_start(self) -> Task:
+        move, optima = self._moves[self._integer_moves.choose()], self._one_optimum_per_value()
+        origin, x, preset = "best", self._known_point(optima), "warm"
+        if move.begins_at != "known":
+            local = [name for name, each in self.mix.samplers.items() if each.needs_optima]
+            origin = self._samplers.choose(without=() if optima else local)
+            sample = self.mix.samplers[origin].draw(self._search.sampling, optima)
+            x = np.where(self._program.is_integer & (move.begins_at == "both"), x, sample)
+            preset = self._presets.choose()
+        descent = self._descents.choose()
+        return self._task(move, origin, x, self._seen.max_iter, cast(Preset, preset), descent)
+
+    def task(
+        self,
+        move: Move,
+        origin: str,
+        x: Array,
+        max_iter: int,
+        preset: Preset = "cold",
+        soft: bool = False,
+    ) -> Task:
+        """One from a point of the user's, or one that closes a stage."""
+        search, is_integer = self._search, self._program.is_integer
+        hints = search.brief.hints
+        pairs = zip((hints.start, *hints.points), search.users_points, strict=True)
+        is_given = any(own is x and not np.isnan(given[is_integer]).any() for given, own in pairs)
+        return self._task(move, origin, x, max_iter, preset, self.mix.first.name, is_given)
+
+    def _task(
+        self,
+        move: Move,
+        origin: str,
+        x: Array,
+        max_iter: int,
+        preset: Preset,
+        descent: str,
+        is_given: bool = False,
+    ) -> Task:
+        search, memory, seen = self._search, self._memory, self._seen
+        idle_effort = seen.idle_work * self._program.effort_per_iteration
+        integer = IntegerPlan(
+            descent,
+            tuple(memory.visited),
+            None if memory.relaxed is None else memory.relaxed.x,
+            memory.freedom.get(move.name, 1.0),
+            max(memory.patience, math.sqrt(idle_effort / tuning.PATIENT_EFFORT)),
+            is_given,
+            search.brief.target,
+        )
+        plan = self._plan(x, max_iter, preset, known=self._known(), integer=integer)
+        # An assignment is judged by one finish, which must therefore have the last stage's band.
+        return Task(move, origin, replace(plan, smoothing=search.schedule[-1]))
+
+    def _known_point(self, optima: list[Array]) -> Array:
+        """One of the best optima or, if there is none, a point that comes near to feasible."""
+        if optima:
+            return optima[min(int(self._rng.geometric(tuning.STEP_FROM_BEST)), len(optima)) - 1]
+        memory, least_bad = self._memory, self._search.pool.least_bad
+        points = [each.x for each in (least_bad, memory.relaxed, memory.relaxed) if each]
+        points += memory.visited[: tuning.RECENT_POINTS] or self._search.users_points
+        return points[self._rng.integers(len(points))]
+
+    def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
+        assert task.plan.integer is not None
+        rate, is_timed = self._program.effort_per_iteration, self._search.brief.options.time_limit
+        # HiGHS's own counts say little of its time, so a clock is the better judge where it may be.
+        effort = tuning.EFFORT_PER_SECOND * report.seconds if is_timed else rate * report.work
+        effort += tuning.EFFORT_PER_RUN
+        self._seen.add_run(effort / rate)
+        reward = 0.0 if end is None else self._reward(report, end)
+        self._integer_moves.credit(task.move.name, reward, effort)
+        self._descents.credit(task.plan.integer.descent, reward, effort)
+        self._samplers.credit(task.origin, reward, effort)
+        self._remember(task.move.name, task.plan.integer, report.integer or IntegerReport())
+
+    def _remember(self, move: str, plan: IntegerPlan, report: IntegerReport) -> None:
+        memory, tolerance = self._memory, self._search.brief.options.tolerance
+        most = min(tuning.VISITED, tuning.VISITED_NUMBERS // self._program.variables + 2)
+        memory.visited = [*report.visited, *memory.visited][:most]
+        relaxed = filter(None, (memory.relaxed, report.relaxed))
+        memory.relaxed = min(
+            relaxed, key=lambda end: (max(end.infeasibility, tolerance), end.f), default=None
+        )
+        memory.is_settled |= report.is_settled
+        if report.was_starved:
+            memory.patience = min(
+                tuning.PATIENCE_GROWTH * memory.patience, tuning.MOST_MILP_PATIENCE
+            )
+        if self._seen.values:
+            memory.patience = 1.0
+        if report.was_exhausted is not None:
+            factor = tuning.FREEDOM_GROWTH if report.was_exhausted else tuning.FREEDOM_SHRINKING
+            memory.freedom[move] = min(factor * plan.freedom, 1.0)

@@ -1,0 +1,85 @@
+"""One mixed-integer linear program on HiGHS, with a limit on its work that no clock enters."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from .. import tuning
+from ..budget import Budget
+from ..milp.master import Milp
+from ..program.tape import Array
+from .highs import own_scheduler
+from .interface import Status
+
+_MODEL = highspy.HighsModelStatus
+_STATUS: dict[Any, Status] = {
+    _MODEL.kOptimal: "converged",
+    _MODEL.kInfeasible: "infeasible",
+    _MODEL.kObjectiveBound: "infeasible",
+    _MODEL.kUnbounded: "diverged",
+    _MODEL.kUnboundedOrInfeasible: "diverged",
+    _MODEL.kTimeLimit: "iterations",
+    _MODEL.kInterrupt: "iterations",
+    _MODEL.kSolutionLimit: "iterations",
+}
+_ALWAYS: dict[str, Any] = {"output_flag": False, "threads": 1, "mip_improving_solution_save": True}
+
+
+class MilpAnswer(NamedTuple):
+    status: Status
+    solutions: list[tuple[float, Array]]  # each with its value, the best first
+    pivots: int
+    looks: int  # how often HiGHS asked whether to go on, which it does at every node
+
+
+def solve_milp(
+    milp: Milp, start: Array | None, options: dict[str, Any], most_looks: float, budget: Budget
+) -> MilpAnswer:
+    highs, matrix, looks = highspy.Highs(), milp.matrix.tocsc(), 0
+    seconds = min(options.get("time_limit", np.inf), max(budget.remaining, 0.0))
+    for name, value in (_ALWAYS | options | {"time_limit": seconds}).items():
+        highs.setOptionValue(name, value)
+    status = highs.passModel(
+        len(milp.costs),
+        len(milp.lower),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        milp.offset,
+        milp.costs,
+        milp.x_lower,
+        milp.x_upper,
+        milp.lower,
+        milp.upper,
+        matrix.indptr[:-1].astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data.clip(-tuning.STEEPEST_ENTRY, tuning.STEEPEST_ENTRY),
+        milp.is_integer.astype(np.int32),
+    )
+    if (
+        status == highspy.HighsStatus.kError
+        or not np.isfinite(np.r_[matrix.data, milp.costs]).all()
+    ):
+        return MilpAnswer("failed", [], 0, 0)
+    if start is not None:
+        solution = highspy.HighsSolution()
+        solution.col_value = start
+        highs.setSolution(solution)
+
+    def look(event: Any) -> None:
+        nonlocal looks
+        looks += 1
+        if looks > most_looks or budget.spent:
+            event.interrupt()
+
+    highs.cbMipInterrupt.subscribe(look)
+    with own_scheduler():
+        highs.run()
+    info = highs.getInfo()
+    solutions = [(s.objective, np.array(s.col_value)) for s in highs.getSavedMipSolutions()][::-1]
+    is_feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    if is_feasible and not solutions:
+        solutions = [(info.objective_function_value, np.array(highs.getSolution().col_value))]
+    verdict = "stopped" if budget.spent else _STATUS.get(highs.getModelStatus(), "failed")
+    return MilpAnswer(verdict, solutions, max(info.simplex_iteration_count, 0), looks)

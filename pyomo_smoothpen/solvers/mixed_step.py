@@ -1,0 +1,108 @@
+"""A step in all variables at once, by one mixed-integer linear program."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import tuning
+from ..budget import Budget
+from ..milp.lifting import Lifting
+from ..milp.master import Master
+from ..milp.step_box import cover, step_box
+from ..program.implied_bounds import Bounds
+from ..program.tape import Array
+from .highs_milp import solve_milp
+from .interface import Outcome
+from .subproblem import MixedStep, Subproblem
+
+
+def take(lifting: Lifting, sub: Subproblem, step: MixedStep, budget: Budget) -> Outcome:
+    """Its `proposals` are the points that HiGHS has found. `sub.max_iter` counts looks."""
+    outcome = _take(lifting, sub, step, budget)
+    if outcome.status != "diverged":
+        return outcome
+    # A point far out shows which way f falls, where "unbounded or infeasible" shows nothing.
+    reach = tuning.OPEN_MILP_SPANS * lifting.program.spans(sub.x0)
+    lower = np.where(np.isinf(sub.x_lower), sub.x0 - reach, sub.x_lower)
+    upper = np.where(np.isinf(sub.x_upper), sub.x0 + reach, sub.x_upper)
+    outcome = _take(lifting, replace(sub, x_lower=lower, x_upper=upper), step, budget)
+    return replace(outcome, status="diverged")
+
+
+def _take(lifting: Lifting, sub: Subproblem, step: MixedStep, budget: Budget) -> Outcome:
+    program, rng = lifting.program, np.random.default_rng(step.seed)
+    centre = program.tape.values(sub.x0[:, None])[:, 0]
+    master = _master(lifting, sub, step, centre, rng)
+    if master is None:
+        return Outcome(sub.x0, "infeasible", 0, work=1.0)
+    f, variation = (
+        np.nan_to_num(centre[program.outputs[0]], posinf=0, neginf=0),
+        1 / sub.objective_factor,
+    )
+    size = max(abs(f), program.objective_unit, tuning.OBJECTIVE_SHARE_OF_SCALE * variation)
+    factor = 2.0 ** round(math.log2(tuning.MILP_OBJECTIVE_SIZE / size))
+    milp, start = master.milp(factor), master.column_values() if step.is_warm else None
+    options = _options(lifting, sub, step, rng, budget) | {"objective_target": factor * step.target}
+    ease = np.clip(tuning.USUAL_MILP_ENTRIES / max(milp.matrix.nnz, 1), tuning.LEAST_LOOKS_SHARE, 1)
+    answer = solve_milp(milp, start, options, ease * sub.max_iter, budget)
+    least_gain = factor * tuning.LEAST_MILP_GAIN * max(abs(f), program.objective_unit)
+    bar = math.inf if start is None else milp.costs @ start + milp.offset - least_gain
+    found = tuple(master.variables(columns) for value, columns in answer.solutions if value < bar)
+    counts = 1, milp.matrix.nnz, answer.looks, answer.pivots, answer.pivots * milp.matrix.nnz
+    work = float(np.dot(tuning.MILP_EFFORTS, counts)) / program.effort_per_iteration
+    return Outcome(sub.x0, answer.status, answer.pivots, work=work, proposals=found)
+
+
+def _master(
+    lifting: Lifting, sub: Subproblem, step: MixedStep, centre: Array, rng: np.random.Generator
+) -> Master | None:
+    program = lifting.program
+    bounded = cover(lifting, rng) if step.covers else lifting.variables_under(lifting.is_local)
+    radii = np.where(bounded & ~program.is_binary, step.radius, np.inf)
+    box = step_box(lifting, Bounds(sub.x_lower, sub.x_upper), centre, radii)
+    if box is None:
+        return None
+    weights = step.weight * np.where(program.weights > 0, program.weights, 1.0)
+    costs = np.where(lifting.is_local_row, weights * sub.row_factor / sub.objective_factor, np.inf)
+    master = Master(lifting, box, centre, costs)
+    master.add_nodes(~lifting.is_local | step.encloses, rng.uniform(*tuning.CHORD_SHARES))
+    if lifting.parts.count:
+        each = int(np.clip(tuning.CUTS // lifting.parts.count, *tuning.CUTS_PER_PART))
+        points, errors = _cut_points(sub.x0, step, box, each, rng)
+        master.add_cuts(lifting.parts.cuts(points, errors, tuning.CUT_ROOM * each))
+    if step.banned:
+        master.add_bans(np.array(step.banned))
+    return master
+
+
+def _cut_points(
+    x: Array, step: MixedStep, box: Bounds, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The centre and the points visited, in turn with samples at all distances from the centre.
+
+    Each comes with the error that is worth a cut there.
+    """
+    lower, upper = (np.where(np.isinf(ends[: len(x)]), x, ends[: len(x)]) for ends in box)
+    near = np.clip(x, lower, upper)
+    corners = np.where(rng.random((count, len(x))) < 0.5, lower, upper)
+    shares = rng.random((count, 1)) ** 2 * rng.uniform(0.5, 1, corners.shape)
+    visited = np.array([x, *step.visited[: tuning.CUT_POINTS]])
+    order = np.argsort(np.r_[np.arange(len(visited)), 2 * np.arange(1, count + 1) + 0.5])
+    errors = np.repeat(tuning.CUT_ERRORS, [len(visited), count])
+    return np.vstack([visited, near + shares * (corners - near)])[order], errors[order]
+
+
+def _options(
+    lifting: Lifting, sub: Subproblem, step: MixedStep, rng: np.random.Generator, budget: Budget
+) -> dict[str, Any]:
+    options: dict[str, Any] = {"random_seed": step.seed % 2**31}
+    if step.is_whole:
+        seconds = (1 - tuning.RESERVED_SHARE) * budget.remaining
+        return options | tuning.WHOLE_MILP_OPTIONS | {"time_limit": seconds}
+    options |= tuning.MILP_OPTIONS
+    options["mip_rel_gap"] = tuning.ROUGH_MILP_GAP if lifting.is_local.any() else tuning.MILP_GAP
+    options["time_limit"] = sub.max_seconds
+    options |= tuning.FEW_CUTS if rng.random() < tuning.FEW_CUTS_CHANCE else {}
+    return options | ({} if rng.random() < tuning.SUB_MILP_CHANCE else tuning.NO_SUB_MILPS)
