@@ -4,7 +4,7 @@ Each hot stream may meet each cold one in each of two stages. Temperatures are i
 
 Source: Yee and Grossmann, Simultaneous optimization models for heat integration II, Computers
 and Chemical Engineering 14 (1990), with Chen's approximation of the log mean.
-Best known value: 154997.3.
+Best known value: 154995.5. MINLPLib's synheat has 0.33333 for the exponent 1/3, and 154997.3.
 """
 
 import pyomo.environ as pyo

@@ -329,6 +329,7 @@ BIG_M_MARGIN = 1.001  # any other's big-M is this many times its bound
 
 # The mixed-integer linear programs
 
+BATCHED_ENTRIES = 3000  # up to this many slopes, all points are differentiated at once
 CONVEXITY_SAMPLES = 14  # the points at which no tangent of a convex part may overshoot,
 CONVEXITY_TOLERANCE = 1e-9  # by more than this share of the terms;
 CONVEXITY_SHARES = (1e-2, 30.0)  # they are drawn towards 0 by these factors, where less than 1,
@@ -393,6 +394,9 @@ COVERED_ENVELOPE_CHANCE = 0.7  # which may bind a cover only
 TANGENT_WEIGHT_DECADES = (0.3, 2.5)  # the penalty weight of the rows that tangents stand for,
 HARD_TANGENT_CHANCE = 0.5  # unless they are hard
 BAN_CHANCE = 0.5  # that a step on tangents must leave its assignment, even for a worse one
+RELAXATION_ITERATIONS = 100  # it only shows where to linearise
+XROUND = True
+XINF = False
 TANGENT_STEPS = 4  # the most that follow a relaxation,
 FRESH_COVER_CHANCE = 0.3  # each of which may bind a cover only;
 NARROW_CHANCE = 0.4  # the first may only round
@@ -410,7 +414,7 @@ RECENT_POINTS = 3  # at which it may begin, while nothing is feasible
 VISITED = 80  # the points that are remembered,
 VISITED_NUMBERS = 400_000  # with no more numbers than this
 # Each move's prior share of the effort, and what differs where `outer` is in use.
-INTEGER_SHARES = {"outer": 4, "tabu": 4, "relax": 1.3, "flip": 0.4, "resample": 0.4, "dive": 0.3}
+INTEGER_SHARES = {"outer": 4, "tabu": 4, "relax": 1.0, "flip": 0.4, "resample": 0.4, "dive": 0.03}
 CONVEX_SHARES = {"relax": 0.5}
 EFFORT_PER_REWARD = 2000  # before a move has shown its own
 UNTRIED_PLAY = (0.3, 150)  # a move counts as having had this many plays of this effort

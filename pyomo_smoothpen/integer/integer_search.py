@@ -57,11 +57,11 @@ class IntegerSearch:
     def relax(self, x: Array, bounds: Bounds | None = None) -> Candidate:
         """A local optimum of the relaxation, or wherever its descent ends."""
         program, changes = self.program.relaxation, {"best": math.inf, "known": (), "probes": False}
-        if bounds is None:
-            changes["max_iter"] = max(self.local.plan.max_iter, tuning.FIRST_ITERATIONS)
-        else:
+        if self.local.plan.rescales:  # the comparison's baseline takes Ipopt as it comes
+            changes["max_iter"] = tuning.RELAXATION_ITERATIONS
+        if bounds is not None:
             program = replace(program, x_lower=bounds.lower, x_upper=bounds.upper)
-        with self._nested(program, self.local.solver, program.clip(x), **changes) as inner:
+        with self.nested(program, self.local.solver, program.clip(x), **changes) as inner:
             descend(inner, self.plan.descent)
         end = inner.report.end
         if end is None or math.isinf(end.violation):
@@ -98,7 +98,7 @@ class IntegerSearch:
             return replace(start, converged=is_sound), "converged" if is_sound else "infeasible", 0
         values = tuple(KnownOptimum(np.empty(0), known.f) for known in local.plan.known)
         solver = LazySolver(fixed.program, local.settings)
-        with self._nested(fixed.program, solver, fixed.x0, known=values) as inner:
+        with self.nested(fixed.program, solver, fixed.x0, known=values) as inner:
             descend(inner, self.plan.descent)
         report = inner.report
         used_ipopt = report.forms[-1:] == [inner.plan.finish]
@@ -158,7 +158,7 @@ class IntegerSearch:
         return replace(end, converged=True, multipliers=found.multipliers)
 
     @contextmanager
-    def _nested(
+    def nested(
         self, program: Program, solver: LazySolver, x: Array, **changes: Any
     ) -> Iterator[LocalSearch]:
         """A local search of a continuous program, whose solves count as this run's."""

@@ -120,7 +120,9 @@ class Highs(IntegerMove):
         patience = tuning.LINEAR_PATIENCE if math.isinf(local.budget.remaining) else 1e9
         choices = {"is_whole": True, "is_warm": is_warm, "target": search.plan.target}
         outcome, end = search.step(given.x if given else x, search.bounds, patience, **choices)
-        if outcome.status == "converged" and (end or is_warm):
+        if outcome.status == "infeasible" and not is_warm:
+            search.report.is_settled = True
+        elif outcome.status == "converged" and (end or is_warm):
             # Within HiGHS's tolerances a big-M may leak, and then its optimum is none of ours.
             ours = end or given
             assert ours is not None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 from ..moves.local_search import LocalSearch
 from ..moves.task import Move
 from .integer_search import IntegerSearch
-from .rays import follow_ray
+from .rays import probe_integers
 
 if TYPE_CHECKING:
     from ..milp.lifting import Lifting
@@ -25,7 +25,7 @@ class IntegerMove(Move):
         search = IntegerSearch(local)
         self.search(search)
         search.conclude()
-        follow_ray(search)
+        probe_integers(search)
 
     @abstractmethod
     def search(self, search: IntegerSearch) -> None:

@@ -38,7 +38,8 @@ class Relax(IntegerMove):
         if x is None or not is_convex:  # or else the relaxation has no other optimum
             x = search.relax(search.x0).x
             search.report.visited.insert(0, x)
-            search.complete(x)
+            if tuning.XROUND or is_convex or np.abs(x - search.program.rounded(x)).max() < 0.1:
+                search.complete(x)
         if not search.plan.visited and Tabu().suits(lifting):
             return  # which is likely to find more in less time
         is_narrow = search.plan.visited and (is_convex or rng.random() < tuning.NARROW_CHANCE)

@@ -14,6 +14,7 @@ from ..program.derivatives import Jacobian
 from ..program.implied_bounds import Bounds, LinearRows, propagated
 from ..program.monotony import Helps
 from ..program.program import Program
+from ..program.pruning import only_under
 from ..program.tape import Array, Indices
 
 
@@ -32,7 +33,8 @@ class Sums:
         """`weights` has a row for each sum, and a column for each node."""
         self.count, self._n = weights.shape[0], program.variables
         nodes = np.unique(weights.tocsr().indices).astype(np.intp)
-        self._weights, self._jacobian = weights.tocsc()[:, nodes], Jacobian(program.tape, nodes)
+        self._weights = weights.tocsc()[:, nodes]
+        self._jacobian = Jacobian(*only_under(program.tape, nodes))
         shares = self._weights[:, self._jacobian.rows].tocoo()
         cells = shares.row.astype(np.intp) * self._n + self._jacobian.columns[shares.col]
         cells, places = np.unique(cells, return_inverse=True)
@@ -46,8 +48,8 @@ class Sums:
 
     def tangents(self, points: Array) -> tuple[Array, Array]:
         """The sums and their slopes, with a column for each point."""
-        values, slopes = zip(*map(self._jacobian.tangents_or_nan, points), strict=True)
-        return self._weights @ np.array(values).T, self._gather @ np.array(slopes).T
+        values, slopes = self._jacobian.tangents_at_each(points)
+        return self._weights @ values, self._gather @ slopes
 
     def by_sum(self, entries: Array) -> Array:
         return np.asarray(self._add_up @ entries)
@@ -115,13 +117,13 @@ class ConvexParts:
         is_kept[:, 1:] &= steepness[:, 1:] <= tuning.STEEPEST_CUT * usual[:, None]
         sizes = np.fmax(np.abs(values), np.median(np.nan_to_num(np.abs(values)), axis=1)[:, None])
         coordinates, floor = points[:, sums.columns].T, np.full(values.shape, -np.inf)
-        room = np.full(self.count, most_each)
+        room, ceiling = np.full(self.count, most_each), values + tuning.CUT_OVERSHOOT * sizes
         for at, error in enumerate(errors):
+            is_kept[:, at] &= (room > 0) & (values[:, at] - floor[:, at] > error * sizes[:, at])
+            if not is_kept[:, at].any():
+                continue
             heights = sums.by_sum(slopes[:, [at]] * coordinates) + constants[:, [at]]
-            is_valid = ~(heights > values + tuning.CUT_OVERSHOOT * sizes).any(axis=1) | (at == 0)
-            is_kept[:, at] &= (
-                is_valid & (room > 0) & (values[:, at] - floor[:, at] > error * sizes[:, at])
-            )
+            is_kept[:, at] &= ~(heights > ceiling).any(axis=1) | (at == 0)
             floor = np.where(is_kept[:, [at]], np.maximum(floor, heights), floor)
             room -= is_kept[:, at]
         numbers = np.cumsum(is_kept).reshape(is_kept.shape) - 1

@@ -16,16 +16,7 @@ from ..program.tape import NUMPY, Array, Layer, Mask
 from .lifting import Lifting
 
 _SHARES = np.array([0.0, 1.0, 1e-4, 1 - 1e-4, 0.02, 0.125, 0.3, 0.5, 0.7, 0.875, 0.98])
-_TOUCHING = (
-    4,
-    5,
-    6,
-    7,
-    8,
-    9,
-    10,
-    11,
-)  # the places on the grid that give tangents; 11 is the centre
+_TOUCHING = range(4, 12)  # the places on the grid that give tangents; 11 is the centre
 _FAR = 1e12  # stands in for a missing end of a range
 
 

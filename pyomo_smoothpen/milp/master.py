@@ -43,9 +43,10 @@ class Master:
         self._width, constants = outputs.shape[1], lifting.constants[program.outputs]
         self._costs, self._offset = outputs[[0]].toarray()[0], constants[0]
         self._costs[self._width - len(soft) :] = slack_costs[sides.row[soft]]
-        self._blocks: list[tuple[Any, Array, Array]] = []
+        self._blocks: list[tuple[Any, Array, Array, Array]] = []  # with their limits and factors
+        self._planes: list[tuple[Any, ...]] = []
         limits = program.lower - constants[1:], program.upper - constants[1:]
-        self._add(outputs[1:], *limits, program.row_factor)
+        self._blocks.append((outputs[1:], *limits, program.row_factor))
         self._is_enclosed = np.zeros(len(centre), dtype=bool)
         self._node_sizes = _sizes(box, centre)
         self._node_sizes[: program.variables] = np.where(
@@ -67,6 +68,8 @@ class Master:
                 self._add_envelopes(layer, chosen)
             if (others := lifting.is_modelled[own] & ~chosen).any():
                 self._add_tangents(layer, others, share)
+        if self._planes:
+            self._blocks.append(self._planes_as_rows())
 
     def add_cuts(self, cuts: Cuts) -> None:
         parts, nodes = self._lifting.parts, len(self._centre)
@@ -81,7 +84,7 @@ class Master:
         )
         cuts.slopes.resize(own.shape)
         factors = 1 / np.maximum(self._part_sizes[cuts.parts], tuning.CUT_SHARE * steepness)
-        self._add(own - cuts.slopes, cuts.constants, np.full(count, np.inf), factors)
+        self._blocks.append((own - cuts.slopes, cuts.constants, np.full(count, np.inf), factors))
 
     def add_bans(self, points: Array) -> None:
         """Require some binary variable to differ from each of the points."""
@@ -102,7 +105,7 @@ class Master:
         matrix = sparse.csr_array(slopes)
         matrix.resize((len(slopes), self._width))
         least = 1 - at_upper.sum(axis=1) + slopes[:, is_free] @ lower[is_free]
-        self._add(matrix, least, np.full(len(least), np.inf), np.ones(len(least)))
+        self._blocks.append((matrix, least, np.full(len(least), np.inf), np.ones(len(least))))
 
     def milp(self, objective_factor: float) -> Milp:
         """In scaled columns, which `column_values` and `variables` convert to and from."""
@@ -112,17 +115,20 @@ class Master:
         free, none = np.full(len(self._part_values), np.inf), np.zeros(len(self._soft))
         x_lower = np.r_[np.where(is_bounded, box.lower, -np.inf), -free, none]
         x_upper = np.r_[np.where(is_bounded, box.upper, np.inf), free, none + np.inf]
-        matrices, lower, upper = zip(*self._blocks, strict=True)
-        columns = self._columns
+        matrices, *of_rows = zip(*self._blocks, strict=True)
+        columns, (lower, upper, factors) = self._columns, map(np.concatenate, of_rows)
+        matrix = sparse.vstack(matrices, format="csr").tocsc()[:, columns]
+        matrix.data *= factors[matrix.indices] * np.repeat(sizes, np.diff(matrix.indptr))
+        matrix.eliminate_zeros()
         return Milp(
             objective_factor * self._costs[columns] * sizes,
             objective_factor * self._offset,
             x_lower[columns] / sizes,
             x_upper[columns] / sizes,
             np.isin(columns, program.integers),
-            sparse.vstack(matrices, format="csc")[:, columns] @ sparse.diags_array(sizes),
-            np.concatenate(lower),
-            np.concatenate(upper),
+            matrix,
+            factors * lower,
+            factors * upper,
         )
 
     def column_values(self) -> Array:
@@ -173,18 +179,17 @@ class Master:
     def _add_planes(
         self, nodes: Indices, operands: Indices, slopes: Array, lower: Array, upper: Array
     ) -> None:
-        lifting, count = self._lifting, len(nodes)
-        places = np.tile(np.arange(count), len(operands) + 1), np.r_[nodes, operands.ravel()]
-        entries = np.r_[np.ones(count), -slopes.ravel()]
-        in_nodes = sparse.csr_array((entries, places), (count, len(self._centre)))
-        matrix, shift = in_nodes @ lifting.affine, in_nodes @ lifting.constants
-        matrix.resize((count, self._width))
-        self._add(matrix, lower - shift, upper - shift, 1 / self._node_sizes[nodes])
+        before = sum(len(nodes) for nodes, *_ in self._planes)
+        rows = np.tile(before + np.arange(len(nodes)), len(operands) + 1)
+        entries = np.r_[np.ones(len(nodes)), -slopes.ravel()]
+        self._planes.append((nodes, lower, upper, entries, rows, np.r_[nodes, operands.ravel()]))
 
-    def _add(self, matrix: Any, lower: Array, upper: Array, factors: Array) -> None:
-        self._blocks.append(
-            (sparse.diags_array(factors) @ matrix, factors * lower, factors * upper)
-        )
+    def _planes_as_rows(self) -> tuple[Any, Array, Array, Array]:
+        nodes, lower, upper, entries, *places = map(np.concatenate, zip(*self._planes, strict=True))
+        in_nodes = sparse.csr_array((entries, tuple(places)), (len(nodes), len(self._centre)))
+        matrix, shift = in_nodes @ self._lifting.affine, in_nodes @ self._lifting.constants
+        matrix.resize((len(nodes), self._width))
+        return matrix, lower - shift, upper - shift, 1 / self._node_sizes[nodes]
 
 
 def _sizes(box: Bounds, centre: Array) -> Array:

@@ -94,14 +94,27 @@ class Jacobian:
 
     def tangents(self, x: Array) -> tuple[Array, Array]:
         """The outputs, with NaN for an undefined one, and the entries, with 0."""
-        outputs, entries = self.tangents_or_nan(x)
+        values = self._tape.values(x[:, None])[:, 0]
+        outputs, entries = values[self._output_nodes], self._entries_from(values)
         outputs[np.isinf(outputs)], entries[~np.isfinite(entries)] = np.nan, 0.0
         return outputs, entries
 
-    def tangents_or_nan(self, x: Array) -> tuple[Array, Array]:
-        """The same, where whatever is undefined is not finite."""
-        values = self._tape.values(x[:, None])[:, 0]
-        return values[self._output_nodes], self._entries_from(values)
+    @np.errstate(all="ignore")
+    def tangents_at_each(self, points: Array) -> tuple[Array, Array]:
+        """The same with a column for each point, where whatever is undefined is not finite."""
+        values, count = self._tape.values(points.T), len(points)
+        is_large = self._entries > tuning.BATCHED_ENTRIES  # then Python's own time is nothing
+        if is_large or any(isinstance(s.layer.operation, External) for s in self._sweeps):
+            return values[self._output_nodes], np.array([*map(self._entries_from, values.T)]).T
+        slopes = np.ones((self._entries, count))
+        for sweep in self._sweeps:
+            local = partials(sweep.layer, values).reshape(len(sweep.layer.sources), -1)[sweep.edges]
+            terms = local * slopes[sweep.sources]
+            if sweep.layer.operation == "if":
+                terms[local == 0] = 0.0
+            cells = count * sweep.targets[:, None] + np.arange(count)
+            slopes[sweep.entries] = np.bincount(cells.ravel(), terms.ravel()).reshape(-1, count)
+        return values[self._output_nodes], slopes[self._chosen]
 
     def _entries_from(self, values: Array) -> Array:
         slopes = np.ones(self._entries)

@@ -16,8 +16,9 @@ from .tape import Array, Mask
 _PARALLEL_DIGITS = 11
 
 
-def _with_integers_pinned(program: Program, x: Array) -> Program:
-    lower, upper = (np.where(program.is_integer, x, b) for b in (program.x_lower, program.x_upper))
+def with_pinned(program: Program, chosen: Mask, x: Array) -> Program:
+    """The relaxation, with these variables held at x."""
+    lower, upper = (np.where(chosen, x, ends) for ends in (program.x_lower, program.x_upper))
     return replace(program, x_lower=lower, x_upper=upper, integers=())
 
 
@@ -54,7 +55,7 @@ class IntegersFixed(Reduction):
 
     def _propagate(self, program: Program) -> tuple[LinearRows, Bounds]:
         """The rows that have become linear, and the bounds that they imply."""
-        pinned = _with_integers_pinned(program, self._x)
+        pinned = with_pinned(program, program.is_integer, self._x)
         bounds, is_linear = Bounds(pinned.x_lower, pinned.x_upper), None
         while True:
             is_held = bounds.lower == bounds.upper

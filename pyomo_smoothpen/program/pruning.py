@@ -8,6 +8,12 @@ CONSTANT, LINEAR, CURVED = 0, 1, 2
 _NO_TERMS = np.empty(0), np.empty(0, dtype=np.intp)
 
 
+def only_under(tape: Tape, outputs: Indices) -> tuple[Tape, Indices]:
+    """With every variable, but only the nodes that these outputs need; and their places on it."""
+    n = tape.variables
+    return Pruning(tape, np.zeros(n), is_held=np.zeros(n, dtype=bool)).tape(outputs, np.arange(n))
+
+
 class Pruning:
     def __init__(self, tape: Tape, x: Array, is_held: Mask) -> None:
         self._tape, self.values = tape, tape.values(x[:, None])[:, 0]

@@ -11,7 +11,7 @@ from .candidate import Candidate, Multipliers
 from .extension import Extension
 from .implied_bounds import implied_bounds
 from .program import Program
-from .pruning import Pruning
+from .pruning import only_under
 from .reductions import Reduction, SomeRows
 from .tape import Array, Mask
 
@@ -44,9 +44,8 @@ class SetsAsBinaries(Reduction):
     def __init__(self, original: Program, sets: Sequence[SpecialSet]) -> None:
         self._sets = sets
         self._kept = ~np.isin(np.arange(len(original.lower)), [each.row for each in sets])
-        rest, n = SomeRows(original, self._kept).program, original.variables
-        everything = Pruning(rest.tape, np.zeros(n), is_held=np.zeros(n, dtype=bool))
-        tape, outputs = everything.tape(rest.outputs, np.arange(n))
+        rest = SomeRows(original, self._kept).program
+        tape, outputs = only_under(rest.tape, rest.outputs)
         rest = replace(rest, tape=tape, outputs=outputs)
         lower, upper = implied_bounds(rest, rest.x_lower, rest.x_upper)
         extension = Extension(rest)

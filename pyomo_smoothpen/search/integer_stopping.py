@@ -20,8 +20,13 @@ class IntegerStopping(Stopping):
         return self._is_solved()
 
     def _is_solved(self) -> bool:
-        """HiGHS's verdict on a linear program ends any search, as no other point can be better."""
-        return self._program.is_linear and self._state.integer.is_settled
+        """HiGHS's verdict on a linear program ends any search, as no other point can be better.
+
+        If there is no point at all, a few runs look for the least bad one.
+        """
+        seen = self._state.experience
+        has_point = bool(seen.values) or seen.runs > tuning.SETTLED_PATIENCE
+        return self._program.is_linear and self._state.integer.is_settled and has_point
 
     @property
     def _ceiling(self) -> float:
