@@ -98,7 +98,9 @@ class IntegerSearch:
             return replace(start, converged=is_sound), "converged" if is_sound else "infeasible", 0
         values = tuple(KnownOptimum(np.empty(0), known.f) for known in local.plan.known)
         solver = LazySolver(fixed.program, local.settings)
-        with self.nested(fixed.program, solver, fixed.x0, known=values) as inner:
+        best = math.inf if self.program.is_tiny or not local.plan.rescales else local.plan.best
+        bar = best + tuning.BEHIND * max(abs(best), self.program.objective_unit)
+        with self.nested(fixed.program, solver, fixed.x0, known=values, refines_below=bar) as inner:
             descend(inner, self.plan.descent)
         report = inner.report
         used_ipopt = report.forms[-1:] == [inner.plan.finish]
@@ -128,6 +130,7 @@ class IntegerSearch:
             steps=step,
         )
         outcome = local.solve("milp", subproblem)
+        self.report.was_slow |= outcome.status == "iterations"
         is_stuck = outcome.status == "infeasible" and math.isinf(local.plan.best)
         if is_stuck and math.isfinite(step.radius):
             outcome = local.solve("milp", replace(subproblem, steps=replace(step, radius=math.inf)))

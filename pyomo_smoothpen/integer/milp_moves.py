@@ -75,7 +75,7 @@ class Tangent(MilpMove):
         return {
             "covers": self.covers,
             "radius": self.radius(search.rng),
-            "weight": penalty_weight(search.rng, is_warm),
+            "weight": penalty_weight(search, is_warm),
             "is_warm": is_warm,
             "banned": () if is_warm else (search.x0, *search.plan.visited),
         }
@@ -131,8 +131,11 @@ class Highs(IntegerMove):
             search.report.is_settled = is_kept and local.is_feasible(ours)
 
 
-def penalty_weight(rng: np.random.Generator, is_feasible: bool) -> float:
+def penalty_weight(search: IntegerSearch, is_feasible: bool) -> float:
     """That of the rows that tangents stand for. From a feasible point, they may be hard."""
+    rng = search.rng
+    if not is_feasible and search.plan.visited and math.isinf(search.local.plan.best):
+        return float(10 ** rng.uniform(*tuning.DESPERATE_WEIGHT_DECADES))
     if is_feasible and rng.random() < tuning.HARD_TANGENT_CHANCE:
         return math.inf
     return float(10 ** rng.uniform(*tuning.TANGENT_WEIGHT_DECADES))

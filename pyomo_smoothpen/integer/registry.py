@@ -5,7 +5,6 @@ from .move import IntegerMove
 
 MOVES: tuple[IntegerMove, ...] = (
     rounding.Relax(),
-    rounding.Dive(),
     milp_moves.Outer(),
     milp_moves.Tangent(),
     milp_moves.Cover(),

@@ -1,7 +1,5 @@
 """The moves that begin with the relaxation."""
 
-import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +7,6 @@ from .. import tuning
 from ..program.candidate import Candidate
 from ..program.implied_bounds import Bounds
 from ..program.tape import Array
-from .domains import Domains
 from .flipping import Tabu
 from .integer_search import IntegerSearch
 from .milp_moves import penalty_weight
@@ -38,7 +35,7 @@ class Relax(IntegerMove):
         if x is None or not is_convex:  # or else the relaxation has no other optimum
             x = search.relax(search.x0).x
             search.report.visited.insert(0, x)
-            if tuning.XROUND or is_convex or np.abs(x - search.program.rounded(x)).max() < 0.1:
+            if is_convex or np.abs(x - search.program.rounded(x)).max() < tuning.WORTH_ROUNDING:
                 search.complete(x)
         if not search.plan.visited and Tabu().suits(lifting):
             return  # which is likely to find more in less time
@@ -55,7 +52,7 @@ class Relax(IntegerMove):
                 tuning.FRESH_PATIENCE,
                 covers=rng.random() < tuning.FRESH_COVER_CHANCE,
                 radius=10 ** rng.uniform(*tuning.TANGENT_RADIUS_DECADES),
-                weight=penalty_weight(rng, is_warm),
+                weight=penalty_weight(search, is_warm),
                 is_warm=is_warm,
             )
             if end is None or (last is not None and search.rank(end) >= search.rank(last)):
@@ -71,30 +68,3 @@ def _either_way(search: IntegerSearch, x: Array) -> Bounds:
         np.where(chosen, np.floor(x + tuning.NEARLY_WHOLE), lower),
         np.where(chosen, np.ceil(x - tuning.NEARLY_WHOLE), upper),
     )
-
-
-class Dive(IntegerMove):
-    """Fix some of the fractional variables, solve the relaxation again, and so on."""
-
-    name, begins_at = "dive", "sample"
-
-    def search(self, search: IntegerSearch) -> None:
-        local, rng, is_integer = search.local, search.rng, search.program.is_integer
-        domains, rounds_up = Domains(search.program, local.solver.lifting), rng.random() < 0.5
-        x = search.relax(search.x0).x
-        local.plan = replace(local.plan, preset="warm")
-        for left in range(tuning.DIVE_SOLVES, 0, -1):
-            fractional = np.flatnonzero(is_integer & (np.abs(x - x.round()) > tuning.NEARLY_WHOLE))
-            if not len(fractional) or search.is_over:
-                break
-            first = np.ceil(x) if rounds_up else x.round()
-            second = np.floor(x) + np.ceil(x) - first
-            distances = np.abs(first - x) + tuning.DIVE_NOISE * rng.random(len(x))
-            nearest = fractional[np.argsort(distances[fractional])]
-            for column in nearest[: math.ceil(len(nearest) / left)]:
-                _ = domains.fix([column], first) or domains.fix([column], second)
-            point = search.relax(x, domains.of_integers)
-            x = point.x
-            if point.infeasibility > tuning.LOST_DIVE:
-                break
-        search.complete(x)

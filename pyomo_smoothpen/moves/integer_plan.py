@@ -24,5 +24,6 @@ class IntegerReport:
     visited: list[Array] = field(default_factory=list)  # the latest first
     relaxed: Candidate | None = None  # the end of a solve of the whole relaxation
     was_exhausted: bool | None = None  # whether HiGHS searched the neighbourhood to the end
+    was_slow: bool = False  # whether our limit stopped it in any program
     was_starved: bool = False  # whether our limit stopped it before it had any point
     is_settled: bool = False  # whether it found that no assignment can be better

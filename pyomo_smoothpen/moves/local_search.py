@@ -47,6 +47,7 @@ class Plan:
     best: float = math.inf  # the f of the best feasible point so far, converged or not
     most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
     probes: bool = True  # whether an end that ran far out is tested for unboundedness
+    refines_below: float = math.inf  # an end with a higher f is left as one solve gives it
     integer: IntegerPlan | None = None
 
 
@@ -175,6 +176,8 @@ class LocalSearch:
         for _ in range(tuning.REFITS if self.plan.rescales else 0):
             if self.report.status not in ("converged", "failed") or not np.isfinite(end.violation):
                 break
+            if end.f > self.plan.refines_below:
+                break
             last, (subproblem, scales) = subproblem, self._fitted(end.x, "interior")
             has_moved = self.report.status == "converged" and not end.converged
             if not (has_moved or _is_far_from(subproblem, last)):
@@ -257,7 +260,8 @@ class LocalSearch:
 
     def tighten(self, end: Candidate) -> None:
         """Mend a good point that Ipopt's relaxed bounds have left outside the tolerance."""
-        if self.program.is_costly and not self.is_promising(end):
+        is_behind = self.program.is_costly and not self.is_promising(end)
+        if is_behind or end.f > self.plan.refines_below:
             return
         for preset in MENDING_PRESETS:
             status = self.report.status

@@ -96,7 +96,7 @@ class IntegerSelection(Selection):
             descent,
             tuple(memory.visited),
             None if memory.relaxed is None else memory.relaxed.x,
-            memory.freedom.get(move.name, 1.0),
+            memory.freedom.get(move.name, min(memory.freedom.values(), default=1.0)),
             max(memory.patience, math.sqrt(idle_effort / tuning.PATIENT_EFFORT)),
             is_given,
             search.brief.target,
@@ -145,3 +145,5 @@ class IntegerSelection(Selection):
         if report.was_exhausted is not None:
             factor = tuning.FREEDOM_GROWTH if report.was_exhausted else tuning.FREEDOM_SHRINKING
             memory.freedom[move] = min(factor * plan.freedom, 1.0)
+        elif report.was_slow and not memory.freedom:
+            memory.freedom[move] = tuning.FIRST_FREEDOM

@@ -55,6 +55,8 @@ class UsersStarts:
             return []
         if self._makes_call and is_as_called(search.brief.program):
             return []  # the opening has given this very problem all that Ipopt would
+        if self._search.brief.program.integers:
+            return []  # another assignment is worth more than further iterations on this one
         if [step.status for step in self._runs_from_model()] != ["iterations"]:
             return []
         return [self._from_model(self._selection.first, FULL_ITERATIONS)]

@@ -23,7 +23,7 @@ from .setup import Setup
 
 def result_of(setup: Setup, findings: Findings, budget: Budget) -> Result:
     problem, sense, tolerance = setup.problem, setup.problem.sense, setup.settings.tolerance
-    optima, rejected = _confirmed(problem, findings.optima, tolerance)
+    optima, rejected = _confirmed(problem, findings.optima, tolerance, budget)
     best = optima[0].point if optima else None
     if best is None and (findings.least_bad or rejected):
         best = rejected[0] if rejected else problem.measured(cast(Candidate, findings.least_bad))
@@ -83,14 +83,15 @@ def result_of(setup: Setup, findings: Findings, budget: Budget) -> Result:
 
 
 def _confirmed(
-    problem: Problem, entries: list[Entry], tolerance: float
+    problem: Problem, entries: list[Entry], tolerance: float, budget: Budget
 ) -> tuple[list[Entry], list[Candidate]]:
     """The optima that are feasible by Pyomo's own evaluation too, and those that are not."""
     kept: list[Entry] = []
     rejected = []
     for entry in entries:
         affordable = len(kept) * problem.program.size < tuning.MEASURED_SIZE
-        point = problem.measured(entry.point) if affordable else entry.point
+        is_late = bool(kept) and budget.remaining < -tuning.MEASURING_GRACE_SECONDS
+        point = problem.measured(entry.point) if affordable and not is_late else entry.point
         if point.infeasibility <= tolerance:
             kept.append(Entry(point, entry.hits))
         else:
