@@ -42,6 +42,15 @@ def solve(
             "hop",
             "screen",
             "filled",
+            "relax",
+            "outer",
+            "tangent",
+            "cover",
+            "envelope",
+            "flip",
+            "tabu",
+            "sweep",
+            "resample",
         ]
     ]
     | None = None,
@@ -95,8 +104,8 @@ def solve(
         Which descents to use. 'penalty' makes no direct solves, unless the model has nothing to
         penalise.
     moves
-        The descents and the optional samplers to use. If it names no descent, the usual
-        descents all stay in use.
+        The descents, the optional samplers and the integer moves to use. If it names no
+        descent, the usual descents all stay in use, and so it is with the integer moves.
     start_points
         Further points to start from. Each maps variables, or their names, to values, and takes
         the model's own for the rest.

@@ -408,12 +408,16 @@ BEHIND = 1e-3  # relative: a completion that is this much worse than the best is
 SINGLE_FLIP_CHANCE = 0.6  # that a flip changes no further variable
 FLIP_ATTEMPTS = 10  # to find a new assignment that meets the linear rows,
 MENDING_BLOCKS = 30  # each fixing at most this many blocks of variables
+SCREENED_ASSIGNMENTS = 4100  # up to this many of a tiny program are listed,
+PLAIN_MISS = 1e-4  # but for those that miss a scaled row of integer variables by this much;
+FEW_ASSIGNMENTS = 200  # if no more than this many are left, all are tried,
+SWEEP_BLOCK = 10  # this many in one run
 STEP_FROM_BEST = 0.6  # the chance that a move begins at the best optimum, or else at the next
 RECENT_POINTS = 3  # at which it may begin, while nothing is feasible
 VISITED = 80  # the points that are remembered,
 VISITED_NUMBERS = 400_000  # with no more numbers than this
 # Each move's prior share of the effort, and what differs where `outer` is in use.
-INTEGER_SHARES = {"outer": 4, "tabu": 4, "relax": 1.0, "flip": 0.4, "resample": 0.4}
+INTEGER_SHARES = {"outer": 4, "tabu": 4, "sweep": 3, "relax": 1.0, "flip": 0.4, "resample": 0.4}
 CONVEX_SHARES = {"relax": 0.5}
 EFFORT_PER_REWARD = 2000  # before a move has shown its own
 UNTRIED_PLAY = (0.3, 150)  # a move counts as having had this many plays of this effort
@@ -453,7 +457,7 @@ TENURE_SHARES = (0.1, 1.0)  # of the longest time for which a flip may not be un
 TABU_WEIGHT_DECADES = (-0.5, 0.7)  # the first weight of a row, in usual gains,
 TABU_GROWTH = 1.1  # which grows this much at each step that violates it,
 TABU_DECAY = 0.98  # and falls this much at each that violates none
-TABU_EFFORT = 300  # of one search,
+TABU_EFFORT = 500  # of one search,
 TABU_STEPS_PER_VARIABLE = 20  # or this many steps
 
 # Effort with integer variables, and stopping when there is no budget
@@ -465,14 +469,15 @@ SIZE_PER_FIXING_EFFORT = 500  # plus one unit for this much size,
 SIZE_PER_BUILDING_EFFORT = 150  # and one for this much of what Ipopt is left with
 SIZE_PER_PROPAGATION_EFFORT = 5000  # of one propagation of bounds
 MILP_EFFORTS = (30, 8e-3, 0.1, 0.055, 2.5e-5)  # once; a nonzero; a look; a pivot; one of each
-QUADRATIC_FLIP_EFFORTS = (0.06, 8e-6, 4e-6)  # of a step: once; a flip; a row that it touches
-BULK_FLIP_EFFORTS = (0.3, 6e-5, 4e-6)  # once; a unit of size; that for each flip
-INTEGER_CEILING_EFFORT = 6000  # no start begins beyond it,
+QUADRATIC_FLIP_EFFORTS = (0.12, 1.6e-5, 8e-6)  # of a step: once; a flip; a row that it touches
+BULK_FLIP_EFFORTS = (0.6, 1.2e-4, 8e-6)  # once; a unit of size; that for each flip
+INTEGER_CEILING_EFFORT = 5000  # no start begins beyond it,
 INTEGER_CEILING_WORK = 1000  # unless that is less work than this
-INTEGER_IDLE_EFFORT = 2500  # since the last new best value
+INTEGER_IDLE_EFFORT = 2000  # since the last new best value
 INTEGER_PATIENCE = 60  # runs without one,
 SETTLED_PATIENCE = 4  # or this many once outer approximation has found nothing better anywhere
 INTEGER_INFEASIBLE_RUNS = 150  # while nothing is feasible
+SWEPT_PATIENCE = 0.4  # the share of those runs, once every assignment has been tried
 
 # Unboundedness
 

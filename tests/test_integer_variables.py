@@ -137,10 +137,24 @@ def test_each_move_improves_on_the_opening_or_finds_further_optima(move):
         model = knapsack()
         model.f.expr += model.x[0] * model.x[1] * model.x[2]
     else:
-        model = shipped("process_synthesis" if move == "outer" else "heat_exchanger_network")
+        is_small = move in ("outer", "sweep")
+        model = shipped("process_synthesis" if is_small else "heat_exchanger_network")
     result = solved(model, moves=[move], starts=12)
     assert {run.move for run in result.runs} <= {move, "relax", "finish"}
     assert any(run.feasible for run in result.runs[1:] if run.move == move)
+
+
+@pytest.mark.parametrize("needle", [0, 57, 99])
+def test_few_assignments_are_all_tried(needle):
+    """The rows leave 100 of 1,100, and nothing at one of them hints at another."""
+    model = model_of(
+        lambda m: 1e-3 * (m.n - 30) ** 2 - 9 * pyo.exp(-50 * (m.n - needle) ** 2) + m.k,
+        lambda m: m.k**2 <= 0.5,
+        n=integer(0, 99),
+        k=integer(-5, 5),
+    )
+    solved(model)
+    assert model.n.value == needle
 
 
 def test_a_linear_model_goes_straight_to_highs():

@@ -33,12 +33,12 @@ class Identity:
     start: Array  # the model's values when the search began, NaN where there was none
     bounds: Array  # a row of lower ends, and one of upper ends
     limits: Array
-    is_integer: Array
     weights: Array
     factors: Array  # the rows' scaling_factor values, which bear on what is feasible
     probes: Array  # a few points, and the objective and the constraints' bodies at each
     values: Array
     data: Array  # the distinct sizes of the numbers in the expressions, ascending
+    integers: tuple[int, ...] = ()  # the places of the integer variables
 
     @classmethod
     def of(cls, problem: Problem, options: Options, probes: Array | None = None) -> "Identity":
@@ -53,12 +53,12 @@ class Identity:
             problem.start,
             np.array([program.x_lower, program.x_upper]),
             np.array([program.lower, program.upper]),
-            1.0 * program.is_integer,
             program.weights,
             problem.factors.rows,
             probes,
             np.column_stack(program.evaluate(probes)),
             np.unique(np.abs(np.concatenate([[1.0], *numbers]))),
+            tuple(program.integers),
         )
 
     def other_option(self, options: Options) -> str | None:
@@ -83,11 +83,12 @@ class Identity:
         """The first way in which a model of the same names, in the same order, differs."""
         if self.sense != other.sense:
             return "the objective has the other sense"
+        if changed := set(self.integers) ^ set(other.integers):
+            return f"{self.variables[min(changed)]!r} has another domain"
         functions = ["the objective", *map(repr, self.constraints)]
         sizes = np.nan_to_num(np.abs(self.values)).max(axis=0)
         checks = (
             ("the bounds of {!r} differ", self.variables, self.bounds, other.bounds, 0.0),
-            ("{!r} has another domain", self.variables, [self.is_integer], [other.is_integer], 0.0),
             ("the limits of {!r} differ", self.constraints, self.limits, other.limits, 0.0),
             ("{} differs", functions, self.values, other.values, _SAME_FUNCTION * (sizes + 1e-3)),
             ("{!r} has another weight", self.constraints, [self.weights], [other.weights], 0.0),

@@ -18,13 +18,6 @@ class Domains:
         self._program, self._linear = program, lifting.linear_rows
         self.bounds = Bounds(program.x_lower, program.x_upper)
 
-    @property
-    def of_integers(self) -> Bounds:
-        """The bounds, with the program's own for the continuous variables."""
-        program = self._program
-        own = program.x_lower, program.x_upper
-        return Bounds(*np.where(program.is_integer, self.bounds, own))
-
     def fix(self, columns: Sequence[int] | Indices, x: Array) -> bool:
         """Fix them as near to x as they can be, unless the linear rows then cannot hold."""
         program, (lower, upper) = self._program, (ends.copy() for ends in self.bounds)

@@ -79,6 +79,23 @@ class Tabu(IntegerMove):
         search.complete(search.local.solve(self.name, subproblem).x)
 
 
+class Sweep(IntegerMove):
+    """The next block of all the assignments that there are."""
+
+    name = "sweep"
+
+    def suits(self, lifting: "Lifting") -> bool:
+        return len(lifting.assignments) > 0
+
+    def search(self, search: IntegerSearch) -> None:
+        assignments, x = search.local.solver.lifting.assignments, search.x0.copy()
+        first = search.plan.swept % len(assignments)
+        for assignment in assignments[first : first + tuning.SWEEP_BLOCK]:
+            if not search.is_over:
+                x[search.program.is_integer] = assignment
+                search.complete(x.copy())
+
+
 class Resample(IntegerMove):
     """A known assignment, with another start for the continuous variables."""
 

@@ -54,20 +54,17 @@ class IntegerSearch:
             report.end, report.status, report.last_iterations = best
             self.report.others = [end for end, _, _ in others]
 
-    def relax(self, x: Array, bounds: Bounds | None = None) -> Candidate:
+    def relax(self, x: Array) -> Candidate:
         """A local optimum of the relaxation, or wherever its descent ends."""
         program, changes = self.program.relaxation, {"best": math.inf, "known": (), "probes": False}
         if self.local.plan.rescales:  # the comparison's baseline takes Ipopt as it comes
             changes["max_iter"] = tuning.RELAXATION_ITERATIONS
-        if bounds is not None:
-            program = replace(program, x_lower=bounds.lower, x_upper=bounds.upper)
         with self.nested(program, self.local.solver, program.clip(x), **changes) as inner:
             descend(inner, self.plan.descent)
         end = inner.report.end
         if end is None or math.isinf(end.violation):
             return Candidate.at(program, x)
-        if bounds is None:
-            self.report.relaxed = end
+        self.report.relaxed = end
         return end
 
     def complete(self, x: Array) -> Candidate:

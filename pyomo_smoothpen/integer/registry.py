@@ -11,6 +11,7 @@ MOVES: tuple[IntegerMove, ...] = (
     milp_moves.Envelope(),
     flipping.Flip(),
     flipping.Tabu(),
+    flipping.Sweep(),
     flipping.Resample(),
 )
 # With those that open a search and close a stage, which a checkpoint may name too.

@@ -1,6 +1,5 @@
 """The moves that begin with the relaxation."""
 
-
 import numpy as np
 
 from .. import tuning

@@ -15,7 +15,7 @@ from ..program.implied_bounds import Bounds, LinearRows, propagated
 from ..program.monotony import Helps
 from ..program.program import Program
 from ..program.pruning import only_under
-from ..program.tape import Array, Indices
+from ..program.tape import Array, Indices, Mask
 
 
 class Cuts(NamedTuple):
@@ -60,7 +60,7 @@ class Sums:
         sizes = self.by_sum(np.abs(changes)) + np.abs(values) + np.abs(values[:, [at]])
         return np.asarray((values + self.by_sum(changes) - values[:, [at]]) / sizes)
 
-    def are_convex(self, points: Array) -> Array:
+    def are_convex(self, points: Array) -> Mask:
         if not self.count:
             return np.zeros(0, dtype=bool)
         values, slopes = self.tangents(points)

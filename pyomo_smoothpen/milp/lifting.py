@@ -10,7 +10,8 @@ from .. import tuning
 from ..program.implied_bounds import LinearRows
 from ..program.monotony import Helps, helpful_changes, signs_of
 from ..program.program import Program
-from ..program.tape import Mask, Tape
+from ..program.tape import Array, Mask, Tape
+from .assignments import few_assignments
 from .convexity import ConvexParts
 from .flips import Flips
 
@@ -48,6 +49,10 @@ class Lifting:
     @cached_property
     def flips(self) -> Flips:
         return Flips(self.program, self.affine, self.linear_rows)
+
+    @cached_property
+    def assignments(self) -> Array:
+        return few_assignments(self.program)
 
     @cached_property
     def rows(self) -> LinearRows:

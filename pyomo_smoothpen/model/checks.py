@@ -18,7 +18,7 @@ _REMEDIES = {
     "Disjunct": _GDP,
     "Disjunction": _GDP,
     "Complementarity": "Apply TransformationFactory('mpec.simple_nonlinear') first.",
-    "LogicalConstraint": "Install sympy, and apply TransformationFactory('core.logical_to_linear').",
+    "LogicalConstraint": "Install sympy and apply TransformationFactory('core.logical_to_linear').",
     "DerivativeVar": _DAE,
     "Integral": _DAE,
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",

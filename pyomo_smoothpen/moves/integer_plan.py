@@ -16,6 +16,7 @@ class IntegerPlan:
     patience: float = 1.0  # multiplies the usual limit on a mixed-integer linear program
     is_given: bool = False  # whether the user gave the start's integer values
     target: float = -math.inf  # the f at which the search stops
+    swept: int = 0  # the count of assignments that earlier sweeps were given
 
 
 @dataclass

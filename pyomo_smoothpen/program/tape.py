@@ -205,7 +205,7 @@ class Tape:
         def count(layer: Layer, below: Array) -> Array:
             return np.minimum(below + marked[layer.start : layer.stop], 1.0)
 
-        return self.counts(1.0 * marked, count) > 0
+        return self.counts(marked.astype(float), count) > 0
 
     def constant_terms(self) -> Array:
         """The constant that each node adds outside all nonlinear operations."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import tuning
 from ..integer import registry
-from ..integer.flipping import Finish
+from ..integer.flipping import Finish, Sweep, Tabu
 from ..integer.milp_moves import Highs
 from ..integer.rounding import Relax
 from ..milp.lifting import Lifting
@@ -34,6 +34,12 @@ class IntegerSelection(Selection):
         usable = [each for each in asked or registry.MOVES if asked or each.is_default]
         self._moves = {each.name: each for each in usable if each.suits(lifting)}
         self._moves = self._moves or {Relax.name: Relax()}
+        self._to_sweep = len(lifting.assignments) if Sweep.name in self._moves else 0
+        if not (self._to_sweep and self._memory.swept):
+            self._memory.unswept = self._to_sweep or None
+        # Whole programs of the kind that suits a tabu search take HiGHS long.
+        is_slow = Tabu().suits(lifting) and not self._program.is_tiny
+        self._first_freedom = tuning.FIRST_FREEDOM if is_slow else 1.0
         is_local = bool(lifting.is_local.any())
         shares = tuning.INTEGER_SHARES | ({} if is_local else tuning.CONVEX_SHARES)
         self._integer_moves = SharingBandit(
@@ -53,7 +59,9 @@ class IntegerSelection(Selection):
         return Finish()
 
     def next_start(self) -> Task:
-        move, optima = self._moves[self._integer_moves.choose()], self._one_optimum_per_value()
+        is_swept = self._memory.swept >= self._to_sweep and len(self._moves) > 1
+        move = self._moves[self._integer_moves.choose(without=[Sweep.name] if is_swept else [])]
+        optima = self._one_optimum_per_value()
         origin, x, preset = "best", self._known_point(optima), "warm"
         if move.begins_at != "known":
             local = [name for name, each in self.mix.samplers.items() if each.needs_optima]
@@ -92,15 +100,18 @@ class IntegerSelection(Selection):
     ) -> Task:
         search, memory, seen = self._search, self._memory, self._seen
         idle_effort = seen.idle_work * self._program.effort_per_iteration
+        least_freedom = min(memory.freedom.values(), default=self._first_freedom)
         integer = IntegerPlan(
             descent,
             tuple(memory.visited),
             None if memory.relaxed is None else memory.relaxed.x,
-            memory.freedom.get(move.name, min(memory.freedom.values(), default=1.0)),
+            memory.freedom.get(move.name, least_freedom),
             max(memory.patience, math.sqrt(idle_effort / tuning.PATIENT_EFFORT)),
             is_given,
             search.brief.target,
+            memory.swept,
         )
+        memory.swept += tuning.SWEEP_BLOCK * isinstance(move, Sweep)
         plan = self._plan(x, max_iter, preset, known=self._known(), integer=integer)
         # An assignment is judged by one finish, which must therefore have the last stage's band.
         return Task(move, origin, replace(plan, smoothing=search.schedule[-1]))
@@ -136,6 +147,8 @@ class IntegerSelection(Selection):
             relaxed, key=lambda end: (max(end.infeasibility, tolerance), end.f), default=None
         )
         memory.is_settled |= report.is_settled
+        if move == Sweep.name and memory.unswept:
+            memory.unswept = max(memory.unswept - tuning.SWEEP_BLOCK, 0)
         if report.was_starved:
             memory.patience = min(
                 tuning.PATIENCE_GROWTH * memory.patience, tuning.MOST_MILP_PATIENCE

@@ -35,11 +35,16 @@ class IntegerStopping(Stopping):
         return factor * max(usual, tuning.INTEGER_CEILING_WORK)
 
     def _has_seen_enough(self) -> bool:
-        seen, is_settled = self._state.experience, self._state.integer.is_settled
-        if self._is_done() or not seen.values:
-            return self._is_done() or seen.runs >= tuning.INTEGER_INFEASIBLE_RUNS
-        most = tuning.SETTLED_PATIENCE if is_settled else tuning.INTEGER_PATIENCE
-        return seen.idle_runs >= most or self._is_tired()
+        seen, memory = self._state.experience, self._state.integer
+        if self._is_done():
+            return True
+        if memory.unswept:
+            return False
+        if memory.is_settled and seen.values:
+            return seen.idle_runs >= tuning.SETTLED_PATIENCE
+        most = tuning.INTEGER_PATIENCE if seen.values else tuning.INTEGER_INFEASIBLE_RUNS
+        share = 1 if memory.unswept is None else tuning.SWEPT_PATIENCE
+        return seen.idle_runs >= share * most or self._is_tired()
 
     def _is_tired(self) -> bool:
         seen = self._state.experience

@@ -43,6 +43,7 @@ def stationarity(program: Program, point: Candidate) -> Stationarity | None:
     if vertex is None:
         return None
     duals = vertex.duals * sizes[0] / sizes[1:]
-    rest = np.bincount(jacobian.columns, np.r_[1.0, -duals][jacobian.rows] * slopes, len(x))
+    parts = np.r_[1.0, -duals][jacobian.rows] * slopes
+    rest = np.bincount(jacobian.columns, parts, len(x)).astype(float)
     gaps = np.where(rest > 0, x - program.x_lower, program.x_upper - x)
     return Stationarity(Multipliers(duals, rest * (~is_free | (gaps < steps))), -vertex.value)

@@ -79,14 +79,9 @@ class QuadraticWalk(Walk):
         super().__init__(flips, x)
         (i, j), (a, b) = flips.steps
         _, slopes = flips.program.derivatives.tangents(x)
-        self._hessian, self._slopes, effects = (
-            hessian,
-            self._gradient(slopes),
-            self._effects(slopes),
-        )
-        self._curvature = (a * a * hessian[i, i] + b * b * hessian[j, j]) / 2 + a * b * hessian[
-            i, j
-        ]
+        self._hessian, self._slopes = hessian, self._gradient(slopes)
+        alone = (a * a * hessian[i, i] + b * b * hessian[j, j]) / 2
+        self._curvature, effects = alone + a * b * hessian[i, j], self._effects(slopes)
         counts = np.diff(effects.indptr)
         is_entry = np.arange(counts.max(initial=0)) < counts[:, None]
         self._touched, self._changes = np.zeros(is_entry.shape, np.intp), np.zeros(is_entry.shape)
@@ -106,7 +101,7 @@ class QuadraticWalk(Walk):
         )
 
     def advance(self, flip: int) -> None:
-        columns, changes = (each[:, flip] for each in self._flips.steps)
+        columns, changes = self._flips.steps[0][:, flip], self._flips.steps[1][:, flip]
         self.merit += self._curvature[flip] + changes @ self._slopes[columns]
         self._slopes += changes @ self._hessian[columns]
         if self._touched.size:
