@@ -40,6 +40,11 @@ class IntegerSearch:
         return is_unbounded or self.local.budget.spent or self.local.work_left < 1
 
     @property
+    def is_stuck(self) -> bool:
+        """Whether no earlier run has found a feasible point."""
+        return math.isinf(self.local.plan.best)
+
+    @property
     def bounds(self) -> Bounds:
         return Bounds(self.program.x_lower, self.program.x_upper)
 
@@ -58,7 +63,8 @@ class IntegerSearch:
         """A local optimum of the relaxation, or wherever its descent ends."""
         program, changes = self.program.relaxation, {"best": math.inf, "known": (), "probes": False}
         if self.local.plan.rescales:  # the comparison's baseline takes Ipopt as it comes
-            changes["max_iter"] = tuning.RELAXATION_ITERATIONS
+            is_second_try = bool(self.plan.visited) and self.is_stuck
+            changes["max_iter"] = tuning.RELAXATION_ITERATIONS[is_second_try]
         with self.nested(program, self.local.solver, program.clip(x), **changes) as inner:
             descend(inner, self.plan.descent)
         end = inner.report.end
@@ -115,6 +121,9 @@ class IntegerSearch:
         landmarks = [known.x for known in local.plan.known[: tuning.CUT_OPTIMA]]
         landmarks += [] if plan.relaxed is None else [plan.relaxed]
         visited = (*self.report.visited, *landmarks, *plan.visited)
+        if self.rng.random() < tuning.MISSES_CHANCE:
+            is_warm = choices.get("is_warm", False)
+            choices["feasible"] = (*(known.x for known in local.plan.known), *[x] * is_warm)
         step = MixedStep(int(self.rng.integers(2**63)), visited=visited, **choices)
         patience *= plan.patience
         looks = int(patience * tuning.MILP_LOOKS)
@@ -128,8 +137,7 @@ class IntegerSearch:
         )
         outcome = local.solve("milp", subproblem)
         self.report.was_slow |= outcome.status == "iterations"
-        is_stuck = outcome.status == "infeasible" and math.isinf(local.plan.best)
-        if is_stuck and math.isfinite(step.radius):
+        if self.is_stuck and outcome.status == "infeasible" and math.isfinite(step.radius):
             outcome = local.solve("milp", replace(subproblem, steps=replace(step, radius=math.inf)))
         return outcome, min(self._completed(outcome), key=self.rank, default=None)
 

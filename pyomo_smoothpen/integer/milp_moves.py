@@ -134,7 +134,7 @@ class Highs(IntegerMove):
 def penalty_weight(search: IntegerSearch, is_feasible: bool) -> float:
     """That of the rows that tangents stand for. From a feasible point, they may be hard."""
     rng = search.rng
-    if not is_feasible and search.plan.visited and math.isinf(search.local.plan.best):
+    if not is_feasible and search.plan.visited and search.is_stuck:
         return float(10 ** rng.uniform(*tuning.DESPERATE_WEIGHT_DECADES))
     if is_feasible and rng.random() < tuning.HARD_TANGENT_CHANCE:
         return math.inf

@@ -16,6 +16,7 @@ from ..program.monotony import Helps
 from ..program.program import Program
 from ..program.pruning import only_under
 from ..program.tape import Array, Indices, Mask
+from .switches import switches_of
 
 
 class Cuts(NamedTuple):
@@ -105,6 +106,11 @@ class ConvexParts:
         self.definitions, self.replaced = definitions, self.weights @ definitions
         self._sums, self._n = Sums(program, definitions), program.variables
         self.variables = np.unique(self._sums.columns)
+        self._switches = _common(self._sums, switches_of(program, linear))
+        self._off_values = np.zeros(self.count)
+        if (self._switches >= 0).any():
+            self._off_values = self._sums.tangents(program.clip(np.zeros(self._n))[None])[0][:, 0]
+            self._switches[~np.isfinite(self._off_values)] = -1
 
     def cuts(self, points: Array, errors: Array, most_each: int) -> Cuts:
         """Tangents at the points in turn, where those before leave more than the relative error."""
@@ -130,7 +136,25 @@ class ConvexParts:
         entry, point = np.nonzero(is_kept[sums.rows])
         places = numbers[sums.rows[entry], point], sums.columns[entry]
         matrix = sparse.csr_array((slopes[entry, point], places), (is_kept.sum(), self._n))
-        return Cuts(np.nonzero(is_kept)[0], matrix, constants[is_kept])
+        return self._in_perspective(Cuts(np.nonzero(is_kept)[0], matrix, constants[is_kept]))
+
+    def _in_perspective(self, cuts: Cuts) -> Cuts:
+        """Frangioni and Gentile's cuts, which are exact also where a part is switched off."""
+        own = np.flatnonzero(self._switches[cuts.parts] >= 0)
+        if not len(own):
+            return cuts
+        parts, constants = cuts.parts[own], cuts.constants.copy()
+        constants[own] = self._off_values[parts]
+        lifts = (cuts.constants - constants)[own], (own, self._switches[parts])
+        return Cuts(cuts.parts, cuts.slopes + sparse.csr_array(lifts, cuts.slopes.shape), constants)
+
+
+def _common(sums: Sums, switches: Indices) -> Indices:
+    """For each sum, the switch that all its variables share, or −1."""
+    common, own = np.full(sums.count, -1), switches[sums.columns]
+    common[sums.rows] = own
+    common[sums.rows[own != common[sums.rows]]] = -1
+    return common
 
 
 def _samples(program: Program, linear: LinearRows) -> Array:

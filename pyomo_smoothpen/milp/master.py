@@ -11,6 +11,7 @@ from ..program.tape import Array, Indices, Layer, Mask
 from .convexity import Cuts
 from .envelopes import Grid, has_envelope, tangents
 from .lifting import Lifting
+from .missed_rows import SideCuts
 
 
 class Milp(NamedTuple):
@@ -85,6 +86,16 @@ class Master:
         cuts.slopes.resize(own.shape)
         factors = 1 / np.maximum(self._part_sizes[cuts.parts], tuning.CUT_SHARE * steepness)
         self._blocks.append((own - cuts.slopes, cuts.constants, np.full(count, np.inf), factors))
+
+    def add_side_cuts(self, cuts: SideCuts) -> None:
+        """Each shares its side's slack, if there is one."""
+        program, count = self._lifting.program, len(cuts.sides)
+        soft = np.flatnonzero(np.isin(cuts.sides, self._soft))
+        columns = self._width - len(self._soft) + np.searchsorted(self._soft, cuts.sides[soft])
+        slacks = sparse.csr_array((np.ones(len(soft)), (soft, columns)), (count, self._width))
+        cuts.slopes.resize(slacks.shape)
+        factors = program.row_factor[program.sides.row[cuts.sides]]
+        self._blocks.append((slacks - cuts.slopes, cuts.constants, np.full(count, np.inf), factors))
 
     def add_bans(self, points: Array) -> None:
         """Require some binary variable to differ from each of the points."""

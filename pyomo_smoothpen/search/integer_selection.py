@@ -59,8 +59,7 @@ class IntegerSelection(Selection):
         return Finish()
 
     def next_start(self) -> Task:
-        is_swept = self._memory.swept >= self._to_sweep and len(self._moves) > 1
-        move = self._moves[self._integer_moves.choose(without=[Sweep.name] if is_swept else [])]
+        move = self._moves[self._integer_moves.choose(without=self._idle_moves())]
         optima = self._one_optimum_per_value()
         origin, x, preset = "best", self._known_point(optima), "warm"
         if move.begins_at != "known":
@@ -71,6 +70,12 @@ class IntegerSelection(Selection):
             preset = self._presets.choose()
         descent = self._descents.choose()
         return self._task(move, origin, x, self._seen.max_iter, cast(Preset, preset), descent)
+
+    def _idle_moves(self) -> set[str]:
+        idle = {Sweep.name} if self._memory.swept >= self._to_sweep else set()
+        if not self._seen.values and self._rng.random() < tuning.SHUNNING_CHANCE:
+            idle.update(tuning.STUCK_SHUNS)
+        return idle if self._moves.keys() - idle else set()
 
     def task(
         self,
@@ -120,8 +125,11 @@ class IntegerSelection(Selection):
         """One of the best optima or, if there is none, a point that comes near to feasible."""
         if optima:
             return optima[min(int(self._rng.geometric(tuning.STEP_FROM_BEST)), len(optima)) - 1]
-        memory, least_bad = self._memory, self._search.pool.least_bad
-        points = [each.x for each in (least_bad, memory.relaxed, memory.relaxed) if each]
+        memory = self._memory
+        favoured = zip(
+            (self._search.pool.least_bad, memory.relaxed), tuning.STUCK_ODDS, strict=True
+        )
+        points = [each.x for each, odds in favoured if each for _ in range(odds)]
         points += memory.visited[: tuning.RECENT_POINTS] or self._search.users_points
         return points[self._rng.integers(len(points))]
 

@@ -10,6 +10,7 @@ from .. import tuning
 from ..budget import Budget
 from ..milp.lifting import Lifting
 from ..milp.master import Master
+from ..milp.missed_rows import cuts_of_misses
 from ..milp.step_box import cover, step_box
 from ..program.implied_bounds import Bounds
 from ..program.tape import Array
@@ -72,6 +73,10 @@ def _master(
         each = int(np.clip(tuning.CUTS // lifting.parts.count, *tuning.CUTS_PER_PART))
         points, errors = _cut_points(sub.x0, step, box, each, rng)
         master.add_cuts(lifting.parts.cuts(points, errors, tuning.CUT_ROOM * each))
+    if step.feasible is not None and step.visited and lifting.is_local_row.any():
+        feasible = np.array(step.feasible).reshape(-1, program.variables)
+        missed = np.array(step.visited[: tuning.MISSING_POINTS])
+        master.add_side_cuts(cuts_of_misses(lifting, missed, feasible))
     if step.banned:
         master.add_bans(np.array(step.banned))
     return master

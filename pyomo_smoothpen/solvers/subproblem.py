@@ -65,6 +65,7 @@ class MixedStep:
     radius: float = math.inf  # the step bound, in spans
     weight: float = math.inf  # of the rows that are only approximated, in scaled units
     visited: tuple[Array, ...] = ()  # where convex parts get cuts
+    feasible: tuple[Array, ...] | None = None  # if given, other rows get cuts that spare these
     banned: tuple[Array, ...] = ()  # points whose binary values may not recur
     is_warm: bool = False  # whether x0 is feasible, and only a better point is of use
     is_whole: bool = False  # whether it is the whole problem, to be solved to optimality
