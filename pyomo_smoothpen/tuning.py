@@ -366,11 +366,15 @@ USUAL_MILP_ENTRIES = 3000  # a larger program gets fewer looks in proportion,
 LEAST_LOOKS_SHARE = 0.25  # down to this share
 MILP_SHARE_OF_TIME = 0.06  # the usual limit in what is left of a time limit,
 MOST_MILP_SHARE_OF_TIME = 0.7  # which patience raises no further than this,
-LEAST_MILP_SECONDS = 0.2  # and the least
+LEAST_MILP_SECONDS = 0.2  # and the least,
+USUAL_MILP_SIZE = 10_000  # which grows in proportion for a program beyond this size
+HEAVY_MILP_RESERVE = (
+    0.2  # the share of the time that is kept back from HiGHS on a heavy linear model
+)
 FRESH_PATIENCE = 0.6  # the share of that limit for a step from the relaxation
 LINEAR_PATIENCE = 100  # its multiple for a linear model, if there is no time limit
-PATIENCE_GROWTH = 1.5  # while nothing is feasible, after each program that gives no point,
-MOST_MILP_PATIENCE = 8.0  # up to this
+PATIENCE_GROWTH = 2.0  # while nothing is feasible, after each program that gives no point,
+MOST_MILP_PATIENCE = 12.0  # up to this
 PATIENT_EFFORT = 8000  # beyond this effort without a new best value, it grows with the root
 WHOLE_MILP_OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-9}
 # HiGHS's defaults aim at a proof. These reach good points in a tenth of a second more often.

@@ -37,7 +37,10 @@ class IntegerSearch:
     @property
     def is_over(self) -> bool:
         is_unbounded = any(status == "unbounded" for _, status, _ in self._ends)
-        return is_unbounded or self.local.budget.spent or self.local.work_left < 1
+        # A heavy program's run may be killed at the time limit, and would take its points along.
+        has_first_point = self.is_stuck and any(self.local.is_feasible(e[0]) for e in self._ends)
+        is_wanted = has_first_point and self.program.is_heavy
+        return is_unbounded or is_wanted or self.local.budget.spent or self.local.work_left < 1
 
     @property
     def is_stuck(self) -> bool:
@@ -128,15 +131,18 @@ class IntegerSearch:
         patience *= plan.patience
         looks = int(patience * tuning.MILP_LOOKS)
         share = min(patience * tuning.MILP_SHARE_OF_TIME, tuning.MOST_MILP_SHARE_OF_TIME)
+        least = tuning.LEAST_MILP_SECONDS * max(self.program.size / tuning.USUAL_MILP_SIZE, 1)
         subproblem = replace(
             subproblems.in_scales(self.program, x, local.scales_near(x), "cold", looks),
             x_lower=bounds.lower,
             x_upper=bounds.upper,
-            max_seconds=max(share * local.budget.remaining, tuning.LEAST_MILP_SECONDS),
+            max_seconds=max(share * local.budget.remaining, least),
             steps=step,
         )
         outcome = local.solve("milp", subproblem)
-        self.report.was_slow |= outcome.status == "iterations"
+        if outcome.status == "iterations":
+            self.report.was_slow = True
+            self.report.was_starved |= not outcome.proposals
         if self.is_stuck and outcome.status == "infeasible" and math.isfinite(step.radius):
             outcome = local.solve("milp", replace(subproblem, steps=replace(step, radius=math.inf)))
         return outcome, min(self._completed(outcome), key=self.rank, default=None)

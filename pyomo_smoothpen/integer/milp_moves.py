@@ -34,9 +34,8 @@ class MilpMove(IntegerMove):
         guides += [] if plan.relaxed is None else [plan.relaxed] * tuning.RELAXED_GUIDES
         bounds = neighbourhood(search.program, here.x, freedom, guides, rng)
         outcome, _ = search.step(x, bounds, **self.choices(search, is_feasible))
-        is_cut_short, report = outcome.status == "iterations", search.report
-        report.was_starved = is_cut_short and freedom == 1 and not outcome.proposals
-        report.was_exhausted = not is_cut_short if is_feasible else None
+        report = search.report
+        report.was_exhausted = outcome.status != "iterations" if is_feasible else None
         is_fruitless = outcome.status == "converged" and not outcome.proposals
         report.is_settled = (
             is_fruitless and is_feasible and freedom == 1 and isinstance(self, Outer)

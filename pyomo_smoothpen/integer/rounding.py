@@ -34,8 +34,7 @@ class Relax(IntegerMove):
         if x is None or not is_convex:  # or else the relaxation has no other optimum
             x = search.relax(search.x0).x
             search.report.visited.insert(0, x)
-            if is_convex or np.abs(x - search.program.rounded(x)).max() < tuning.WORTH_ROUNDING:
-                search.complete(x)
+            _round(search, x, is_convex)
         if not search.plan.visited and Tabu().suits(lifting):
             return  # which is likely to find more in less time
         is_narrow = search.plan.visited and (is_convex or rng.random() < tuning.NARROW_CHANCE)
@@ -57,6 +56,18 @@ class Relax(IntegerMove):
             if end is None or (last is not None and search.rank(end) >= search.rank(last)):
                 return
             x, last, bounds = end.x, end, search.bounds
+
+
+def _round(search: IntegerSearch, x: Array, is_convex: bool) -> None:
+    program = search.program
+    nearest = program.rounded(x)
+    is_near = is_convex or np.abs(x - nearest).max() < tuning.WORTH_ROUNDING
+    if is_near and search.local.is_feasible(search.complete(x)):
+        return
+    # A big-M lets a binary that must be on stay close to 0.
+    up = np.where(program.is_integer, np.ceil(x - tuning.NEARLY_WHOLE) + 0.0, x)
+    if search.is_stuck and not search.is_over and (not is_near or (up != nearest).any()):
+        search.complete(up)
 
 
 def _either_way(search: IntegerSearch, x: Array) -> Bounds:

@@ -104,7 +104,8 @@ def _options(
 ) -> dict[str, Any]:
     options: dict[str, Any] = {"random_seed": step.seed % 2**31}
     if step.is_whole:
-        seconds = (1 - tuning.RESERVED_SHARE) * budget.remaining
+        reserve = tuning.HEAVY_MILP_RESERVE if lifting.program.is_heavy else tuning.RESERVED_SHARE
+        seconds = (1 - reserve) * budget.remaining
         return options | tuning.WHOLE_MILP_OPTIONS | {"time_limit": seconds}
     options |= tuning.MILP_OPTIONS
     options["mip_rel_gap"] = tuning.ROUGH_MILP_GAP if lifting.is_local.any() else tuning.MILP_GAP
