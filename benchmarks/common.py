@@ -34,6 +34,15 @@ def best_known(folder: Path) -> dict[str, float]:
     }
 
 
+def is_mixed(model: Any) -> bool:
+    return any(variable.is_integer() for variable in model.component_data_objects(pyo.Var))
+
+
+def best_known_if_continuous(folder: Path) -> dict[str, float]:
+    best = best_known(folder)
+    return {name: best[name] for name in best if not is_mixed(load(folder / f"{name}.py"))}
+
+
 def held_out(names: Iterable[str]) -> set[str]:
     """Every third problem, in the order of the files' names. Nothing is tuned on these."""
     return set(sorted(names, key=lambda name: f"{name}.py")[2::3])

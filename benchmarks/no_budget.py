@@ -19,7 +19,7 @@ from statistics import median
 from .common import (
     MODELS,
     TOLERANCE,
-    best_known,
+    best_known_if_continuous,
     held_out,
     is_as_good,
     load,
@@ -63,7 +63,7 @@ def command_seconds(checkout: Path, cache: str) -> float:
 
 def compare_searches(checkouts: dict[str, Path], seeds: dict[str, int], folder: Path) -> str:
     """The two take turns on each of two cores, so a change in the machine's speed hits both."""
-    best, context = best_known(folder), multiprocessing.get_context("spawn")
+    best, context = best_known_if_continuous(folder), multiprocessing.get_context("spawn")
     outcomes: dict[tuple[str, int, str], tuple[bool, float]] = {}
     waiting = iter(list(best))
 

@@ -14,7 +14,7 @@ from scipy import optimize
 
 import pyomo_smoothpen
 
-from .common import MODELS, TOLERANCE, best_known, load, markdown, miss, objective_of
+from .common import MODELS, TOLERANCE, best_known_if_continuous, load, markdown, miss, objective_of
 
 BOUND = 10.0
 
@@ -104,7 +104,11 @@ def main() -> None:
             fewest = sum(least(*system, counting=True) for system in systems) if scale == 1 else 0
             label = f"{count} linear systems, {50 * scale} × {8 * scale}"
             rows.append((label, ours, slacks, fewest, seconds / count))
-    cases = [(name, seed) for name in best_known(MODELS) for seed in range(given.systems // 3)]
+    cases = [
+        (name, seed)
+        for name in best_known_if_continuous(MODELS)
+        for seed in range(given.systems // 3)
+    ]
     if cases:
         ours, seconds = np.sum([repaired(with_conflicts(*case)) for case in cases], axis=0)
         slacks = sum(with_l1_slacks(with_conflicts(*case)) for case in cases)

@@ -26,11 +26,13 @@ from .common import (
     ipopt_converges,
     ipopt_on_path,
     is_as_good,
+    is_mixed,
     load,
     markdown,
     objective_of,
 )
-from .methods import ABLATIONS, METHODS, Referee
+from .methods import ABLATIONS, METHODS
+from .referee import Referee
 from .rescaled import rescaled
 
 SHIFT = 0.1
@@ -66,6 +68,8 @@ class IpoptSolve:
 
 def ipopt_solve(path: Path, limit: float) -> IpoptSolve:
     model, began = load(path), time.perf_counter()
+    if is_mixed(model):  # Ipopt would solve the relaxation
+        return IpoptSolve(0.0)
     converged = ipopt_converges(model, max_cpu_time=_IPOPT_TIME_LIMITS * limit)
     seconds = time.perf_counter() - began
     if not converged:
@@ -121,6 +125,7 @@ def warm_up(methods: list[str]) -> None:
     logging.disable(logging.ERROR)
     for method in methods:
         contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
+    contest("one-start", MODELS / "process_synthesis.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     import highspy  # noqa: F401
     import scipy.stats  # noqa: F401
 
@@ -129,13 +134,19 @@ def _usual_count(by_seed: list[list[Record]], counts: Callable[[Record], object]
     return f"{median(sum(bool(counts(record)) for record in run) for run in by_seed):g}"
 
 
+def _solved(by_seed: list[list[Record]], names: set[str]) -> str:
+    solved = _usual_count(by_seed, lambda r: r.instance in names and r.solved_at is not None)
+    claimed = _usual_count(by_seed, lambda r: r.instance in names and r.claimed)
+    return solved if claimed == solved else f"{solved} ({claimed} by its own check)"
+
+
 def summary(records: list[Record], limit: float) -> str:
-    rows, lost, unseen = [], [], held_out({record.instance for record in records})
+    names = {record.instance for record in records}
+    rows, lost, unseen = [], [], held_out(names)
     for method in dict.fromkeys(record.method for record in records):
         own = [record for record in records if record.method == method]
         by_seed = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in own})]
         counts = [sum(r.solved_at is not None for r in run) for run in by_seed]
-        claims = median(sum(r.claimed for r in run) for run in by_seed)
         means = [
             math.exp(fmean(math.log(SHIFT + (r.solved_at or limit)) for r in run)) - SHIFT
             for run in by_seed
@@ -145,11 +156,10 @@ def summary(records: list[Record], limit: float) -> str:
         rows.append(
             [
                 method,
-                f"{median(counts):g}"
-                + (f" ({claims:g} by its own check)" if claims > median(counts) else ""),
+                _solved(by_seed, names),
                 ", ".join(map(str, counts)),
-                _usual_count(by_seed, lambda r: r.solved_at and r.instance not in unseen),
-                _usual_count(by_seed, lambda r: r.solved_at and r.instance in unseen),
+                _solved(by_seed, names - unseen),
+                _solved(by_seed, unseen),
                 _usual_count(by_seed, lambda r: r.is_close),
                 _usual_count(by_seed, lambda r: r.objective is not None),
                 f"{median(means):.3f}",
@@ -168,7 +178,7 @@ def summary(records: list[Record], limit: float) -> str:
         if method in ("default", "penalty", "no-options"):
             listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
             lost.append(f"Lost by {method}, of those tuned on, with the seeds: {listed or 'none'}.")
-    total = len({record.instance for record in records})
+    total = len(names)
     headers = ["method", f"solved of {total}", "by seed", f"of the {total - len(unseen)} tuned on"]
     headers += [f"of the {len(unseen)} held out", "within 1%", "feasible"]
     headers += ["time to best (s)", "total (s)", "longest (s)"]

@@ -14,7 +14,7 @@ import pyomo_smoothpen  # noqa: F401  (registers the transformation)
 from .common import (
     MODELS,
     TOLERANCE,
-    best_known,
+    best_known_if_continuous,
     ipopt_converges,
     ipopt_on_path,
     load,
@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--iterations", type=int, default=300)
     given = parser.parse_args()
     logging.disable(logging.ERROR)
-    best, rows = best_known(given.folder), []
+    best, rows = best_known_if_continuous(given.folder), []
     with ipopt_on_path():
         for form in (None, "expr_if", "lifted"):
             outcomes = [

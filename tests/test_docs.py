@@ -84,11 +84,11 @@ def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path):
         [sys.executable, "-m", "benchmarks.search", folder, *flags], cwd=ROOT, check=True
     )
     records = json.loads((tmp_path / "search.json").read_text())
-    assert len(records) == 20 and (tmp_path / "search.png").exists()
+    assert len(records) == 22 and (tmp_path / "search.png").exists()
     for record in records:
         assert (record["solved_at"] is not None) == (record["best"] == -7.2), record
         assert not record["false_claim"]
-        assert not record["beaten"] or record["method"] in ("pyomo-multistart", "scip")
+        assert not record["beaten"] or record["method"] in ("pyomo-multistart", "scip", "bonmin")
 
 
 def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
@@ -102,6 +102,12 @@ def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
     assert record.beaten and record.false_claim
     assert contest("direct", *task, IpoptSolve(0.1, -7.3)).beaten
     assert not contest("direct", *task, IpoptSolve(6.0, -7.3)).beaten
+
+
+@pytest.mark.parametrize("method", ["default", "without-outer", "scip", "bonmin"])
+def test_the_search_benchmark_with_integer_variables(method):
+    record = contest(method, MODELS / "process_synthesis.py", 6.009759, 0, 20, True, IpoptSolve(0))
+    assert record.claimed and record.objective == pytest.approx(6.009759, rel=1e-4), record
 
 
 def test_the_transformation_benchmark(tmp_path):

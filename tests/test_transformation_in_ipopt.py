@@ -11,7 +11,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from pyomo.version import version_info
 
 import pyomo_smoothpen as sp
-from benchmarks.methods import read_into_scip
+from benchmarks.peers import read_into_scip
 
 from .helpers import ROOT, SMOOTHPEN, model_of, reference_p, shipped, snapshot, violation
 

@@ -1,0 +1,57 @@
+"""The referee of the search benchmark, who alone knows the best values."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+
+from .common import TOLERANCE, is_as_good, objective_of, violation
+from .rescaled import Rescaled
+
+_GAP = 1e-4
+_RESCALED_GAP, _RESCALED_TOLERANCE = 1e-3, 1e-2  # both in the original units
+
+
+@dataclass
+class Referee:
+    """Checks points on a copy of the model, and notes when the best known value is reached."""
+
+    model: Any
+    best: float
+    stops_when_solved: bool
+    began: float = field(default_factory=time.perf_counter)
+    solved_at: float | None = None
+    objective: float | None = None  # of the last point that was judged, if it was feasible
+    claimed: bool = False  # solved by a solver's own check of feasibility
+    said_feasible: bool = False
+    units: Rescaled | None = None  # of the model that the method sees, if they are others
+
+    def is_good_enough(self, objective: float) -> bool:
+        gap = _RESCALED_GAP if self.units else _GAP
+        return is_as_good(self.model, objective, self.best, gap)
+
+    def judge(self, values: dict[str, float], seconds: float | None = None) -> bool:
+        now = time.perf_counter() - self.began if seconds is None else seconds
+        values = self.units.original_values(values) if self.units else values
+        for variable in self.model.component_data_objects(pyo.Var):
+            if variable.name in values:
+                variable.set_value(values[variable.name], skip_validation=True)
+        if violation(self.model) > (_RESCALED_TOLERANCE if self.units else TOLERANCE):
+            self.objective = None
+            return False
+        self.objective = pyo.value(objective_of(self.model))
+        solved = self.is_good_enough(self.objective)
+        if solved and (self.solved_at is None or now < self.solved_at):
+            self.solved_at = now
+        return solved
+
+    def hear(self, result: Any) -> None:
+        self.said_feasible = result.feasible
+
+    def watch(self, better: Any) -> bool:
+        """A callback that tells a search nothing but, if allowed, that it may go home."""
+        objective = better.objective / (self.units.objective_factor if self.units else 1)
+        if self.solved_at is None and self.is_good_enough(objective):
+            self.judge(better.point.to_dict())
+        return self.stops_when_solved and self.solved_at is not None
