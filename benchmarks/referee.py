@@ -25,6 +25,7 @@ class Referee:
     objective: float | None = None  # of the last point that was judged, if it was feasible
     claimed: bool = False  # solved by a solver's own check of feasibility
     said_feasible: bool = False
+    move: str | None = None  # of ours, which reached the best known value
     units: Rescaled | None = None  # of the model that the method sees, if they are others
 
     def is_good_enough(self, objective: float) -> bool:
@@ -54,4 +55,5 @@ class Referee:
         objective = better.objective / (self.units.objective_factor if self.units else 1)
         if self.solved_at is None and self.is_good_enough(objective):
             self.judge(better.point.to_dict())
+            self.move = better.run.move
         return self.stops_when_solved and self.solved_at is not None

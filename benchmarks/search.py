@@ -55,6 +55,7 @@ class Record:
     beaten_outside_bounds: bool
     false_claim: bool
     is_close: bool  # within 1%
+    move: str | None
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def contest(
     ]
     false_claim = referee.said_feasible and objective is None
     is_close = objective is not None and is_as_good(model, objective, best, gap=1e-2)
-    outcome = (objective, best, claimed, error, *beaten, false_claim, is_close)
+    outcome = (objective, best, claimed, error, *beaten, false_claim, is_close, referee.move)
     return Record(method, path.stem, seed, solved_at, seconds, *outcome)
 
 
@@ -178,6 +179,8 @@ def summary(records: list[Record], limit: float) -> str:
         if method in ("default", "penalty", "no-options"):
             listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
             lost.append(f"Lost by {method}, of those tuned on, with the seeds: {listed or 'none'}.")
+            moves = Counter(r.move for r in own if r.solved_at).most_common()
+            lost.append(f"Solved by the moves: {', '.join(f'{m} {n}' for m, n in moves)}.")
     total = len(names)
     headers = ["method", f"solved of {total}", "by seed", f"of the {total - len(unseen)} tuned on"]
     headers += [f"of the {len(unseen)} held out", "within 1%", "feasible"]

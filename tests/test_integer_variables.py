@@ -14,6 +14,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_smoothpen as sp
 from benchmarks.common import best_known
+from pyomo_smoothpen import tuning
 from pyomo_smoothpen.cli.main import main
 from pyomo_smoothpen.integer.registry import MOVES
 
@@ -184,6 +185,14 @@ def test_no_big_m_leaks(big, power):
     )
     assert solved(model).objective == pytest.approx(4)
     assert (model.on.value, model.x.value) == (0, 0)
+
+
+def test_a_relaxation_is_rounded_up_where_a_big_m_hides_a_decision(monkeypatch):
+    monkeypatch.setattr(tuning, "TANGENT_STEPS", 0)  # or HiGHS would find it
+    model = model_of(
+        lambda m: m.on + (m.x - 3) ** 2, lambda m: m.x <= 100 * m.on, x=(1, 6), on=BINARY
+    )
+    assert solved(model, starts=1).objective == pytest.approx(1)
 
 
 def test_duals_are_those_with_the_integers_fixed(engine):

@@ -35,7 +35,7 @@ class IntegerSelection(Selection):
         self._moves = {each.name: each for each in usable if each.suits(lifting)}
         self._moves = self._moves or {Relax.name: Relax()}
         self._to_sweep = len(lifting.assignments) if Sweep.name in self._moves else 0
-        if not (self._to_sweep and self._memory.swept):
+        if not self._to_sweep or self._memory.unswept is None:
             self._memory.unswept = self._to_sweep or None
         # Whole programs of the kind that suits a tabu search take HiGHS long.
         is_slow = Tabu().suits(lifting) and not self._program.is_tiny
@@ -71,8 +71,13 @@ class IntegerSelection(Selection):
         descent = self._descents.choose()
         return self._task(move, origin, x, self._seen.max_iter, cast(Preset, preset), descent)
 
+    @property
+    def _swept(self) -> int:
+        pending = sum(isinstance(task.move, Sweep) for task in self._search.state.pending)
+        return self._to_sweep - (self._memory.unswept or 0) + tuning.SWEEP_BLOCK * pending
+
     def _idle_moves(self) -> set[str]:
-        idle = {Sweep.name} if self._memory.swept >= self._to_sweep else set()
+        idle = {Sweep.name} if self._swept >= self._to_sweep else set()
         if not self._seen.values and self._rng.random() < tuning.SHUNNING_CHANCE:
             idle.update(tuning.STUCK_SHUNS)
         return idle if self._moves.keys() - idle else set()
@@ -114,9 +119,8 @@ class IntegerSelection(Selection):
             max(memory.patience, math.sqrt(idle_effort / tuning.PATIENT_EFFORT)),
             is_given,
             search.brief.target,
-            memory.swept,
+            self._swept,
         )
-        memory.swept += tuning.SWEEP_BLOCK * isinstance(move, Sweep)
         plan = self._plan(x, max_iter, preset, known=self._known(), integer=integer)
         # An assignment is judged by one finish, which must therefore have the last stage's band.
         return Task(move, origin, replace(plan, smoothing=search.schedule[-1]))

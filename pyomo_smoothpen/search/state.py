@@ -65,7 +65,6 @@ class IntegerMemory:
     freedom: dict[str, float] = field(default_factory=dict)  # by move
     patience: float = 1.0
     is_settled: bool = False
-    swept: int = 0
     unswept: int | None = None  # those that no sweep has reported on, if there are sweeps
 
 
