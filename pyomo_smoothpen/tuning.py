@@ -375,7 +375,7 @@ FRESH_PATIENCE = 0.6  # the share of that limit for a step from the relaxation
 LINEAR_PATIENCE = 100  # its multiple for a linear model, if there is no time limit
 PATIENCE_GROWTH = 2.0  # while nothing is feasible, after each program that gives no point,
 MOST_MILP_PATIENCE = 12.0  # up to this
-PATIENT_EFFORT = 8000  # beyond this effort without a new best value, it grows with the root
+PATIENT_EFFORT = 1200  # beyond this effort without a new best value, it grows with the root
 WHOLE_MILP_OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-9}
 # HiGHS's defaults aim at a proof. These reach good points in a tenth of a second more often.
 MILP_OPTIONS = {
