@@ -364,13 +364,13 @@ ROUGH_MILP_GAP = 1e-3  # or this if the program is only an approximation
 MILP_LOOKS = 400  # the usual limit; HiGHS looks once at each node, and at each round of cuts
 USUAL_MILP_ENTRIES = 3000  # a larger program gets fewer looks in proportion,
 LEAST_LOOKS_SHARE = 0.25  # down to this share
+STALLED_MILP_SECONDS = 10.0  # with no time limit, a program that takes this long has stalled,
+STALLED_MILP_ENTRIES = 10_000  # or longer in proportion, if it has more entries or looks
 MILP_SHARE_OF_TIME = 0.06  # the usual limit in what is left of a time limit,
 MOST_MILP_SHARE_OF_TIME = 0.7  # which patience raises no further than this,
 LEAST_MILP_SECONDS = 0.2  # and the least,
 USUAL_MILP_SIZE = 10_000  # which grows in proportion for a program beyond this size
-HEAVY_MILP_RESERVE = (
-    0.2  # the share of the time that is kept back from HiGHS on a heavy linear model
-)
+HEAVY_MILP_RESERVE = 0.2  # the share of the time kept back from HiGHS on a heavy linear model
 FRESH_PATIENCE = 0.6  # the share of that limit for a step from the relaxation
 LINEAR_PATIENCE = 100  # its multiple for a linear model, if there is no time limit
 PATIENCE_GROWTH = 2.0  # while nothing is feasible, after each program that gives no point,

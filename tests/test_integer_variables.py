@@ -8,15 +8,20 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
+from scipy import sparse
 
 import pyomo_smoothpen as sp
 from benchmarks.common import best_known
 from pyomo_smoothpen import tuning
+from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.cli.main import main
 from pyomo_smoothpen.integer.registry import MOVES
+from pyomo_smoothpen.milp.master import Milp
+from pyomo_smoothpen.solvers.highs_milp import solve_milp
 
 from .helpers import MODELS, model_of, shipped, snapshot, violation
 
@@ -341,3 +346,14 @@ def test_a_continuous_model_loads_nothing_of_this():
         "assert not {'highspy', 'pyomo_smoothpen.milp', 'pyomo_smoothpen.integer'} & {*sys.modules}"
     )
     subprocess.run([sys.executable, "-c", code, MODELS / "paper_example_2_1.py"], check=True)
+
+
+def test_a_clock_ends_a_program_that_the_count_does_not(monkeypatch):
+    """HiGHS counts nothing while it cycles. This market split is merely hard."""
+    monkeypatch.setattr("pyomo_smoothpen.tuning.STALLED_MILP_SECONDS", 1e-9)
+    shares = np.random.default_rng(0).integers(100, size=(4, 30)).astype(float)
+    half, zeros = shares.sum(axis=1) // 2, np.zeros(30)
+    rows = {"matrix": sparse.csr_array(shares), "lower": half, "upper": half}
+    milp = Milp(zeros, 0.0, zeros, zeros + 1, is_integer=zeros == 0, **rows)
+    answer = solve_milp(milp, None, {}, 10_000, Budget())
+    assert answer.status == "iterations" and answer.looks < 10_000

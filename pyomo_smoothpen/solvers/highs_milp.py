@@ -1,4 +1,4 @@
-"""One mixed-integer linear program on HiGHS, with a limit on its work that no clock enters."""
+"""One mixed-integer linear program on HiGHS, with its work limited by a count where possible."""
 
 from typing import Any, NamedTuple
 
@@ -38,6 +38,9 @@ def solve_milp(
 ) -> MilpAnswer:
     highs, matrix, looks = highspy.Highs(), milp.matrix.tocsc(), 0
     seconds = min(options.get("time_limit", np.inf), max(budget.remaining, 0.0))
+    if np.isinf(seconds):  # HiGHS never looks while its simplex method cycles
+        size = max(1.0, matrix.nnz / tuning.STALLED_MILP_ENTRIES)
+        seconds = tuning.STALLED_MILP_SECONDS * size * max(1.0, most_looks / tuning.MILP_LOOKS)
     for name, value in (_ALWAYS | options | {"time_limit": seconds}).items():
         highs.setOptionValue(name, value)
     status = highs.passModel(
