@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import plugins  # noqa: F401
 from .api import compare, repair, solve
 from .errors import EngineError, ModelError, OptionError, SmoothPenError, SmoothPenWarning
+from .plugins.as_ipopt import as_ipopt
 from .transformation import PenaltyToken
 from .version import __version__ as __version__
 
@@ -45,6 +46,7 @@ __all__ = [
     "SmoothPenError",
     "SmoothPenWarning",
     "Stage",
+    "as_ipopt",
     "compare",
     "repair",
     "solve",

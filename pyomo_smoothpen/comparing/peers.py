@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
 
 from ..budget import Budget
+from ..engines.registration import real_ipopt
 from ..model.problem import Problem
 from ..program.tape import Array
 from ..quiet import captured, without_pyomo_log
@@ -26,7 +27,7 @@ class PeerAnswer:
 
 def ask_peer(problem: Problem, name: str, time_limit: float | None) -> PeerAnswer:
     budget = Budget()
-    with budget.catching_interrupts():
+    with budget.catching_interrupts(), real_ipopt():
         answer = _ask(problem, name, time_limit, budget)
     if budget.interrupted:  # the solver may have swallowed it, or returned just before
         raise KeyboardInterrupt

@@ -28,6 +28,7 @@ _WITHOUT_EFFECT = (
     *("keepfiles", "symbolic_solver_labels", "file_determinism", "logfile", "solnfile"),
     *("solver_io", "io_options", "report_timing", "suffixes", "warmstart", "validate"),
     *("export_nonlinear_variables", "export_defined_variables", "skip_trivial_constraints"),
+    "writer_config",
 )
 
 
@@ -42,6 +43,10 @@ class LegacySolver(OptSolver):
         for capability in ("linear", "quadratic_objective", "quadratic_constraint", *discrete):
             self._capabilities[capability] = True
         # Nothing is checked yet: the factory would turn an exception into a logged warning.
+        self.configure(**keywords)
+
+    def configure(self, **keywords: Any) -> None:
+        """Take the keywords of a factory's call."""
         for layer in _layers(keywords):
             self.set_options(layer)
 

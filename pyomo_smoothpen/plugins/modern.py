@@ -51,6 +51,10 @@ class Solver(SolverBase):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(name=keywords.pop("name", "smoothpen"))
+        self.configure(**keywords)
+
+    def configure(self, **keywords: Any) -> None:
+        """Take the keywords of a factory's call."""
         _configure(self.config, keywords)
 
     @property
@@ -97,6 +101,7 @@ class Solver(SolverBase):
 
 
 def _configure(config: Any, keywords: dict[str, Any]) -> None:
+    keywords.pop("writer_config", None)  # meant for Pyomo's own Ipopt interface
     nested = [common.as_dict(keywords.pop(name, None)) for name in ("options", "solver_options")]
     pyomo_own = {name: keywords.pop(name) for name in list(keywords) if name in SolverConfig()}
     ours = common.routed([*nested, keywords])
