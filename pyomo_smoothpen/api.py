@@ -88,7 +88,7 @@ def solve(
     time_limit
         Seconds for this call, reading the model included. Given alone, it is used up.
     target
-        Stop at this objective value or a better one.
+        Stop at this objective value or a better one. It has nothing to do with targets.
     callback
         Is called with each feasible point that is better than all before. It returns True to
         end the search.
@@ -256,6 +256,8 @@ def repair(
     weights: Mapping[Any, float] | None = None,
     equalities: bool = True,
     bounds: Any = False,
+    fixed: Any = False,
+    workers: int | None = None,
     engine: Literal["embedded", "executable"] = "embedded",
     executable: str | os.PathLike[str] | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
@@ -275,7 +277,7 @@ def repair(
         Number of descents from fresh points, and of swaps. The default is 4 to 32, by the
         model's size.
     time_limit
-        The most seconds to take. Reading the model is not cut short.
+        The most seconds to take, reading the model included.
     seed
         Seed of the random starts. Without time_limit, it fixes the whole run.
     tolerance
@@ -290,13 +292,19 @@ def repair(
     k
         Order of the penalty, between 0 and 1.
     targets
-        The constraints or blocks that may be given up, by default all.
+        The constraints, blocks or fixed variables that may be given up, by default all
+        constraints.
     weights
-        From constraints or blocks to what giving each up costs, by default 1.
+        From constraints, blocks or variables to what giving each up costs, by default 1.
     equalities
         Whether equalities may be given up.
     bounds
-        Whether the variables' bounds may be given up, at weight 1. A list names the variables.
+        Whether the variables' bounds may be given up. A list names the variables.
+    fixed
+        Whether the values of fixed variables may be given up. A list names the variables, or
+        blocks that hold them.
+    workers
+        Number of processes.
     engine
         Which Ipopt runs: that of the casadi wheel, or an ipopt program.
     executable

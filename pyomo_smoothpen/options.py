@@ -110,10 +110,14 @@ class Options:
         _positive,
         float,
         compare={"text": "Seconds for each method."},
-        repair={"text": "The most seconds to take. Reading the model is not cut short."},
+        repair={"text": "The most seconds to take, reading the model included."},
     )
     target: float | None = _declare(
-        None, "Stop at this objective value or a better one.", validation.finite, float, _SOLVE
+        None,
+        "Stop at this objective value or a better one. It has nothing to do with targets.",
+        validation.finite,
+        float,
+        _SOLVE,
     )
     callback: "Callable[[Improvement], bool | None] | None" = _declare(
         None,
@@ -187,19 +191,31 @@ class Options:
         None,
         "The constraints or blocks whose inequalities are penalised, by default all. The others "
         "stay hard.",
-        repair={"text": "The constraints or blocks that may be given up, by default all."},
+        repair={
+            "text": "The constraints, blocks or fixed variables that may be given up, by default "
+            "all constraints."
+        },
     )
     weights: Mapping[Any, float] | None = _declare(
         None,
         "From constraints or blocks to the factors of their penalties, by default 1.",
-        repair={"text": "From constraints or blocks to what giving each up costs, by default 1."},
+        repair={
+            "text": "From constraints, blocks or variables to what giving each up costs, "
+            "by default 1."
+        },
     )
     equalities: bool = _declare(
         True, "Whether equalities may be given up.", _flag, jobs=("repair",)
     )
     bounds: Any = _declare(
         False,
-        "Whether the variables' bounds may be given up, at weight 1. A list names the variables.",
+        "Whether the variables' bounds may be given up. A list names the variables.",
+        jobs=("repair",),
+    )
+    fixed: Any = _declare(
+        False,
+        "Whether the values of fixed variables may be given up. A list names the variables, or "
+        "blocks that hold them.",
         jobs=("repair",),
     )
     solvers: Iterable[str] = _declare(
@@ -213,7 +229,7 @@ class Options:
         "Number of processes. With an executor, it is how many tasks that can run at once.",
         _whole,
         int,
-        _SEARCHES,
+        repair={"text": "Number of processes."},
     )
     executor: Executor | None = _declare(
         None,

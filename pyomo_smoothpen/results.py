@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from .errors import SmoothPenError
-from .model.changes import Change, move_limit, remove_limit
+from .model.changes import Change, Undo, move_limit, refix, remove_limit, unfix
 from .model.components import find_each
 from .records.comparison import ComparisonRecord, ComparisonRow
 from .records.outline import no_model_error
@@ -96,7 +96,7 @@ class Comparison(ComparisonRecord, Displayed):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Repair(RepairRecord, Displayed):
-    """A point that meets all but a few constraints. A smaller set of them may exist.
+    """A point that meets all but a few constraints, bounds or fixed values.
 
     Each method acts on the model that was repaired, or on another with the same names.
     """
@@ -105,22 +105,27 @@ class Repair(RepairRecord, Displayed):
         return f"Repair(status={self.status!r}, given_up={len(self.relaxations)})"
 
     def load(self, model: Any = None) -> None:
+        """Write the point into the free variables. Only `relax` changes a fixed value."""
         self.point.load(model)
 
     def deactivate(self, model: Any = None) -> Change:
-        """Deactivate the given-up constraints, and remove the given-up bounds."""
-        return Change([remove_limit(own, each.side) for own, each in self._given_up_in(model)])
+        """Deactivate the given-up constraints, remove such bounds, and unfix such variables."""
+        return Change([self._remove(own, each) for own, each in self._given_up_in(model)])
 
     def relax(self, model: Any = None) -> Change:
-        """Move each given-up limit to where the point needs it."""
-        return Change(
-            [
-                move_limit(own, each.side, each.needed)
-                if math.isfinite(each.needed)
-                else remove_limit(own, each.side)
-                for own, each in self._given_up_in(model)
-            ]
-        )
+        """Move each given-up limit, or fixed value, to where the point needs it."""
+        return Change([self._move(own, each) for own, each in self._given_up_in(model)])
+
+    def _remove(self, own: Any, relaxation: Relaxation) -> Undo:
+        was_fixed = details_of(self).outline.was_fixed(relaxation.component)
+        return unfix(own) if was_fixed else remove_limit(own, relaxation.side)
+
+    def _move(self, own: Any, relaxation: Relaxation) -> Undo:
+        if not math.isfinite(relaxation.needed):
+            return self._remove(own, relaxation)
+        if details_of(self).outline.was_fixed(relaxation.component):
+            return refix(own, relaxation.needed)
+        return move_limit(own, relaxation.side, relaxation.needed)
 
     def _given_up_in(self, model: Any) -> list[tuple[Any, Relaxation]]:
         components = [each.component for each in self.relaxations]

@@ -554,7 +554,15 @@ TIED_PLACE = 2e-3  # without multipliers, points this close tie too
 # Repair
 
 REPAIR_WORK = 200_000  # divided by the size, gives the default starts,
+LINEAR_REPAIR_WORK = 400_000  # or this does, if all rows are linear,
 REPAIR_STARTS = (4, 32)  # within this range
+# A descent by linear programs has one for each of these widths of the band, in mean violations.
+COLD_BANDS = (2, 2, 1, 1, 0.5, 0.5, 0.25, 0.25, 0.12, 0.12)
+WARM_BANDS = (0.1, 0.03)
+STARTS_PER_NARROW_BAND = 3  # one start in so many takes the second list, as half the swaps do
+CLOSING_PROGRAMS = 4  # the most that follow, with no band
+LIGHTENING_POWER = 4  # of the slope of p, which by itself lets far rows pull too hard
+REPAIR_RESERVE = 1.0  # measuring the answers, as a share of the reading time
 REPAIR_ITERATIONS = 200  # of each solve
 REPAIR_BOX_RADIUS = 1e5  # in sizes of the samples,
 REPAIR_BOX_MARGIN = 2  # or of the start
@@ -566,15 +574,28 @@ STARTS_PER_SHRINK = 6  # for so many starts, one more attempt to shrink the viol
 SHRINK_GAIN = 1e-7  # the least relative gain of such an attempt
 EVEN_STARTS = 2  # the first starts use the weights as they are;
 UNEVENNESS = 0.4  # later ones vary their logarithms this much, and so reach other sets
+STARTS_PER_HARD_EQUALITIES = 4  # one start in so many is also made with all equalities hard
+EQUALITY_SURCHARGE = 1e-3  # with integer variables, this share makes an equality lose a tie
+SWAPS_AT_ONCE = 4  # that are planned from the same shortlist, and can run side by side
+FLOWSHEET_EQUALITIES = (0.8, 1.5)  # a model with this many for each variable counts as a flowsheet,
+SINGLE_ROWS = 5  # in which up to so many violated rows are each left out in turn
+COSTLY_FAILURES = 6  # on a costly program, so many attempts in a row without a set end a phase
+ALTERNATIVES = 3
+ALTERNATIVE_ATTEMPTS = 5
+ALTERNATIVE_GROWTH = 2  # one may have this many rows for each of the best set, and this many more
+ALTERNATIVE_STARTS = 8  # of each search for one, with integer variables
 TIE_BREAK = 1e-6  # equal weights are varied this much, or rounding would choose between rows
 INSISTENCE = 30.0  # in a swap, the weight of the row to win back, against the heaviest
 SWAP_DISCOUNT = 0.3  # and the share of their weight that the other relaxed rows keep
 REACH_MARGIN = 10  # with integer variables, a row may give way this much more than at any sample
 # The share of a time limit by which each part ends. The last optimisation gets the rest.
+EQUALITIES_UNTIL = 0.15
 HARD_ROWS_UNTIL = 0.3
-FRESH_SETS_UNTIL = 0.25
-WINNING_BACK_UNTIL = 0.45
-SWAPS_UNTIL = 0.6
+FRESH_SETS_UNTIL = 0.35
+WINNING_BACK_UNTIL = 0.47
+SWAPS_UNTIL = 0.55
+SHRINKING_UNTIL = 0.62
+ALTERNATIVES_UNTIL = 0.7
 WHOLE_MODEL_UNTIL = 0.85
 
 # Workers and checkpoints

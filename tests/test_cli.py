@@ -142,6 +142,7 @@ def test_flags_reach_the_driver(run):
         ("solve", [], 1, "Least bad point"),
         ("compare", ["--solver=nowhere"], 1, "missing"),
         ("repair", [], 0, "Given up"),
+        ("repair", ["--fixed", "--workers=2"], 0, "Given up"),
         ("repair", ["--no-equalities"], 1, "hard constraints"),
         ("repair", ["--no-equalities", "--bounds"], 0, "Given up"),
     ],
@@ -154,16 +155,24 @@ def test_each_command_on_an_infeasible_model(command, flags, status, heading, ru
     assert isinstance(json.loads(run(source, *flags, "--json", command=command)[1]), dict)
 
 
-def test_a_terminal_gets_a_progress_bar(monkeypatch):
+@pytest.mark.parametrize(
+    ("job", "words"),
+    [
+        ("solve", [b"default mix: ", b"stage 3"]),
+        ("compare", [b"one direct solve: direct", b"direct multistart", b"penalty only"]),
+        ("repair", [b"repair", b"objective"]),
+    ],
+)
+def test_a_terminal_gets_a_progress_bar_that_names_what_runs(job, words, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "pyomo_smoothpen", "solve", MODELS / "paper_example_2_1.py"]
+    command = [sys.executable, "-m", "pyomo_smoothpen", job, MODELS / "paper_example_2_1.py"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, text=True) as process:
         os.close(terminal)
         shown = b""
         with suppress(OSError):
             while chunk := os.read(screen, 4096):
                 shown += chunk
-        assert "(2.329520, 3.178493)" in process.stdout.read()
+        assert "-5.508013" in process.stdout.read()
     os.close(screen)
-    assert b"stage 3" in shown and process.returncode == 0
+    assert all(word in shown for word in words) and process.returncode == 0

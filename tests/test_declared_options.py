@@ -1,5 +1,6 @@
 import inspect
 import pydoc
+import re
 import typing
 
 import pytest
@@ -43,6 +44,18 @@ def test_the_flags_have_help(job, capsys):
     text = " ".join(capsys.readouterr().out.split())
     assert "between 0 and 1 (default: 0.5)" in text and "one of embedded, executable" in text
     assert ("--checkpoint PATH" in text) == (job == "solve")
+
+
+@jobs
+def test_help_is_grouped_with_the_budget_first(job, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    with pytest.raises(SystemExit):
+        main([job, "--help"])
+    text = capsys.readouterr().out
+    groups = re.findall(r"^(\w[\w ]*):$", text, re.MULTILINE)
+    assert groups[0] == "budget" and re.search(r"--[\w-]+", text)[0] == "--time-limit"
+    assert ("penalty" in groups) == (job != "repair") and max(map(len, text.splitlines())) <= 80
+    assert ("--fixed" in text) == ("repaired" in text) == (job == "repair")
 
 
 def test_the_config_has_the_real_defaults_and_domains():

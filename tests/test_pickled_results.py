@@ -112,7 +112,8 @@ def test_a_pickle_opens_in_a_fresh_process():
 def test_results_of_format_version_2_open():
     results, data = pickle.loads((ROOT / "tests/stored/results_v2.pickle").read_bytes())
     for result, text in zip(results, data, strict=True):
-        assert json.loads(json.dumps(result.to_dict())) == json.loads(text)
+        now = json.loads(json.dumps(result.to_dict()))
+        assert now.pop("alternatives", []) == [] and now == json.loads(text)
         assert "region" in result.figures() and "variables" in str(result)
         model = ruled()
         result.load(model)
@@ -126,6 +127,7 @@ def test_results_of_format_version_1_open_with_their_model():
         released, now = json.loads(text), json.loads(json.dumps(result.to_dict()))
         for row in now.get("rows", ()):
             row.pop("converged", None)
+        assert now.pop("alternatives", []) == []
         assert now == released and "region" in result.figures()
         assert str(round_trip(result)) == str(result)
     solved.load()

@@ -1,5 +1,7 @@
 """The program's Jacobian, and its reductions with their inverses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -69,8 +71,18 @@ def program_with_an_idle_row():
     return read(model).scaled().program
 
 
+def as_rows(program, columns):
+    outer = np.array([[-np.inf], [np.inf]])
+    return reductions.BoundsAsRows(program, np.array(columns), np.ones(program.variables), outer)
+
+
+def first_row_widened(program):
+    point = replace(Candidate.at(program, program.x_lower), rows=np.full(2, 20))
+    return reductions.WidenedLimits(program, np.array([True, False]), point)
+
+
 def freed_and_fewer(program):
-    freed = reductions.BoundsAsRows(program, np.array([0, 1]))
+    freed = as_rows(program, [0, 1])
     return reductions.Chain(freed, reductions.SomeRows(freed.program, np.arange(4) > 0))
 
 
@@ -79,8 +91,8 @@ def freed_and_fewer(program):
     [
         lambda program: Simplified(program, smooths_kinks=False),
         lambda program: reductions.SomeRows(program, np.array([False, True])),
-        lambda program: reductions.BoundsAsRows(program, np.array([0])),
-        lambda program: reductions.WidenedLimits(program, np.array([True, False]), np.full(2, 20)),
+        lambda program: as_rows(program, [0]),
+        first_row_widened,
         freed_and_fewer,
     ],
 )

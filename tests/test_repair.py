@@ -1,10 +1,12 @@
 import json
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
 from benchmarks.repair import least, linear_model, linear_system
+from benchmarks.scale import chain
 
 from .helpers import conflicting, model_of, shipped, snapshot, violation
 
@@ -127,3 +129,78 @@ def test_outliers_among_more_equalities_than_variables(engine):
         range(10), rule=lambda m, t: m.a + m.b * t == 1 + 2 * t + outliers.get(t, 0)
     )
     assert names(sp.repair(model, starts=4, **engine)) == {"fit[2]": 5, "fit[7]": 3}
+
+
+def sets_of(repair):
+    return [
+        {each.component.name for each in own} for own in (repair.relaxations, *repair.alternatives)
+    ]
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+@pytest.mark.parametrize("power", [1, 3])
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_inequality_goes_before_an_equality_of_the_same_weight(order, power, domain):
+    rows = (lambda m: m.x**power == 1, lambda m: m.x >= 3)[::order]
+    model = model_of(None, *rows, x={"bounds": (0, 9), "domain": domain})
+    equality, inequality = ("c1", "c2")[::order]
+    assert sets_of(sp.repair(model)) == [{inequality}, {equality}]
+    repair = sp.repair(model, weights={inequality: 1.01})
+    assert sets_of(repair) == [{equality}, {inequality}] and "equalities=False" in repair.message
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+@pytest.mark.parametrize("power", [1, 2])
+def test_any_member_of_a_conflict_is_an_alternative(power, domain):
+    rows = (lambda m: m.x**power >= 2**power, lambda m: m.y >= m.x + 1, lambda m: m.y <= 2)
+    each = {"bounds": (0, 9), "domain": domain}
+    repair = sp.repair(model_of(None, *rows, lambda m: m.x <= 8, x=each, y=each))
+    assert sorted(map(sorted, sets_of(repair))) == [["c1"], ["c2"], ["c3"]]
+    needed = {
+        own.component.name: own.needed for (own,) in (repair.relaxations, *repair.alternatives)
+    }
+    assert (needed["c1"], needed["c3"]) == pytest.approx((1, 3), abs=1e-5)
+    assert "smaller" not in repair.message
+
+
+def test_each_alternative_is_enough_and_has_nothing_to_spare():
+    matrix, limits = linear_system(2)
+    repair = sp.repair(linear_model(matrix, limits))
+    assert len(repair.alternatives) == 3 and "smaller" in repair.message
+    sets = [[int(name[4:-1]) - 1 for name in names] for names in sets_of(repair)]
+    assert [*map(len, sets)] == sorted(map(len, sets)) and len({*map(frozenset, sets)}) == 4
+
+    def violated_without(rows):
+        return least(np.delete(matrix, rows, 0), np.delete(limits, rows), counting=False)
+
+    for rows in sets:
+        assert violated_without(rows) == 0
+        assert all(violated_without(rows[:i] + rows[i + 1 :]) for i in range(len(rows)))
+
+
+@pytest.mark.parametrize(
+    "model", [lambda: linear_model(*linear_system(3)), lambda: shipped("overconstrained_blending")]
+)
+def test_workers_do_not_change_the_answer(model, leaves_nothing):
+    one, two = (sp.repair(model(), starts=8, workers=count).to_dict() for count in (1, 2))
+    assert one | {"seconds": 0} == two | {"seconds": 0}
+
+
+def test_a_repair_that_has_no_time_still_tells_the_truth():
+    model = linear_model(*linear_system(0))
+    repair = sp.repair(model, time_limit=1e-4, load=True)
+    assert repair.status == "repaired" and "cut short" in repair.message
+    with repair.relax():
+        assert violation(model) <= 1e-6
+
+
+def test_the_time_limit_covers_the_reading(monkeypatch):
+    monkeypatch.setattr("pyomo_smoothpen.tuning.READING_GRACE_SECONDS", 0.0)
+    repair = sp.repair(chain(5000), time_limit=1e-4, load=True)
+    assert repair.status == "hard_infeasible" and "Raise time_limit" in str(repair)
+
+
+def test_progress_names_the_phase(capsys):
+    sp.repair(linear_model(*linear_system(0)), starts=2, progress=True)
+    output, errors = capsys.readouterr()
+    assert output == "" and "repair: descents, " in errors and "given up so far" in errors

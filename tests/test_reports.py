@@ -1,13 +1,16 @@
 import re
 import sys
+from functools import partial
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
 from benchmarks.scale import chain
+from pyomo_smoothpen.report.waterfall import Ends, waterfall
 
-from .helpers import conflicting, model_of, shipped
+from .helpers import conflicting, model_of, shipped, two_wells
 
 HOSTILE = "<script>[bold]$\\frac$\x1b[31m"
 
@@ -36,7 +39,7 @@ def test_names_stay_text_everywhere(job, tmp_path):
     [
         (sp.solve, "paper_example_2_1", ["Stages", "Solution", "Distinct optima", "Active"]),
         (sp.compare, "paper_example_2_1", ["Methods", "Best point", "Stages", "Distinct optima"]),
-        (sp.repair, None, ["Given up", "Point", "Violated"]),
+        (sp.repair, None, ["Given up", "Or give up", "Point"]),
     ],
 )
 def test_a_page_is_complete_and_self_contained(job, model, headings, tmp_path):
@@ -75,3 +78,96 @@ def test_progress_goes_to_standard_error(capsys):
     sp.solve(shipped("paper_example_2_2"), progress=True, starts=2)
     output, errors = capsys.readouterr()
     assert output == "" and "best -7.2" in errors
+
+
+def views(result, tmp_path):
+    result.report(tmp_path / "page.html")
+    return str(result), result._repr_html_(), (tmp_path / "page.html").read_text()
+
+
+def test_the_answer_comes_before_the_stages(tmp_path):
+    feasible, infeasible = sp.solve(two_wells(), starts=12), sp.solve(conflicting(), starts=2)
+    for result, titles in (
+        (
+            feasible,
+            ["best feasible point", "Distinct optima", "optima differ", "Solution", "Stages"],
+        ),
+        (infeasible, ["No feasible point", "Violated constraints", "Least bad point", "Stages"]),
+    ):
+        for view in views(result, tmp_path):
+            places = [view.index(title) for title in titles]
+            assert places == sorted(places)
+
+
+def test_the_variables_that_tell_the_optima_apart():
+    model = pyo.ConcreteModel()
+    model.same, model.side = pyo.Var(range(30), bounds=(0, 9)), pyo.Var("ab", bounds=(-1, 2))
+    same = sum((v - 4) ** 2 for v in model.same.values())
+    model.f = pyo.Objective(expr=same - model.side["a"] ** 2 - 2 * model.side["b"] ** 2)
+    table = str(sp.solve(model, starts=60)).split("optima differ\n")[1].split("\n\n")[0]
+    assert sorted(line.split() for line in table.splitlines()[2:]) == [
+        ["side[a]", "2", "-1", "2", "-1"],
+        ["side[b]", "2", "2", "-1", "-1"],
+    ]
+
+
+def test_the_verdict_says_how_often_the_best_was_found():
+    result = sp.solve(two_wells(), starts=12)
+    count = sum(run.move != "stage" and run.feasible and run.objective < 0 for run in result.runs)
+    assert count > 1 and f"found {count} times in 12 starts" in result.message
+    assert (
+        "only once in 2 starts" in sp.solve(two_wells(), starts=2, start_points=[{"x": -1}]).message
+    )
+
+
+@pytest.mark.parametrize("job", [sp.solve, sp.compare, partial(sp.repair, targets=["c3"])])
+def test_an_infeasible_result_plots_its_violations(job):
+    rows = (lambda m: m.x >= 3, lambda m: m.x >= 1001, lambda m: m.x <= 5)
+    axes = job(model_of(None, *rows, x=(0, 1)), starts=2).figures()["violations"].axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["c2", "c1"]
+    assert [bar.get_width() for bar in axes.patches] == pytest.approx([1000, 2], rel=1e-3)
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_an_outlier_does_not_flatten_the_waterfall(sense):
+    values = sense * np.array([1, 1, 1, 2, 2, 3, 1e9])
+    axes = waterfall([Ends(values, ["direct"] * 7)], sense, 1.0).axes[0]
+    assert np.ptp(axes.get_ylim()) < 3 and "1e+09" in axes.lines[-1].get_label()
+
+
+@pytest.mark.parametrize("starts", [10, 200])
+def test_no_marker_hides_another(starts):
+    figure = waterfall([Ends(np.ones(starts), [name] * starts) for name in "abcd"], 1, 1.0)
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    marked = [line for line in axes.lines if line.get_marker() != "None"]
+    places = np.sort(
+        [axes.transData.transform(xy)[0] for each in marked for xy in each.get_xydata()]
+    )
+    assert len(axes.lines) == 4 and len(places) == (40 if starts == 10 else 0)
+    assert all(np.diff(places).min() >= each.get_markersize() * figure.dpi / 72 for each in marked)
+
+
+@pytest.mark.parametrize("size", [4, 13, 21, 41])
+def test_one_row_is_never_left_out(size, tmp_path):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(size), bounds=(0, 1))
+    model.c = pyo.Constraint(range(size), rule=lambda m, i: m.x[i] >= 2)
+    for job in (sp.solve, sp.repair):
+        assert not any(
+            re.search(r"\b1 more", view) for view in views(job(model, starts=1), tmp_path)
+        )
+
+
+def test_a_long_name_stays_in_one_piece():
+    name = "flowsheet_flash_control_volume_properties_out_mole_frac_phase_comp"
+    text = str(sp.solve(model_of(lambda m: m.component(name), **{name: (1, 2)}), starts=1))
+    assert name in text and max(map(len, text.splitlines())) <= 80
+
+
+def test_mirror_images_share_a_row():
+    model = model_of(lambda m: -(m.x**2) - m.y**2, x=(-1, 1), y=(-1, 2))
+    result = sp.solve(model, starts=40)
+    rows = re.findall(r"^(\d) \(\+1\) +(\S+) .* (\d+)$", str(result), re.MULTILINE)
+    assert [(rank, round(float(value))) for rank, value, _ in rows] == [("1", -5), ("3", -2)]
+    assert f"found {rows[0][2]} times" in result.message

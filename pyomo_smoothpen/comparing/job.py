@@ -14,6 +14,8 @@ from ..program.candidate import Candidate
 from ..records.point import columns_of, multipliers_of
 from ..records.record import Details
 from ..records.solve import starts_of
+from ..report.cells import method_name
+from ..report.progress import Progress
 from ..results import Comparison, ComparisonRow, Point, Result
 from ..search.driver import algorithm_sp
 from ..solving.job import search
@@ -83,11 +85,14 @@ def _entries(setup: Setup, options: Options) -> Iterator[_Entry]:
         elif number < len(methods):
             own_setup, own_options, algorithm = methods[method]
             budget = Budget.lasting(options.time_limit)
-            result = search(own_setup, own_options, budget, algorithm, method)
+            result = search(own_setup, own_options, budget, algorithm, method_name(method))
             interrupted = result.stop_reason == "interrupted"
             yield _own_entry(setup, method, result)
         else:
-            yield _peer_entry(setup, method, options.time_limit)
+            with Progress(method, options.progress, is_budgeted=False) as progress:
+                progress.show("solving", 0.0, "a copy of the model")
+                entry = _peer_entry(setup, method, options.time_limit)
+            yield entry
 
 
 def _own_entry(setup: Setup, method: str, result: Result) -> _Entry:

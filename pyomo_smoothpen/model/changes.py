@@ -1,4 +1,4 @@
-"""Reversible changes to a constraint's limit or a variable's bound."""
+"""Reversible changes to a constraint's limit, or to a variable's bound or fixed value."""
 
 from collections.abc import Callable
 from functools import partial
@@ -27,6 +27,28 @@ class Change:
 
     def __exit__(self, *_: object) -> None:
         self.undo()
+
+
+def unfix(variable: Any) -> Undo:
+    restore = _keeping_value(variable)
+    variable.unfix()
+    return restore
+
+
+def refix(variable: Any, value: float) -> Undo:
+    restore = _keeping_value(variable)
+    variable.fix(value, skip_validation=True)
+    return restore
+
+
+def _keeping_value(variable: Any) -> Undo:
+    value, was_fixed = variable.value, variable.fixed
+
+    def restore() -> None:
+        variable.set_value(value, skip_validation=True)
+        variable.fixed = was_fixed
+
+    return restore
 
 
 def remove_limit(component: Any, side: str) -> Undo:

@@ -1,11 +1,13 @@
 """What a model must satisfy before anything reads or changes it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.kernel.base import ICategorizedObject
 
 from ..errors import ModelError
@@ -167,10 +169,12 @@ def whole_limits(variable: Any) -> tuple[float, float]:
     return least, most
 
 
-def bounded_body(constraint: Any) -> tuple[Any, Any, Any]:
-    """The (lower, body, upper) expressions of a constraint."""
+def bounded_body(constraint: Any, may_vary: Callable[[Any], bool] | None = None) -> tuple[Any, ...]:
+    """The (lower, body, upper) expressions. `may_vary` picks fixed variables that count as free."""
     try:
         lower, body, upper = constraint.to_bounded_expression()
+        if may_vary and any(may_vary(v) for end in (lower, upper) for v in identify_variables(end)):
+            raise ValueError
     except ValueError:
         raise ModelError(
             f"Constraint {constraint.name!r} is a range with a variable in one of its ends. "

@@ -1,6 +1,6 @@
 """The components of a live model that stand for a program's columns and rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,10 +44,11 @@ class Components:
         ]
         return list(dict.fromkeys([*columns, *range(len(self.variables))]))
 
-    def load(self, x: Array) -> None:
+    def load(self, x: Array, kept_if_fixed: Collection[int] = ()) -> None:
         StaleFlagManager.mark_all_as_stale()
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        for column, (variable, value) in enumerate(zip(self.variables, x.tolist(), strict=True)):
+            if not (variable.fixed and column in kept_if_fixed):
+                variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def import_suffixes(self) -> list[tuple[str, Any]]:

@@ -10,6 +10,7 @@ from pyomo.core.base.suffix import active_export_suffix_generator
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..program.candidate import Multipliers
+from ..program.program import Program
 from ..program.scaling import UsersFactors
 from ..program.tape import Array
 from ..quiet import without_pyomo_log
@@ -49,6 +50,13 @@ class PlainCall:
     multipliers: Multipliers  # for Ipopt's warm start, from the model's export suffixes
     file: NLFile | None
     factors: UsersFactors
+
+    @classmethod
+    def of_rewrite(cls, program: Program, x0: Array) -> "PlainCall":
+        """For a program that is not the model's own, and so has no file and no suffixes."""
+        rows, columns = np.zeros(len(program.lower)), np.zeros(program.variables)
+        none = UsersFactors(np.nan, rows * np.nan, columns * np.nan)
+        return cls(x0, Multipliers(rows, columns), None, none)
 
 
 def plain_call(problem: Problem, with_file: bool) -> PlainCall:

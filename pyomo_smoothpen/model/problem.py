@@ -23,7 +23,7 @@ from ..program.special_sets import SpecialSet
 from ..program.tape import Array
 from . import checks, selection, special_sets
 from .components import ROW_TYPES, Components
-from .recorder import Recorder
+from .recorder import Pins, Recorder
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,24 @@ class Problem(Components):
     program: Program
     start: Array  # the user's values, NaN where there is none
     factors: UsersFactors
+    fixed_columns: tuple[int, ...] = ()  # of fixed variables, whose bounds here are their values
 
     def scaled(self) -> "Problem":
         """With the program's scales worked out. As it is read, they are all 1."""
         return replace(self, program=scaled(self.program, self.start, self.factors))
+
+    def scaled_like(self, other: "Problem") -> "Problem":
+        """With the scales of another reading of the same model, which lacks some columns."""
+        shared = [self.column[id(variable)] for variable in other.variables]
+        program, theirs = self.program, other.program
+        names = ("lower", "upper", "row_factor", "row_unit", "least_size")
+        scales = {
+            name: getattr(theirs, name) for name in (*names, "objective_factor", "objective_unit")
+        }
+        for name in ("x_factor", "x_unit", "x_reach"):
+            scales[name] = getattr(program, name).copy()
+            scales[name][shared] = getattr(theirs, name)
+        return replace(self, program=replace(program, **scales))
 
     @property
     def sense(self) -> float:
@@ -92,10 +106,12 @@ def read(
     weights: Any = None,
     heartbeat: Callable[[], None] = lambda: None,
     order: Components | None = None,
+    pins: Pins | None = None,
 ) -> Problem:
     """Check a model and translate it, with the current values of its Params and fixed Vars.
 
     `order` puts the columns and rows in an order other than that in which they are met.
+    `pins` picks the fixed variables that get a column too.
     """
     checks.check_structure(model)
     objective = checks.active_objective(model)
@@ -103,7 +119,7 @@ def read(
         active = model.component_data_objects(ROW_TYPES, active=True)
         constraints = list(active if order is None else order.constraints)
         row_weights = selection.penalty_weights(model, constraints, targets, weights)
-        recorder = Recorder(heartbeat)
+        recorder = Recorder(heartbeat, pins)
         for variable in () if order is None else order.variables:
             recorder.record(variable, variable)
         expression = 0.0 if objective is None else objective.expr
@@ -114,7 +130,7 @@ def read(
                 lower, body, upper = 0.0, special_sets.body_of(constraint), 0.0
                 row_weights[row] = 0.0
             else:
-                lower, body, upper = checks.bounded_body(constraint)
+                lower, body, upper = checks.bounded_body(constraint, pins)
             row_limits.append(checks.limits(constraint, lower, upper))
             outputs.append(recorder.record(constraint, body))
             bodies.append(body)
@@ -123,6 +139,9 @@ def read(
         bounds = [checks.variable_limits(variable) for variable in variables]
         for column in integers:
             bounds[column] = checks.whole_limits(variables[column])
+        fixed = tuple(column for column, variable in enumerate(variables) if variable.fixed)
+        for column in fixed:
+            bounds[column] = (checks.leaf_value(variables[column]),) * 2
         tape, nodes = recorder.finish(outputs)
         factors = _scaling_factors(model, [objective, *constraints, *variables])
     lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
@@ -149,7 +168,7 @@ def read(
     start = np.array([variable.value for variable in variables], dtype=float)
     start[np.isinf(start)] = np.nan
     users = UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))
-    return Problem(model, variables, constraints, bodies, objective, program, start, users)
+    return Problem(model, variables, constraints, bodies, objective, program, start, users, fixed)
 
 
 def _sense(objective: Any) -> float:

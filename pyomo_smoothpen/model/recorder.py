@@ -14,12 +14,18 @@ from ..program.builder import TapeBuilder, TextAsNumber, Value, times
 from ..program.tape import INTRINSICS, External
 from . import checks
 
+Pins = Callable[[Any], bool]
+
 
 class Recorder(TapeBuilder):
-    """Collects expressions with `record`; `finish` gives the tape."""
+    """Collects expressions with `record`; `finish` gives the tape.
 
-    def __init__(self, heartbeat: Callable[[], None]) -> None:
+    A fixed variable is a constant, unless `pins` says that it should have a column.
+    """
+
+    def __init__(self, heartbeat: Callable[[], None], pins: Pins | None = None) -> None:
         super().__init__(heartbeat)
+        self._pins = pins
         self.variables: list[Any] = []
         self.integers: list[int] = []  # positions among the variables
         self._seen: dict[int, Value] = {}
@@ -78,8 +84,9 @@ class Recorder(TapeBuilder):
             return leaf if isinstance(leaf, str) else float(leaf)
         if type(leaf).__name__ == "NonNumericValue":
             return leaf.value
-        if leaf.is_variable_type() and not leaf.fixed:
-            if not (leaf.is_numeric_type() and leaf.is_continuous()):
+        if leaf.is_variable_type() and (not leaf.fixed or (self._pins and self._pins(leaf))):
+            is_fractional = leaf.fixed and not checks.leaf_value(leaf).is_integer()
+            if not (leaf.is_numeric_type() and leaf.is_continuous()) and not is_fractional:
                 checks.check_integer(leaf)
                 self.integers.append(len(self.variables))
             self.variables.append(leaf)

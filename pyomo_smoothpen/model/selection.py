@@ -38,6 +38,15 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             yield from data.component_data_objects(ctype, active=True)
 
 
+def ctype_of(model: BlockData, option: str, item: Any) -> type | None:
+    """The kind of component that it stands for, if it stands for any."""
+    if isinstance(item, str):
+        item = _named(model, option, item)
+    if type(item).__name__ == "IndexedComponent_slice":
+        item = next(iter(item), None)
+    return item.ctype if isinstance(item, ComponentBase) else None
+
+
 def pairs(option: str, mapping: Any) -> Iterable[tuple[Any, Any]]:
     """The items of a dict, a ComponentMap or a Suffix."""
     if not isinstance(mapping, Mapping):

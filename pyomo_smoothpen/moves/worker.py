@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..budget import Budget
-from ..parallel.runners import Lost
-from ..program.candidate import Candidate
 from ..program.program import Program
 from ..solvers.factory import LazySolver
 from ..solvers.ipopt_settings import IpoptSettings
@@ -36,15 +34,3 @@ class Worker:
             report.status, report.error = "failed", f"{type(error).__name__}: {error}"
         report.seconds = time.perf_counter() - began
         return report
-
-
-class SubproblemWorker(Worker):
-    """For a caller that writes the subproblems itself."""
-
-    def run(self, task: Any, budget: Budget) -> Any:
-        """The end of one solve, or the reason why there is none."""
-        try:
-            with np.errstate(all="ignore"):
-                return Candidate.at(self._program, self._solver.solve(task, budget).x)
-        except Exception as error:
-            return Lost(f"{type(error).__name__}: {error}")

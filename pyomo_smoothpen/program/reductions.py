@@ -6,6 +6,7 @@ import numpy as np
 
 from .candidate import Candidate, Multipliers
 from .program import Program
+from .projection import projected
 from .tape import Array, Indices, Mask
 
 ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit", "least_size")
@@ -69,33 +70,40 @@ class SomeRows(Reduction):
 
 
 class WidenedLimits(Reduction):
-    """With the limits of the chosen rows moved out as far as these values."""
+    """With all bounds, and the limits of the chosen rows, moved out as far as this point."""
 
-    def __init__(self, original: Program, chosen: Mask, values: Array) -> None:
-        lower = np.where(chosen, np.fmin(original.lower, values), original.lower)
-        upper = np.where(chosen, np.fmax(original.upper, values), original.upper)
-        super().__init__(original, replace(original, lower=lower, upper=upper))
+    def __init__(self, original: Program, chosen: Mask, point: Candidate) -> None:
+        program = replace(
+            original,
+            lower=np.where(chosen, np.fmin(original.lower, point.rows), original.lower),
+            upper=np.where(chosen, np.fmax(original.upper, point.rows), original.upper),
+            x_lower=np.minimum(original.x_lower, point.x),
+            x_upper=np.maximum(original.x_upper, point.x),
+        )
+        super().__init__(original, program)
 
 
 class BoundsAsRows(Reduction):
-    """These variables lose their bounds, which become further rows of weight 1."""
+    """The bounds of these variables become further rows.
 
-    def __init__(self, original: Program, columns: Indices) -> None:
+    Each variable has a weight for its row, and in `outer` the two bounds that it gets instead.
+    """
+
+    def __init__(self, original: Program, columns: Indices, weights: Array, outer: Array) -> None:
         freed = np.isin(np.arange(original.variables), columns)
-        ones = np.ones(original.variables)
         added = (
             original.x_lower,
             original.x_upper,
-            ones,
+            weights,
             original.x_factor,
             original.x_unit,
-            np.inf * ones,
+            np.full(original.variables, np.inf),
         )
         program = replace(
             original,
             outputs=np.r_[original.outputs, columns],
-            x_lower=np.where(freed, -np.inf, original.x_lower),
-            x_upper=np.where(freed, np.inf, original.x_upper),
+            x_lower=np.where(freed, outer[0], original.x_lower),
+            x_upper=np.where(freed, outer[1], original.x_upper),
             **{
                 name: np.r_[getattr(original, name), values[columns]]
                 for name, values in zip(ROW_FIELDS, added, strict=True)
@@ -103,6 +111,22 @@ class BoundsAsRows(Reduction):
         )
         super().__init__(original, program)
         self._columns = columns
+
+    def settled(self, point: Candidate, tolerance: float) -> Candidate:
+        """The inverse, exactly within the bounds that held, if that breaks no other row."""
+        original, count, loose = self.original, len(self.original.lower), self.invert(point)
+        is_violated, program = point.infeasibilities > tolerance, self.program
+        is_given_up = np.isin(np.arange(original.variables), self._columns[is_violated[count:]])
+        held = replace(
+            original,
+            x_lower=np.where(is_given_up, program.x_lower, original.x_lower),
+            x_upper=np.where(is_given_up, program.x_upper, original.x_upper),
+        )
+        if ((x := held.clip(point.x)) == point.x).all():
+            return loose
+        end = projected(held, Candidate.at(held, x), ignored=is_violated[:count])
+        is_sound = (end.infeasibilities[~is_violated[:count]] <= tolerance).all()
+        return self.invert(end) if is_sound else loose
 
     def _multipliers(self, multipliers: Multipliers) -> Multipliers:
         rows, bounds = len(self.original.lower), multipliers.bounds.copy()

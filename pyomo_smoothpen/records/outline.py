@@ -11,14 +11,20 @@ from ..model.problem import Problem
 from ..program.program import Program
 from .portable import Named, Portable
 
-_PICKLED = ("name", "sense", "program", "variables", "constraints", "declared_order")
+_PICKLED = (
+    *("name", "sense", "program", "variables", "constraints"),
+    *("declared_order", "fixed_columns"),
+)
 
 
 class Outline(Portable):
     """Each part is taken from the model when it is first needed, since naming takes time."""
 
+    fixed_columns: frozenset[int] = frozenset()  # those of the fixed values that a repair weighed
+
     def __init__(self, problem: Problem) -> None:
         self._problem: Problem | None = problem
+        self.fixed_columns = frozenset(problem.fixed_columns or ())  # None in format version 1
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_problem": None, **{name: getattr(self, name) for name in _PICKLED}}
@@ -59,6 +65,9 @@ class Outline(Portable):
             return self._problem.column.get(id(variable))
         return self._column_by_name.get(getattr(variable, "name", variable))
 
+    def was_fixed(self, component: Any) -> bool:
+        return self.column_of(component) in self.fixed_columns
+
     def is_of(self, model: Any) -> bool:
         """Whether `model` means the one that was solved, as None does."""
         return model is None or (self._problem is not None and model is self._problem.model)
@@ -68,8 +77,8 @@ class Outline(Portable):
         if self.is_of(model):
             return self._live
         variables = find_each(model, self.variables, pyo.Var)
-        for variable in variables:
-            if variable.fixed:
+        for column, variable in enumerate(variables):
+            if variable.fixed and column not in self.fixed_columns:
                 raise ModelError(
                     f"Variable {variable.name!r} is fixed here, and was free in the model that "
                     "was solved. Unfix it first."

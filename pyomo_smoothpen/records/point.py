@@ -50,7 +50,7 @@ class Point(Mapping[Any, float]):
         `model` is any with the same names, and by default the one that was solved.
         """
         components = self._outline.components_in(model)
-        components.load(self._x)
+        components.load(self._x, self._outline.fixed_columns)
         components.load_suffixes(partial(suffix_values, self))
 
     def to_dict(self) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """What the records of all three jobs share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -57,8 +57,13 @@ def by_name(amounts: Mapping[Any, float]) -> dict[str, float | None]:
     return {component.name: for_json(amount) for component, amount in amounts.items()}
 
 
-def some_names(components: Mapping[Any, Any], most: int = 3) -> str:
+def shown_of(total: int, most: int) -> int:
+    """How many items a list shows. One more takes no more room than saying that it is left out."""
+    return total if total <= most + 1 else most
+
+
+def some_names(components: Collection[Any], most: int = 3) -> str:
     """The first few names for a message, and how many more there are."""
-    names = [component.name for component in islice(components, most)]
+    names = [each.name for each in islice(components, shown_of(len(components), most))]
     others = len(components) - len(names)
     return ", ".join(names) + (f" and {others} more" if others else "")

@@ -13,7 +13,7 @@ Status = Literal["feasible", "repaired", "hard_infeasible"]
 
 @dataclass(frozen=True)
 class Relaxation(Portable):
-    """A constraint or bound that was given up. It would hold if `limit` moved to `needed`."""
+    """A constraint, bound or fixed value to give up. It would hold with `limit` at `needed`."""
 
     component: Any
     side: Literal["lower", "upper"]
@@ -35,11 +35,14 @@ class RepairRecord(Record):
     message: str
     solves: int
     seconds: float
+    alternatives: tuple[
+        tuple[Relaxation, ...], ...
+    ] = ()  # other sets that would do, the best first
     _details: Details = field(kw_only=True)
 
     @property
     def violations(self) -> Mapping[Any, float]:
-        """From each given-up constraint, or variable for a bound, to its violation."""
+        """From each given-up constraint, or variable, to its violation."""
         return by_component([(each.component, each.amount) for each in self.relaxations])
 
     def to_dict(self) -> dict[str, Any]:
@@ -48,6 +51,7 @@ class RepairRecord(Record):
                 "status": self.status,
                 "violations": by_name(self.violations),
                 "relaxations": [each.to_dict() for each in self.relaxations],
+                "alternatives": [[each.to_dict() for each in own] for own in self.alternatives],
                 "hard_violations": by_name(self.hard_violations),
                 "objective": self.objective,
                 "point": self.point.to_dict(),

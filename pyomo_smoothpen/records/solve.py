@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from .. import tuning
 from .point import Point
 from .record import Details, Record, by_name, details_of, for_json
 
@@ -114,6 +115,18 @@ class SolveRecord(Record):
             "engine": self.engine,
             "seconds": self.seconds,
         }
+
+
+def groups_by_value(record: SolveRecord) -> list[list[int]]:
+    """The places of its optima, with those of one value together."""
+    program, values = details_of(record).outline.program, [o.objective for o in record.optima]
+    groups: list[list[int]] = []
+    for place, value in enumerate(values):
+        if groups and abs(program.value_gap(value, values[groups[-1][0]])) < tuning.NEW_VALUE:
+            groups[-1].append(place)
+        else:
+            groups.append([place])
+    return groups
 
 
 def starts_of(record: SolveRecord) -> list[Run]:

@@ -1,230 +1,205 @@
 """The search for a light set of rows whose removal leaves the rest feasible."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from .. import tuning
-from ..budget import Budget
-from ..moves import samplers, subproblems
+from ..moves import samplers
 from ..moves.sampling import Sampling, defined_near
-from ..moves.scales import scales_of
+from ..options import Options
 from ..parallel.runners import Runner
-from ..program.candidate import Candidate
-from ..program.program import Program
-from ..program.projection import projected
 from ..program.tape import Array, Mask
-from ..smoothing import searchable_order
-from ..solvers.subproblem import Preset, Subproblem
+from ..solvers.subproblem import Preset
+from .attempts import ORDERING_DIGITS, Attempts, Report, Task, tie_broken
+from .course import Course
+from .relaxed_sets import RelaxedSet, Stakes, Survey, with_alternatives
 
 _EVEN, _UNIT = samplers.Even(), samplers.Unit()
 _SAMPLERS = (_EVEN, _UNIT, _EVEN, samplers.Logarithmic(), samplers.Corner(), samplers.Near())
-_DIGITS = 6  # of a scaled violation that count in an ordering
 
-
-@dataclass(frozen=True)
-class RelaxedSet:
-    """A point that meets every row but those given up."""
-
-    point: Candidate
-    given_up: Mask
-    cost: float
-
-
-def survey(program: Program, sampling: Sampling) -> tuple[Array, Array, Array]:
-    """Samples, the rows' values there, and the scale of each row."""
-    samples = np.vstack([_UNIT.batch(sampling), _EVEN.batch(sampling)])
-    rows = program.evaluate(samples)[1]
-    most = tuning.LOOSE_BOUNDS * scales_of(rows[: sampling.batch_size])
-    return samples, rows, np.minimum(scales_of(rows), most)
+Attempt = Callable[[Attempts], RelaxedSet | None]
 
 
 class ConflictSearch:
-    """Works in each row's own scale, so that multiplying a row changes nothing.
+    """Plans the attempts, which a runner with a RepairWorker makes.
 
-    The program has no objective, and its weights mark the rows that may be given up. The runner
-    has a SubproblemWorker.
+    What it plans does not depend on how many of them run at once.
     """
 
     def __init__(
         self,
-        program: Program,
-        runner: Runner,
+        stakes: Stakes,
+        survey: Survey,
         sampling: Sampling,
-        budget: Budget,
-        k: float,
-        tolerance: float,
+        options: Options,
+        runner: Runner,
+        course: Course,
     ) -> None:
-        self._program, self._runner, self._sampling = program, runner, sampling
-        self._rng, self._budget, self._k, self._tolerance = sampling.rng, budget, k, tolerance
-        samples, _, self._scales = survey(program, sampling)
-        self._reach = max(1.0, subproblems.size_of(samples, program.x_factor))
-        order = np.arange(len(program.weights)) / max(len(program.weights), 1)
-        self._weights = program.weights * (1 + tuning.TIE_BREAK * np.cos(order))
-        self.solves = 0
+        self._stakes, self._survey, self._sampling = stakes, survey, sampling
+        self._runner, self._course, self._k = runner, course, options.k
+        self._program = program = stakes.program
+        self._weights = tie_broken(program.weights)
+        self._has_both_kinds = bool(
+            stakes.is_preferred.any() and self._weights[stakes.is_equality].any()
+        )
+        work = tuning.LINEAR_REPAIR_WORK if stakes.is_linear else tuning.REPAIR_WORK
+        self._count = options.starts or int(np.clip(work // program.size, *tuning.REPAIR_STARTS))
+        further = 0 if stakes.is_linear else self._count // tuning.STARTS_PER_SHRINK
+        self._shrinking_starts = [_EVEN.draw(sampling, []) for _ in range(further)]
+        (self._swap_rng,) = sampling.rng.spawn(1)
+        # Such a model has little room, and a cold barrier throws a solve far off its equations.
+        least, most = (share * program.variables for share in tuning.FLOWSHEET_EQUALITIES)
+        self._is_flowsheet = least <= program.equalities <= most and not stakes.is_linear
+        self._shortlist: list[RelaxedSet] = []
 
-    def at(self, point: Candidate) -> RelaxedSet | None:
-        """What this point gives up, or None if it violates a hard row."""
-        given_up = point.infeasibilities > self._tolerance
-        if (given_up & (self._weights == 0)).any():
-            return None
-        return RelaxedSet(point, given_up, float(self._weights[given_up].sum()))
+    def sets(self, first: RelaxedSet, given: list[Array]) -> list[RelaxedSet]:
+        """The best set, and then its alternatives. The descents begin at the given points."""
+        course, shortlist = self._course, self._shortlist
+        self._keep(first)
+        course.begin("descents", tuning.FRESH_SETS_UNTIL)
+        self._run(self._single_rows(first, given), self._count_and_keep)
+        if not self._is_settled() or shortlist[0] is first:
+            self._run(self._fresh(given), self._count_and_keep, 1 + len(self._stakes.spared))
+        course.begin("winning rows back", tuning.WINNING_BACK_UNTIL)
+        self._win_back(shortlist[: len(shortlist) if self._count > tuning.THOROUGH_STARTS else 1])
+        course.begin("swaps", tuning.SWAPS_UNTIL)
+        best = shortlist[0]
+        for done in range(0, self._count, tuning.SWAPS_AT_ONCE):
+            if not self._is_settled():
+                numbers = range(done, min(done + tuning.SWAPS_AT_ONCE, self._count))
+                swaps = [self._swap(shortlist[n % len(shortlist)]) for n in numbers]
+                self._run(swaps, self._count_and_keep)
+        course.begin("least violations", tuning.SHRINKING_UNTIL)
+        self._win_back([] if shortlist[0] is best else shortlist[:1])
+        best = self._shrunken(shortlist[0], self._shrinking_starts, essential=1)
+        course.begin("alternatives", tuning.ALTERNATIVES_UNTIL)
+        return with_alternatives(self._stakes, best, partial(self._meeting, best))
 
-    def fresh(self, number: int, given: list[Array]) -> RelaxedSet | None:
-        """A descent from one of the user's points, or else from a sample."""
-        if number < len(given):
-            x = given[number]
-        else:
-            x = _SAMPLERS[number % len(_SAMPLERS)].draw(self._sampling, [])
-        # Uneven weights send starts that lie close together to different sets.
-        unevenness = 0.0 if number < tuning.EVEN_STARTS else tuning.UNEVENNESS
-        weights = self._weights * np.exp(unevenness * self._rng.normal(size=len(self._weights)))
-        # The l1 minimiser violates many rows by little, and is a far better start than a sample.
-        base = self._base(defined_near(self._program, x, self._rng), "warm")
-        point = self._solve(subproblems.elastic(self._program, base, self._by_side(weights)))
-        if point is None:
-            return None
-        if not (self._violations(point) > tuning.SCALED_TOLERANCE).any():
-            return self._confirm(point, np.zeros(len(weights), dtype=bool))
-        return self._descend(point.x, weights, self._k if number % 2 else self._k / 2, "cold")
+    def _single_rows(self, first: RelaxedSet, given: list[Array]) -> list[Attempt]:
+        """Where the equations hold at the first point, one of the few rows that fail may do."""
+        stakes, rows = self._stakes, self._stakes.movable(first)
+        if not self._is_flowsheet or first.equalities or not 1 < len(rows) <= tuning.SINGLE_ROWS:
+            return []
+        rows.sort(key=lambda row: stakes.program.weights[row])
+        return [partial(Attempts.without, x=x, row=row) for x in given[:2] for row in rows]
 
-    def swap(self, relaxed: RelaxedSet) -> RelaxedSet | None:
+    def _fresh(self, given: list[Array]) -> Iterator[Attempt]:
+        """Descents from the given points, and then from samples."""
+        rng = self._sampling.rng
+        for number in range(max(self._count, len(given))):
+            sampler = _SAMPLERS[number % len(_SAMPLERS)]
+            x = given[number] if number < len(given) else sampler.draw(self._sampling, [])
+            x = defined_near(self._program, x, rng)
+            # Uneven weights send starts that lie close together to different sets.
+            unevenness = 0.0 if number < tuning.EVEN_STARTS else tuning.UNEVENNESS
+            weights = self._weights * np.exp(unevenness * rng.normal(size=len(self._weights)))
+            k = self._k if number % 2 else self._k / 2
+            is_narrow = self._stakes.is_linear and (number + 1) % tuning.STARTS_PER_NARROW_BAND == 0
+            preset: Preset = "warm" if is_narrow or self._is_flowsheet else "cold"
+            attempt = partial(Attempts.fresh, x=x, k=k, preset=preset)
+            if number % tuning.STARTS_PER_HARD_EQUALITIES == 0:
+                yield from (
+                    partial(attempt, weights=weights * ~rows) for rows in self._stakes.spared
+                )
+            yield partial(attempt, weights=weights)
+
+    def _swap(self, relaxed: RelaxedSet) -> Attempt:
         """Insist on one given-up row, and see which others then give way."""
-        program = self._program
-        movable = np.flatnonzero(relaxed.given_up & ~program.is_constant)
-        if len(movable) == 0:
-            return None
-        nearest_first = movable[np.argsort(self._violations(relaxed.point)[movable].round(_DIGITS))]
-        row = nearest_first[int(len(movable) * self._rng.random() ** 2)]
+        rng, is_equality = self._swap_rng, self._stakes.is_equality
+        violations = self._program.violations(relaxed.point.rows) / self._survey.scales
+        rows = sorted(
+            self._stakes.movable(relaxed), key=lambda row: violations[row].round(ORDERING_DIGITS)
+        )
+        row = rows[int(len(rows) * rng.random() ** 2)]
         weights = self._weights * np.where(relaxed.given_up, tuning.SWAP_DISCOUNT, 1.0)
-        weights[row] = tuning.INSISTENCE * self._weights.max()
-        preset: Preset = "cold" if self._rng.random() < 0.5 else "warm"
-        return self._descend(relaxed.point.x, weights, self._k, preset)
-
-    def win_back(self, relaxed: RelaxedSet) -> RelaxedSet:
-        """Try each given-up row together with all those that hold, the heaviest first."""
-        violations = self._violations(relaxed.point).round(_DIGITS)
-        for row in np.lexsort((violations, -self._program.weights)):
-            if relaxed.given_up[row] and not self._program.is_constant[row]:
-                wanted = np.arange(len(violations)) == row
-                point = self._approach(relaxed.point.x, wanted, relaxed.given_up & ~wanted)
-                if point is not None and self._violations(point)[row] <= tuning.SCALED_TOLERANCE:
-                    better = self._confirm(point, relaxed.given_up & ~wanted)
-                    if better is not None and better.cost < relaxed.cost:
-                        relaxed = better
-        return relaxed
-
-    def least_violations(self, relaxed: RelaxedSet, starts: int) -> RelaxedSet:
-        """Violate the given-up rows by as little as the others allow, in weighted scales."""
-
-        def size(other: RelaxedSet) -> float:
-            violations = self._violations(other.point)
-            return float(self._weights @ np.where(np.isinf(violations), 0.0, violations))
-
-        rows = relaxed.given_up
-        undefined = np.isinf(self._violations(relaxed.point))
-        for number in range(starts):
-            x = _EVEN.draw(self._sampling, []) if number else relaxed.point.x
-            point = self._approach(x, rows & ~undefined, undefined)
-            if point is None:
-                continue
-            point = self._approach(point.x, rows & ~undefined, undefined, "polish") or point
-            ends = [self._onto_limits(point, rows, near) for near in tuning.BARRIER_DISTANCES]
-            for end in (projected(self._program, point, rows), *ends):
-                other = self.at(end)
-                if other is None or (other.given_up & ~rows).any():
-                    continue
-                if size(other) < size(relaxed) * (1 - tuning.SHRINK_GAIN):
-                    relaxed = other
-        return relaxed
-
-    def _onto_limits(self, point: Candidate, ignored: Mask, distance: float) -> Candidate:
-        """The point on the limits that only Ipopt's barrier keeps it from.
-
-        That distance is a share of a row's scale, and a conflict may be a far smaller one.
-        """
-
-        def closed(values: Array, lower: Array, upper: Array, scales: Array) -> tuple[Array, Array]:
-            near = distance * scales
-            at_lower = values - lower < np.minimum(near, upper - values)
-            at_upper = ~at_lower & (upper - values < near)
-            return np.where(at_upper, upper, lower), np.where(at_lower, lower, upper)
-
-        program = self._program
-        lower, upper = closed(point.rows, program.lower, program.upper, self._scales)
-        x_lower, x_upper = closed(point.x, program.x_lower, program.x_upper, 1 / program.x_factor)
-        active = replace(program, lower=lower, upper=upper, x_lower=x_lower, x_upper=x_upper)
-        return Candidate.at(program, projected(active, Candidate.at(active, point.x), ignored).x)
-
-    def _descend(self, x: Array, weights: Array, k: float, preset: Preset) -> RelaxedSet | None:
-        """Minimise the lower-order penalty, which prefers a few large violations to many small.
-
-        A cold barrier smooths the penalty at first, so it settles on fewer rows than a warm one.
-        """
-        program, k = self._program, searchable_order(k)
-        point = self._solve(
-            subproblems.power(program, self._base(x, preset), k, self._by_side(weights))
+        if self._has_both_kinds and is_equality[row] and rng.random() < 0.5:
+            weights = np.where(is_equality & ~relaxed.given_up, 0.0, weights)
+        weights[row] = 0.0 if self._stakes.is_linear else tuning.INSISTENCE * self._weights.max()
+        preset: Preset = "cold" if rng.random() < 0.5 and not self._is_flowsheet else "warm"
+        return partial(
+            Attempts.descend, x=relaxed.point.x, weights=weights, k=self._k, preset=preset
         )
-        if point is not None and k > tuning.LOWEST_ORDER:
-            base, even = self._base(point.x, "warm"), self._by_side(self._weights)
-            point = self._solve(subproblems.power(program, base, tuning.LOWEST_ORDER, even))
-        if point is None:
+
+    def _win_back(self, sets: list[RelaxedSet]) -> None:
+        if not self._is_settled():
+            self._run([partial(Attempts.win_back, relaxed=relaxed) for relaxed in sets], self._keep)
+
+    def _meeting(self, best: RelaxedSet, rows: Mask) -> RelaxedSet | None:
+        """A set like the best, but without these rows, and if possible without new equalities."""
+        weights = self._weights * np.where(best.given_up, tuning.SWAP_DISCOUNT, 1.0) * ~rows
+        choices = [weights * (best.given_up | ~self._stakes.is_equality), weights]
+        if (choices[0] == weights).all() or self._has_laws(best):
+            choices.pop()
+        most = tuning.ALTERNATIVE_GROWTH * (1 + int(best.given_up.sum()))
+        preset: Preset = "warm" if self._is_flowsheet else "cold"
+        attempt = partial(Attempts.alternative, x=best.point.x, k=self._k, preset=preset, most=most)
+        other = self._first([partial(attempt, weights=each) for each in choices if each.any()])
+        other = other and self._shrunken(other, [])
+        if other is None or not self._course.has_time:  # it may have been cut short
             return None
-        violated = self._violations(point) > tuning.SCALED_TOLERANCE
-        return self._confirm(point, violated & (self._weights > 0))
+        self._course.note(other)
+        return other
 
-    def _approach(
-        self, x: Array, wanted: Mask, ignored: Mask, preset: Preset = "warm"
-    ) -> Candidate | None:
-        """Minimise the violations of the wanted rows, while all but the ignored ones hold."""
-        base = self._base(x, preset, ignored)
-        return self._solve(
-            subproblems.elastic(self._program, base, self._by_side(self._weights * wanted))
-        )
+    def _has_laws(self, best: RelaxedSet) -> bool:
+        """Whether to break an equation would be no real alternative."""
+        return self._is_flowsheet and not self._program.is_tiny and not best.equalities
 
-    def _by_side(self, weights: Array) -> Array:
-        """The weights of the rows as those of their sides, scaled to a median of 1."""
-        usual = np.median(weights[weights > 0]) if weights.any() else 1.0
-        return np.asarray(weights / usual)[self._program.sides.row]
+    def _shrunken(self, relaxed: RelaxedSet, starts: list[Array], essential: int = 0) -> RelaxedSet:
+        if not self._stakes.movable(relaxed):
+            return relaxed
+        attempt = partial(Attempts.least_violations, relaxed=relaxed, starts=starts)
+        return self._first([attempt], essential) or relaxed
 
-    def _confirm(self, point: Candidate, given_up: Mask) -> RelaxedSet | None:
-        """Make the other rows hold to the tolerance, and not merely in their scales."""
+    def _is_settled(self) -> bool:
+        return self._stakes.is_unbeatable(self._shortlist[0])
 
-        def attempts() -> Iterator[Candidate]:
-            yield point
-            yield projected(self._program, point, given_up)
-            if (tight := self._solve(self._base(point.x, "polish", given_up))) is not None:
-                yield projected(self._program, tight, given_up)
+    def _keep(self, new: RelaxedSet) -> bool:
+        """Put it on the shortlist if it belongs there, and say whether the search may end."""
+        shortlist = self._shortlist
+        if not any((new.given_up == old.given_up).all() for old in shortlist):
+            shortlist[:] = sorted([*shortlist, new], key=lambda each: each.rank)[: tuning.SHORTLIST]
+        self._course.note(shortlist[0])
+        return self._is_settled()
 
-        best = None
-        for found in filter(None, map(self.at, attempts())):
-            best = found if best is None or found.cost < best.cost else best
-            if not (found.given_up & ~given_up).any():
-                break
-        return best
+    def _count_and_keep(self, new: RelaxedSet) -> bool:
+        self._course.weights.append(new.weight)
+        return self._keep(new)
 
-    def _base(self, x: Array, preset: Preset, ignored: Mask | bool = False) -> Subproblem:
-        base = subproblems.direct(self._program, x, preset, tuning.REPAIR_ITERATIONS)
-        radius = max(
-            tuning.REPAIR_BOX_RADIUS * self._reach,
-            tuning.REPAIR_BOX_MARGIN * subproblems.size_of(x, self._program.x_factor),
-        )
-        return replace(
-            subproblems.boxed(base, radius),
-            lower=np.where(ignored, -np.inf, base.lower),
-            upper=np.where(ignored, np.inf, base.upper),
-            row_factor=1 / self._scales,
-            x_factor=subproblems.x_factor_near(self._program, x),
-        )
+    def _first(self, attempts: Iterable[Attempt], essential: int = 0) -> RelaxedSet | None:
+        """The set of the first attempt that finds one."""
+        return self._run(attempts, lambda _: True, essential)
 
-    def _violations(self, point: Candidate) -> Array:
-        return self._program.violations(point.rows) / self._scales
-
-    def _solve(self, subproblem: Subproblem) -> Candidate | None:
-        if self._budget.spent:
-            return None
-        self.solves += 1
-        self._runner.submit(subproblem)
-        collected = self._runner.collect(in_order=True)
-        return collected[1] if collected and isinstance(collected[1], Candidate) else None
+    def _run(
+        self,
+        attempts: Iterable[Attempt],
+        is_enough: Callable[[RelaxedSet], bool],
+        essential: int = 0,
+    ) -> RelaxedSet | None:
+        """Make attempts until a set is enough. All but the first few end with the phase."""
+        runner, course, numbered = self._runner, self._course, enumerate(attempts)
+        failures = 0
+        try:
+            while True:
+                for number, attempt in islice(numbered, runner.capacity - len(runner.pending)):
+                    if number < essential or course.has_time:
+                        deadline = math.inf if number < essential else course.deadline
+                        runner.submit(Task(attempt, deadline))
+                    else:
+                        course.is_cut_short = True
+                collected = runner.collect(in_order=True) if runner.pending else None
+                if collected is None:
+                    return None
+                course.show()
+                if isinstance(report := collected[1], Report):
+                    course.solves += report.solves
+                    if report.relaxed is not None and is_enough(report.relaxed):
+                        return report.relaxed
+                    failures = 0 if report.relaxed else failures + 1
+                if failures == tuning.COSTLY_FAILURES and self._program.is_costly:
+                    return None
+        finally:
+            runner.discard()

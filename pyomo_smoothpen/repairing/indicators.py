@@ -1,98 +1,97 @@
 """With integer variables, the fewest rows to give up are themselves a mixed-integer program's."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .. import tuning
-from ..moves.sampling import Sampling
 from ..program.candidate import Candidate
-from ..program.extension import Extension, Term
 from ..program.program import Program
-from ..program.reductions import Reduction, SomeRows
+from ..program.reductions import SomeRows
 from ..program.tape import Array, Mask
-from .conflicts import survey
+from .course import Course
+from .relaxed_sets import RelaxedSet, Stakes, Survey, with_alternatives
+from .slackened import Slackened
 
-# From a program, the original rows that it has, a start, a share of the time and a target
+# From a program, the original rows that it has, a start, a target and a number of starts
 # to the best feasible point.
-Search = Callable[[Program, Mask, Array, float, float], Candidate | None]
+Search = Callable[[Program, Mask, Array, float, int | None], Candidate | None]
 
 
-def ever_lighter(
-    program: Program, point: Candidate, sampling: Sampling, tolerance: float, search: Search
-) -> Iterator[Candidate]:
-    """The ℓ1 minimiser, the point that gives up the least weight, and one that misses by least.
+class IndicatorSearch:
+    def __init__(self, stakes: Stakes, survey: Survey, search: Search, course: Course) -> None:
+        self._stakes, self._survey, self._search, self._course = stakes, survey, search, course
+        self._is_soft = stakes.program.weights > 0
+        self._weights = stakes.program.weights * (
+            1 + tuning.EQUALITY_SURCHARGE * stakes.is_equality
+        )
 
-    The given point meets the hard rows, and none that follows gives up more than the one before.
-    """
-    _, rows, scales = survey(program, sampling)
-    kept = np.isfinite(np.vstack([rows, point.rows])).any(axis=0) | (program.weights == 0)
-    defined = SomeRows(program, kept)  # no slack makes up for a row that has no value
-    is_soft = program.weights > 0
+    def sets(self, best: RelaxedSet) -> list[RelaxedSet]:
+        """The best set and its alternatives. No step gives up more than the one before."""
+        course = self._course
+        steps = (
+            ("least sum of violations", tuning.FRESH_SETS_UNTIL, self._least_sum),
+            ("fewest rows", tuning.SWAPS_UNTIL, self._lightest),
+            ("least violations", tuning.SHRINKING_UNTIL, self._shrunken),
+        )
+        for phase, until, step in steps:
+            course.begin(phase, until)
+            if best.given_up[self._kept(best)].any():
+                best = min(step(best) or best, best, key=lambda relaxed: relaxed.rank)
+            course.note(best)
+            course.weights.append(best.weight)
+        course.begin("alternatives", tuning.ALTERNATIVES_UNTIL)
+        return with_alternatives(self._stakes, best, partial(self._meeting, best))
 
-    def given_up(at: Candidate) -> Mask:
-        return at.infeasibilities > tolerance
+    def _meeting(self, best: RelaxedSet, rows: Mask) -> RelaxedSet | None:
+        if not self._course.has_time or not (self._is_soft & ~rows).any():
+            return None
+        starts = None if self._stakes.program.is_linear else tuning.ALTERNATIVE_STARTS
+        other = self._lightest(best, rows, starts)
+        other = other and (self._shrunken(other, starts) or other)
+        return other if self._course.has_time else None
 
-    def better(
-        point: Candidate, chosen: Mask, until: float, reach: Array | None = None
-    ) -> Candidate:
-        if not given_up(point)[kept].any():
-            return point
-        slackened = Slackened(defined.program, chosen[kept], scales[kept], reach)
-        start = slackened.apply(Candidate.at(defined.program, point.x), tolerance)
+    def _least_sum(self, start: RelaxedSet) -> RelaxedSet | None:
+        return self._minimum(start, self._is_soft, None, 0.0, None)
+
+    def _lightest(
+        self, start: RelaxedSet, insisted: Mask | bool = False, starts: int | None = None
+    ) -> RelaxedSet | None:
+        here = np.nan_to_num(self._stakes.program.violations(start.point.rows), posinf=0.0)
+        seen = np.maximum(self._survey.worst, here)
+        reach = tuning.REACH_MARGIN * (seen + self._survey.scales)  # a big-M must be finite
         # Weights count in the lightest, and the ℓ1 minimiser has shown that one must go.
-        found = search(slackened.program, kept, start, until, 0.0 if reach is None else 1.0)
-        end = point if found is None else defined.invert(slackened.invert(found))
-        if (given_up(end) & ~chosen & kept).any():
-            return point
-        return min(end, point, key=lambda at: program.weights @ given_up(at))
+        return self._minimum(start, self._is_soft & ~np.asarray(insisted), reach, 1.0, starts)
 
-    yield (point := better(point, is_soft, tuning.FRESH_SETS_UNTIL))
-    violations = program.violations(np.vstack([rows, point.rows]))
-    seen = np.where(np.isfinite(violations), violations, 0.0).max(axis=0)
-    reach = tuning.REACH_MARGIN * (seen + scales)  # a big-M must be finite
-    yield (point := better(point, is_soft, tuning.WINNING_BACK_UNTIL, reach[kept]))
-    yield better(point, given_up(point), tuning.SWAPS_UNTIL)
+    def _shrunken(self, start: RelaxedSet, starts: int | None = None) -> RelaxedSet | None:
+        return self._minimum(start, start.given_up, None, 0.0, starts)
 
+    def _kept(self, start: RelaxedSet) -> Mask:
+        """No slack makes up for a row that has no value."""
+        return self._survey.is_defined | np.isfinite(start.point.rows) | ~self._is_soft
 
-class Slackened(Reduction):
-    """Each side of the chosen rows gets a slack, and the objective is what those cost.
-
-    With `reach`, a row's slacks need its binary, which costs the row's weight, and go no further
-    than that. Without, they cost the weight for each scale.
-    """
-
-    def __init__(
-        self, original: Program, chosen: Mask, scales: Array, reach: Array | None = None
-    ) -> None:
-        extension, sides = Extension(original), original.sides
-        self._sides = np.flatnonzero(chosen[sides.row])
-        self._rows = np.flatnonzero(chosen & (reach is not None))
-        slacks: dict[int, list[Term]] = {}
-        for side in self._sides.tolist():
-            row = int(sides.row[side])
-            slack = extension.variable(np.inf if reach is None else reach[row], scales[row])
-            slacks.setdefault(row, []).append((1.0, slack))
-            body = extension.sum((1.0, extension.outputs[row + 1]), (-sides.sign[side], slack))
-            extension.outputs[row + 1] = body
-        weights = original.weights / original.weights[chosen].min()
-        costs = [(weights[r] / scales[r], slack) for r, own in slacks.items() for _, slack in own]
-        if reach is not None:
-            costs = []
-            for row in self._rows.tolist():
-                binary = extension.binary()
-                body = extension.sum(*slacks.get(row, []), (-reach[row], binary))
-                extension.row(-np.inf, body, 0.0, scales[row])
-                costs.append((weights[row], binary))
-        extension.outputs[0] = extension.sum(*costs)
-        program = replace(extension.program(), objective_factor=1.0, objective_unit=1.0)
-        super().__init__(original, program)
-
-    def apply(self, point: Candidate, tolerance: float) -> Array:
-        residuals = np.nan_to_num(self.original.sides.residuals(point.rows)[self._sides])
-        is_given_up = point.infeasibilities[self._rows] > tolerance
-        return np.r_[point.x, np.maximum(residuals, 0.0), is_given_up]
-
-    def invert(self, point: Candidate) -> Candidate:
-        return Candidate.at(self.original, point.x[: self.original.variables])
+    def _minimum(
+        self,
+        start: RelaxedSet,
+        chosen: Mask,
+        reach: Array | None,
+        target: float,
+        starts: int | None,
+    ) -> RelaxedSet | None:
+        """The best point at which only the chosen rows are violated."""
+        stakes, kept = self._stakes, self._kept(start)
+        if not chosen[kept].any():
+            return None
+        defined = SomeRows(stakes.program, kept)
+        costs = (self._weights * chosen)[kept]
+        slackened = Slackened(
+            defined.program,
+            costs,
+            self._survey.scales[kept],
+            None if reach is None else reach[kept],
+        )
+        x = slackened.apply(Candidate.at(defined.program, start.point.x), stakes.tolerance)
+        found = self._search(slackened.program, kept, x, target, starts)
+        end = None if found is None else stakes.at(defined.invert(slackened.invert(found)))
+        return None if end is None or (end.given_up & ~chosen & kept).any() else end

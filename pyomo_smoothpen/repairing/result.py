@@ -1,10 +1,14 @@
-"""From the point that a repair ends at to what it reports."""
+"""From the points that a repair ends at to what it reports."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ..budget import Budget
 from ..model.checks import variable_limits
 from ..model.problem import Problem
+from ..options import Options
 from ..program.candidate import Candidate
 from ..program.feasibility import bound_infeasibilities
 from ..program.tape import Array
@@ -12,45 +16,98 @@ from ..records.point import Point
 from ..records.record import Details, some_names
 from ..records.repair import Status
 from ..results import Relaxation, Repair
+from ..solving.result import SPECIFICATIONS_ONLY, narrowly
+from ..solving.setup import Setup
+from .course import Course
 
 
-def repair_at(
-    problem: Problem,
-    point: Candidate,
-    weights: Array,
-    details: Details,
-    solves: int,
-    seconds: float,
+@dataclass(frozen=True)
+class Outcome:
+    point: Candidate  # the repaired one or, if the hard rows cannot be met, the least bad for them
+    alternatives: tuple[Candidate, ...] = ()
+    is_unbounded: bool = False
+
+
+def repair_of(
+    setup: Setup, weights: Array, outcome: Outcome, course: Course, options: Options
 ) -> Repair:
     """The repair that gives up all that the point violates. A row of weight 0 is hard."""
-    point, program = problem.measured(point), problem.program
+    problem, tolerance = setup.problem, options.tolerance
+    point = problem.measured(outcome.point)
+    given_up, hard = _violated(problem, point, weights, tolerance)
+    status: Status = "hard_infeasible" if hard else "repaired" if given_up else "feasible"
+    alternatives: list[tuple[Relaxation, ...]] = []
+    for other in outcome.alternatives if status == "repaired" else ():
+        own, broken = _violated(problem, problem.measured(other), weights, tolerance)
+        if own and not broken and not any(_contains(own, old) for old in (given_up, *alternatives)):
+            alternatives.append(own)
+    history, costs = tuple(course.history), tuple(course.weights)
+    repair = Repair(
+        status,
+        () if hard else given_up,
+        pyo.ComponentMap((each.component, each.amount) for each in hard),
+        problem.sense * point.f + 0.0 if np.isfinite(point.f) else None,
+        Point(setup.outline, point.x),
+        "",
+        course.solves,
+        course.budget.elapsed,
+        tuple(alternatives),
+        _details=Details(setup.outline, tolerance, history=history, costs=costs),
+    )
+    worst = bound_infeasibilities(problem.program, point.x).max(initial=point.infeasibility)
+    near_miss = narrowly(replace(point, infeasibility=float(worst)), tolerance).strip()
+    is_cut_short = course.is_cut_short or course.budget.spent
+    sentences = [_verdict(repair, is_cut_short, options), near_miss]
+    if not hard and any(_is_equality(each.component) for each in given_up):
+        sentences.append(f"That gives up an equality. {SPECIFICATIONS_ONLY}")
+    if outcome.is_unbounded:
+        sentences.append("The objective then appears unbounded, so the point is not an optimum.")
+    if is_cut_short:
+        sentences.append("The search was cut short.")
+    return replace(repair, message=" ".join(filter(None, sentences)))
+
+
+def unread(empty: Setup, budget: Budget) -> Repair:
+    return Repair(
+        "hard_infeasible",
+        (),
+        pyo.ComponentMap(),
+        None,
+        Point(empty.outline, np.empty(0)),
+        "Time ran out while the model was being read. Raise time_limit.",
+        0,
+        budget.elapsed,
+        _details=Details(empty.outline, Options.tolerance),
+    )
+
+
+def _violated(
+    problem: Problem, point: Candidate, weights: Array, tolerance: float
+) -> tuple[tuple[Relaxation, ...], tuple[Relaxation, ...]]:
+    """What may be given up, and what is hard."""
+    program = problem.program
     given_up: list[Relaxation] = []
     hard: list[Relaxation] = []
     violations = program.violations(point.rows)
-    for row in np.flatnonzero(point.infeasibilities > details.tolerance):
+    for row in np.flatnonzero(point.infeasibilities > tolerance):
         limits = program.lower[row], program.upper[row]
         relaxation = _relaxation(
             problem.constraints[row], point.rows[row], *limits, violations[row]
         )
         (given_up if weights[row] else hard).append(relaxation)
-    for column in np.flatnonzero(bound_infeasibilities(program, point.x) > details.tolerance):
+    is_outside, fixed = (
+        bound_infeasibilities(program, point.x) > tolerance,
+        [*problem.fixed_columns],
+    )
+    is_outside[fixed] = point.x[fixed] != program.x_lower[fixed]  # loading leaves these as they are
+    for column in np.flatnonzero(is_outside):
         variable, value = problem.variables[column], point.x[column]
-        lower, upper = variable_limits(variable)  # the program's are rounded for an integer
+        # The program's bounds are rounded for an integer variable.
+        lower, upper = [variable.value] * 2 if variable.fixed else variable_limits(variable)
         given_up.append(
             _relaxation(variable, value, lower, upper, max(lower - value, value - upper))
         )
-    status: Status = "hard_infeasible" if hard else "repaired" if given_up else "feasible"
-    return Repair(
-        status,
-        () if hard else tuple(given_up),
-        pyo.ComponentMap((each.component, each.amount) for each in hard),
-        problem.sense * point.f + 0.0 if np.isfinite(point.f) else None,
-        Point(details.outline, point.x),
-        "",
-        solves,
-        seconds,
-        _details=details,
-    )
+    return tuple(given_up), tuple(hard)
 
 
 def _relaxation(
@@ -61,21 +118,34 @@ def _relaxation(
     return Relaxation(component, "upper", float(upper), float(value), float(amount))
 
 
-def describe(repair: Repair, narrowly: str, unbounded: bool, cut_short: bool) -> str:
+def _contains(larger: tuple[Relaxation, ...], smaller: tuple[Relaxation, ...]) -> bool:
+    return {id(each.component) for each in smaller} <= {id(each.component) for each in larger}
+
+
+def _is_equality(component: pyo.Component) -> bool:
+    return component.ctype is pyo.Constraint and component.lb == component.ub
+
+
+def _verdict(repair: Repair, is_cut_short: bool, options: Options) -> str:
     if repair.status == "hard_infeasible":
-        text = (
+        return (
             "No point was found that meets the hard constraints alone; the least bad one violates "
-            f"{some_names(repair.hard_violations)}. Add them to the targets, or allow bounds and "
-            "equalities to be given up."
+            f"{some_names(repair.hard_violations) or 'none of them'}. {_remedy(options)}"
         )
-    elif repair.status == "feasible":
-        text = "The model is feasible as it stands: nothing has to be given up."
-    else:
-        text = (
-            f"Giving up {some_names(repair.violations)} makes the model feasible. "
-            "A smaller or another set may exist."
-        )
-    text = f"{text} {narrowly}".strip()
-    if unbounded:
-        text += " The objective then appears unbounded, so the point is not an optimum."
-    return text + (" The search was cut short." if cut_short else "")
+    if repair.status == "feasible":
+        return "The model is feasible as it stands: nothing has to be given up."
+    text = f"Giving up {some_names(repair.violations)} makes the model feasible."
+    if len(repair.relaxations) > 1 or is_cut_short:
+        return f"{text} A smaller or another set may exist."
+    return f"{text} No point was found that meets everything. Other sets may exist."
+
+
+def _remedy(options: Options) -> str:
+    choices = {
+        "fixed=True": options.fixed is not True,
+        "bounds=True": options.bounds is not True,
+        "more targets": options.targets is not None,
+        "equalities=True": not options.equalities,
+    }
+    offered = [text for text, is_new in choices.items() if is_new]
+    return f"Let more be given up, with {' or '.join(offered)}." if offered else ""

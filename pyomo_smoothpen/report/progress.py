@@ -14,23 +14,29 @@ class Progress:
             from rich import progress
             from rich.console import Console
 
+            total = 1.0 if self._is_budgeted else None
             self._bar = progress.Progress(
-                progress.TextColumn(self._label),
-                progress.BarColumn(bar_width=16),
+                progress.TextColumn("{task.fields[name]}", markup=False),
+                progress.BarColumn(bar_width=10),
                 progress.TimeElapsedColumn(),
-                progress.TextColumn("{task.description}"),
+                progress.TextColumn("{task.description}", markup=False),
                 console=Console(file=sys.stderr),
                 transient=True,
                 redirect_stdout=False,
                 redirect_stderr=False,
             )
-            self._task = self._bar.add_task("", total=1.0 if self._is_budgeted else None)
+            self._task = self._bar.add_task("", total=total, name=self._label)
             self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.stop()
+
+    def name(self, move: str) -> None:
+        """Say which move is running."""
+        if self._bar is not None:
+            self._bar.update(self._task, name=f"{self._label}: {move:<8}")
 
     def show(self, text: str, done: float, news: str | None) -> None:
         """`done` is the share of the budget that is used, and `news` tells of an improvement."""

@@ -1,32 +1,23 @@
-"""A result as plain text that fits 80 columns."""
+"""A result as plain ASCII tables that fit 80 columns."""
 
-import io
 import textwrap
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table as Grid
-from rich.text import Text
+from rich.cells import cell_len, chop_cells
 
-from .summary import Table, summarise
+from .cells import printable
+from .summary import summarise
+from .tables import Table
 
 _WIDTH = 80
 _MOST_ROWS = 20
-# A rule under the header and nothing else, in ASCII so that any console can print it.
-_RULED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+_GAP = "  "
 
 
 def as_text(result: Any) -> str:
     summary = summarise(result, _MOST_ROWS)
-    parts = [_wrapped(summary.verdict)]
-    parts += [_table(table) for table in summary.tables if table.brief]
-    return "\n\n".join([*parts, _wrapped(summary.facts)])
-
-
-def printable(text: str) -> str:
-    """Names may hold control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    tables = map(_table, [*summary.answer, *summary.details])
+    return "\n\n".join([_wrapped(summary.verdict), *tables, _wrapped(summary.facts)])
 
 
 def _wrapped(text: str) -> str:
@@ -34,15 +25,26 @@ def _wrapped(text: str) -> str:
 
 
 def _table(table: Table) -> str:
-    grid = Grid(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for column, header in enumerate(table.headers):
-        is_text = column in table.text_columns
-        grid.add_column(
-            header, justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text
-        )
-    for row in table.rows:
-        grid.add_row(*(Text(printable(cell)) for cell in row))  # Text is never read as markup
-    buffer = io.StringIO()
-    Console(file=buffer, width=_WIDTH, color_system=None, force_jupyter=False).print(grid)
-    lines = [table.title, *(line.rstrip() for line in buffer.getvalue().splitlines())]
-    return "\n".join([*lines, *map(_wrapped, table.note.splitlines())])
+    """A name that is too long for its column gets a line to itself, where it can be copied."""
+    rows = [[printable(cell) for cell in row] for row in (table.headers, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    names = max(table.text_columns or (0,), key=widths.__getitem__)
+    excess = sum(widths) + len(_GAP) * (len(widths) - 1) - _WIDTH
+    widths[names] = max(widths[names] - max(excess, 0), cell_len(rows[0][names]))
+
+    def line(cells: list[str]) -> str:
+        padded = [
+            cell + room if column in table.text_columns else room + cell
+            for column, cell in enumerate(cells)
+            for room in [" " * (widths[column] - cell_len(cell))]
+        ]
+        return _GAP.join(padded).rstrip()
+
+    lines = [line(rows[0]), "-" * min(_WIDTH, _WIDTH + excess)]
+    for row in rows[1:]:
+        if cell_len(row[names]) > widths[names]:
+            lines.append(line(row[: names + 1]))
+            row = [""] * (names + 1) + row[names + 1 :]
+        lines.append(line(row))
+    lines = [part for each in lines for part in chop_cells(each, _WIDTH)]
+    return "\n".join([table.title, *lines, *map(_wrapped, table.note.splitlines())])

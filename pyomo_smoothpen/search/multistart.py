@@ -60,7 +60,10 @@ class Multistart:
         state: State,
         observer: Observer | None = None,
         saver: Saver | None = None,
+        on_move: Callable[[str], None] = lambda _: None,
     ) -> None:
+        """`on_move` is told the name of each move that the search waits for."""
+        self._on_move = on_move
         self.brief, self.state, self._observer, self._saver = brief, state, observer, saver
         program, options, budget = brief.program, brief.options, brief.budget
         self.schedule = [
@@ -184,6 +187,7 @@ class Multistart:
             if self._saver is not None:
                 self.state.seconds = budget.elapsed
                 self._saver.save_if_due(self.state)
+            self._on_move(self.state.pending[0].move.label)
             collected = self._runner.collect(in_order)
         if collected is None:
             raise self.stopping.out_of_budget()

@@ -11,6 +11,7 @@ from .. import tuning
 from ..budget import Budget
 from ..options import Options
 from ..program.candidate import Candidate
+from ..report.cells import method_name
 from ..report.progress import Progress
 from ..results import Improvement, Point, Result
 from ..search.driver import algorithm_sp
@@ -40,8 +41,7 @@ def solve_model(model: Any, options: Options, budget: Budget) -> Result:
         return result_of(nothing, Findings("time_limit"), budget)
     if options.search == "default":
         setup = setup.with_plain_call(budget)
-    label = "search" if options.search == "default" else options.search
-    result = search(setup, options, budget, algorithm_sp, label, checkpoint)
+    result = search(setup, options, budget, algorithm_sp, method_name(options.search), checkpoint)
     if checkpoint is not None and checkpoint.failure:
         result = replace(result, message=f"{result.message} {checkpoint.failure}")
     if options.load and result.feasible:
@@ -68,7 +68,7 @@ def search(
         nonlocal state
         state = state if checkpoint is None else checkpoint.state(brief)
         budget.began -= state.seconds  # the clock goes on from where a saved search left it
-        return algorithm(Multistart(brief, state, observer, checkpoint))
+        return algorithm(Multistart(brief, state, observer, checkpoint, progress.name))
 
     def observe(step: Step, better: Candidate | None) -> str | None:
         best = "none yet" if state.announced is None else f"{sense * state.announced:.8g}"

@@ -12,13 +12,18 @@ from ..budget import Budget
 from ..model.problem import Problem
 from ..options import Options
 from ..program.candidate import Candidate
-from ..records.record import Details, some_names
-from ..records.solve import StopReason
+from ..records.record import Details, details_of, some_names
+from ..records.solve import StopReason, groups_by_value
 from ..results import Optimum, Point, Result, Run, Stage
 from ..search.findings import Findings
 from ..search.pool import Entry
 from ..search.state import Step
 from .setup import Setup
+
+SPECIFICATIONS_ONLY = (
+    "If the equalities are laws, as in a flowsheet, repair with equalities=False, fixed=True "
+    "(--no-equalities --fixed) to question the specifications instead."
+)
 
 
 def result_of(setup: Setup, findings: Findings, budget: Budget) -> Result:
@@ -128,6 +133,18 @@ def narrowly(point: Candidate | None, tolerance: float) -> str:
     )
 
 
+def _recurrence(result: Result) -> str:
+    """How often the best value was found, which is the only hint of whether to search on."""
+    hits = sum(result.optima[place].hits for place in groups_by_value(result)[0])
+    starts = len(details_of(result).starts)
+    hits = min(hits, starts)  # the descents that close a stage find optima too
+    if starts <= 1:
+        return "A better one may exist."
+    if hits <= 1:
+        return f"That value was found only once in {starts} starts, so a better one may exist."
+    return f"That value was found {hits} times in {starts} starts. A better one may exist."
+
+
 def _message(result: Result, best: Candidate | None, tolerance: float) -> str:
     if result.stop_reason == "unbounded":
         return (
@@ -138,13 +155,13 @@ def _message(result: Result, best: Candidate | None, tolerance: float) -> str:
         return "Time ran out while the model was being read. Raise time_limit."
     count = len(result.runs)
     effort = f"{count} run{'s' * (count != 1)}"
-    if result.stop_reason == "interrupted":
-        effort += ", before the interrupt"
+    when = " before the interrupt" * (result.stop_reason == "interrupted")
+    effort += when
     if result.feasible:
         kind = "a local optimum" if result.optima[0].converged else "where no solve converged"
         text = (
-            f"The best feasible point found in {effort} has objective {result.objective:.8g}, "
-            f"{kind}. A better one may exist."
+            f"The best feasible point found{when} has objective {result.objective:.8g}, "
+            f"{kind}. {_recurrence(result)}"
         )
         if count == 1 and result.stop_reason == "no_improvement":
             text += " To look for others, give starts or time_limit."
@@ -161,6 +178,9 @@ def _message(result: Result, best: Candidate | None, tolerance: float) -> str:
             "Allow more starts or time, or find few constraints to give up with "
             "pyomo_smoothpen.repair(model) or 'smoothpen repair'."
         )
+        program = details_of(result).outline.program
+        if 2 * (program.lower == program.upper).sum() > len(program.lower):
+            text += f" {SPECIFICATIONS_ONLY}"
     if result.runs and all(run.error for run in result.runs):
         text += f" Every run failed, the first with: {result.runs[0].error}"
     return text

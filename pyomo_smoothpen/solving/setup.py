@@ -11,6 +11,7 @@ from ..engines.choice import choose_ipopt
 from ..model.hints import Hints, read_hints
 from ..model.plain_call import PlainCall, plain_call
 from ..model.problem import Problem, read
+from ..model.recorder import Pins
 from ..options import Options
 from ..records.outline import Outline
 from ..solvers.ipopt_settings import IpoptSettings
@@ -34,6 +35,7 @@ class Setup:
         options: Options,
         budget: Budget | None = None,
         adopt: Callable[[Problem], Problem] | None = None,
+        pins: Pins | None = None,
     ) -> "Setup":
         """`adopt` may refuse the problem, or exchange it for an equivalent one."""
         clock = Budget()
@@ -43,9 +45,11 @@ class Setup:
             if budget is not None and budget.remaining < reserve:
                 raise OutOfTime
 
-        problem = read(model, options.targets, options.weights, check_time)
+        problem = read(model, options.targets, options.weights, check_time, pins=pins)
         seconds = clock.elapsed
         problem = (problem if adopt is None else adopt(problem)).scaled()
+        if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
+            problem = problem.scaled_like(read(model, heartbeat=check_time).scaled())
         hints = read_hints(problem, options.start_points, options.sample_box)
         return cls(problem, hints, choose_ipopt(problem.program, options), seconds)
 
