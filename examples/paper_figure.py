@@ -18,7 +18,8 @@ for value in u:
     model.u.set_value(value)
     smoothed.append(pyo.value(p))
 
-axes = Figure(layout="constrained").add_subplot(xlabel="u")
+axes = Figure((5.6, 3.2), layout="constrained").add_subplot(xlabel="u, positive if violated")
+axes.axvspan(-token.width, 0, color="0.92", label="the band")
 axes.plot(u, smoothed, label="smoothed p(u)")
 axes.plot(u, np.maximum(u, 0) ** (1 / 3), "--", label="max(0, u)^k")
 axes.legend()

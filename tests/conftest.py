@@ -89,3 +89,9 @@ def ampl_library(compiler, tmp_path_factory):
         [compiler, "-shared", "-fPIC", "-o", library, ROOT / "tests/wells.c"], check=True
     )
     return str(library)
+
+
+@pytest.fixture
+def ecosystem():
+    if find_spec("idaes") is None:
+        pytest.skip('This test needs the ecosystem extra: pip install -e ".[ecosystem]"')

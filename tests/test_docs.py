@@ -7,21 +7,26 @@ import shlex
 import shutil
 import subprocess
 import sys
+from typing import get_args
 
 import pytest
 
+import pyomo_smoothpen as sp
 from benchmarks.methods import METHODS
 from benchmarks.search import IpoptSolve, contest
 from pyomo_smoothpen.cli.main import main
+from pyomo_smoothpen.moves.registry import SAMPLERS
 from pyomo_smoothpen.options import OPTION_NAMES
+from pyomo_smoothpen.solvers.interface import Status
 
-from .helpers import MODELS, ROOT
+from .helpers import MODELS, ROOT, shipped
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "choose_equipment": "with reactor B",
     "paper_figure": "8.0e-06 wide",
     "paper_tables": "(2.329520, 3.178493)",
+    "recycle_flowsheet": "77.9% benzene",
     "repair_blending": "feasible = True",
     "solve_pooling": "profit 400.0 with pool sulfur 1.00",
     "transform_by_hand": "band 0.001  f = -7.19",
@@ -35,17 +40,22 @@ def blocks(page, language):
 @pytest.fixture(autouse=True)
 def in_a_scratch_checkout(tmp_path, monkeypatch, ipopt_on_path):
     shutil.copytree(MODELS, tmp_path / "models")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
-def test_example(path, capsys):
+def test_example(path, capsys, request):
+    if "idaes" in path.read_text():
+        request.getfixturevalue("ecosystem")
     runpy.run_path(str(path), run_name="__main__")
     assert EXAMPLES[path.stem] in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_python_in_the_manual_prints_what_its_comments_say(page, capsys):
+def test_python_in_the_manual_prints_what_its_comments_say(page, capsys, request):
+    if page.stem == "workflows":
+        request.getfixturevalue("ecosystem")
     code = "\n".join(blocks(page, "python"))
     exec(compile(code, str(page), "exec"), {"__name__": "manual"})
     printed = capsys.readouterr().out.splitlines()
@@ -72,6 +82,17 @@ def test_the_manual_lists_every_option_and_has_no_dead_link():
     for page in PAGES:
         links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
         assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_manual_explains_every_status_and_origin():
+    def tabled(page):
+        first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / page).read_text(), re.MULTILINE)
+        return set(re.findall(r"`(\w+)`", " ".join(first_cells)))
+
+    result = sp.compare(shipped("haverly_pooling"), starts=40)
+    runs = [run for row in result.rows for run in row.result.runs]
+    assert {*get_args(Status), *(run.status for run in runs)} <= tabled("solving.md")
+    assert {*(each.name for each in SAMPLERS), *(r.origin for r in runs)} <= tabled("method.md")
 
 
 def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path):

@@ -168,8 +168,11 @@ class Attempts:
         return projected(self._program, point, ignored, self._minimiser.budget)
 
 
+Attempt = Callable[[Attempts], RelaxedSet | None]
+
+
 class Task(NamedTuple):
-    attempt: Callable[[Attempts], RelaxedSet | None]
+    attempt: Attempt
     deadline: float
 
 

@@ -1,9 +1,7 @@
 """The search for a light set of rows whose removal leaves the rest feasible."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -14,21 +12,17 @@ from ..options import Options
 from ..parallel.runners import Runner
 from ..program.tape import Array, Mask
 from ..solvers.subproblem import Preset
-from .attempts import ORDERING_DIGITS, Attempts, Report, Task, tie_broken
+from .attempts import ORDERING_DIGITS, Attempt, Attempts, tie_broken
 from .course import Course
+from .dispatcher import Dispatcher
 from .relaxed_sets import RelaxedSet, Stakes, Survey, with_alternatives
 
 _EVEN, _UNIT = samplers.Even(), samplers.Unit()
 _SAMPLERS = (_EVEN, _UNIT, _EVEN, samplers.Logarithmic(), samplers.Corner(), samplers.Near())
 
-Attempt = Callable[[Attempts], RelaxedSet | None]
-
 
 class ConflictSearch:
-    """Plans the attempts, which a runner with a RepairWorker makes.
-
-    What it plans does not depend on how many of them run at once.
-    """
+    """Plans the attempts. The plan does not depend on how many of them run at once."""
 
     def __init__(
         self,
@@ -40,20 +34,16 @@ class ConflictSearch:
         course: Course,
     ) -> None:
         self._stakes, self._survey, self._sampling = stakes, survey, sampling
-        self._runner, self._course, self._k = runner, course, options.k
+        self._course, self._k = course, options.k
+        self._dispatcher = Dispatcher(runner, course, stakes.program.is_costly)
         self._program = program = stakes.program
         self._weights = tie_broken(program.weights)
-        self._has_both_kinds = bool(
-            stakes.is_preferred.any() and self._weights[stakes.is_equality].any()
-        )
         work = tuning.LINEAR_REPAIR_WORK if stakes.is_linear else tuning.REPAIR_WORK
         self._count = options.starts or int(np.clip(work // program.size, *tuning.REPAIR_STARTS))
-        further = 0 if stakes.is_linear else self._count // tuning.STARTS_PER_SHRINK
+        is_futile = stakes.is_linear or (stakes.is_flowsheet and program.is_costly)
+        further = 0 if is_futile else self._count // tuning.STARTS_PER_SHRINK
         self._shrinking_starts = [_EVEN.draw(sampling, []) for _ in range(further)]
         (self._swap_rng,) = sampling.rng.spawn(1)
-        # Such a model has little room, and a cold barrier throws a solve far off its equations.
-        least, most = (share * program.variables for share in tuning.FLOWSHEET_EQUALITIES)
-        self._is_flowsheet = least <= program.equalities <= most and not stakes.is_linear
         self._shortlist: list[RelaxedSet] = []
 
     def sets(self, first: RelaxedSet, given: list[Array]) -> list[RelaxedSet]:
@@ -61,9 +51,11 @@ class ConflictSearch:
         course, shortlist = self._course, self._shortlist
         self._keep(first)
         course.begin("descents", tuning.FRESH_SETS_UNTIL)
-        self._run(self._single_rows(first, given), self._count_and_keep)
+        self._dispatcher.run(self._single_rows(first, given), self._count_and_keep)
         if not self._is_settled() or shortlist[0] is first:
-            self._run(self._fresh(given), self._count_and_keep, 1 + len(self._stakes.spared))
+            self._dispatcher.run(
+                self._fresh(given), self._count_and_keep, 1 + len(self._stakes.spared)
+            )
         course.begin("winning rows back", tuning.WINNING_BACK_UNTIL)
         self._win_back(shortlist[: len(shortlist) if self._count > tuning.THOROUGH_STARTS else 1])
         course.begin("swaps", tuning.SWAPS_UNTIL)
@@ -72,7 +64,7 @@ class ConflictSearch:
             if not self._is_settled():
                 numbers = range(done, min(done + tuning.SWAPS_AT_ONCE, self._count))
                 swaps = [self._swap(shortlist[n % len(shortlist)]) for n in numbers]
-                self._run(swaps, self._count_and_keep)
+                self._dispatcher.run(swaps, self._count_and_keep)
         course.begin("least violations", tuning.SHRINKING_UNTIL)
         self._win_back([] if shortlist[0] is best else shortlist[:1])
         best = self._shrunken(shortlist[0], self._shrinking_starts, essential=1)
@@ -82,7 +74,7 @@ class ConflictSearch:
     def _single_rows(self, first: RelaxedSet, given: list[Array]) -> list[Attempt]:
         """Where the equations hold at the first point, one of the few rows that fail may do."""
         stakes, rows = self._stakes, self._stakes.movable(first)
-        if not self._is_flowsheet or first.equalities or not 1 < len(rows) <= tuning.SINGLE_ROWS:
+        if not stakes.is_flowsheet or first.equalities or not 1 < len(rows) <= tuning.SINGLE_ROWS:
             return []
         rows.sort(key=lambda row: stakes.program.weights[row])
         return [partial(Attempts.without, x=x, row=row) for x in given[:2] for row in rows]
@@ -99,7 +91,7 @@ class ConflictSearch:
             weights = self._weights * np.exp(unevenness * rng.normal(size=len(self._weights)))
             k = self._k if number % 2 else self._k / 2
             is_narrow = self._stakes.is_linear and (number + 1) % tuning.STARTS_PER_NARROW_BAND == 0
-            preset: Preset = "warm" if is_narrow or self._is_flowsheet else "cold"
+            preset: Preset = "warm" if is_narrow or self._stakes.is_flowsheet else "cold"
             attempt = partial(Attempts.fresh, x=x, k=k, preset=preset)
             if number % tuning.STARTS_PER_HARD_EQUALITIES == 0:
                 yield from (
@@ -116,17 +108,19 @@ class ConflictSearch:
         )
         row = rows[int(len(rows) * rng.random() ** 2)]
         weights = self._weights * np.where(relaxed.given_up, tuning.SWAP_DISCOUNT, 1.0)
-        if self._has_both_kinds and is_equality[row] and rng.random() < 0.5:
+        if self._stakes.spared and is_equality[row] and rng.random() < 0.5:
             weights = np.where(is_equality & ~relaxed.given_up, 0.0, weights)
         weights[row] = 0.0 if self._stakes.is_linear else tuning.INSISTENCE * self._weights.max()
-        preset: Preset = "cold" if rng.random() < 0.5 and not self._is_flowsheet else "warm"
+        preset: Preset = "cold" if rng.random() < 0.5 and not self._stakes.is_flowsheet else "warm"
         return partial(
             Attempts.descend, x=relaxed.point.x, weights=weights, k=self._k, preset=preset
         )
 
     def _win_back(self, sets: list[RelaxedSet]) -> None:
         if not self._is_settled():
-            self._run([partial(Attempts.win_back, relaxed=relaxed) for relaxed in sets], self._keep)
+            self._dispatcher.run(
+                [partial(Attempts.win_back, relaxed=relaxed) for relaxed in sets], self._keep
+            )
 
     def _meeting(self, best: RelaxedSet, rows: Mask) -> RelaxedSet | None:
         """A set like the best, but without these rows, and if possible without new equalities."""
@@ -135,9 +129,11 @@ class ConflictSearch:
         if (choices[0] == weights).all() or self._has_laws(best):
             choices.pop()
         most = tuning.ALTERNATIVE_GROWTH * (1 + int(best.given_up.sum()))
-        preset: Preset = "warm" if self._is_flowsheet else "cold"
+        preset: Preset = "warm" if self._stakes.is_flowsheet else "cold"
         attempt = partial(Attempts.alternative, x=best.point.x, k=self._k, preset=preset, most=most)
-        other = self._first([partial(attempt, weights=each) for each in choices if each.any()])
+        other = self._dispatcher.first(
+            [partial(attempt, weights=each) for each in choices if each.any()]
+        )
         other = other and self._shrunken(other, [])
         if other is None or not self._course.has_time:  # it may have been cut short
             return None
@@ -146,13 +142,13 @@ class ConflictSearch:
 
     def _has_laws(self, best: RelaxedSet) -> bool:
         """Whether to break an equation would be no real alternative."""
-        return self._is_flowsheet and not self._program.is_tiny and not best.equalities
+        return self._stakes.is_flowsheet and not self._program.is_tiny and not best.equalities
 
     def _shrunken(self, relaxed: RelaxedSet, starts: list[Array], essential: int = 0) -> RelaxedSet:
         if not self._stakes.movable(relaxed):
             return relaxed
         attempt = partial(Attempts.least_violations, relaxed=relaxed, starts=starts)
-        return self._first([attempt], essential) or relaxed
+        return self._dispatcher.first([attempt], essential) or relaxed
 
     def _is_settled(self) -> bool:
         return self._stakes.is_unbeatable(self._shortlist[0])
@@ -168,38 +164,3 @@ class ConflictSearch:
     def _count_and_keep(self, new: RelaxedSet) -> bool:
         self._course.weights.append(new.weight)
         return self._keep(new)
-
-    def _first(self, attempts: Iterable[Attempt], essential: int = 0) -> RelaxedSet | None:
-        """The set of the first attempt that finds one."""
-        return self._run(attempts, lambda _: True, essential)
-
-    def _run(
-        self,
-        attempts: Iterable[Attempt],
-        is_enough: Callable[[RelaxedSet], bool],
-        essential: int = 0,
-    ) -> RelaxedSet | None:
-        """Make attempts until a set is enough. All but the first few end with the phase."""
-        runner, course, numbered = self._runner, self._course, enumerate(attempts)
-        failures = 0
-        try:
-            while True:
-                for number, attempt in islice(numbered, runner.capacity - len(runner.pending)):
-                    if number < essential or course.has_time:
-                        deadline = math.inf if number < essential else course.deadline
-                        runner.submit(Task(attempt, deadline))
-                    else:
-                        course.is_cut_short = True
-                collected = runner.collect(in_order=True) if runner.pending else None
-                if collected is None:
-                    return None
-                course.show()
-                if isinstance(report := collected[1], Report):
-                    course.solves += report.solves
-                    if report.relaxed is not None and is_enough(report.relaxed):
-                        return report.relaxed
-                    failures = 0 if report.relaxed else failures + 1
-                if failures == tuning.COSTLY_FAILURES and self._program.is_costly:
-                    return None
-        finally:
-            runner.discard()

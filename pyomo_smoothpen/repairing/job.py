@@ -78,7 +78,10 @@ class _Job:
         is_unbounded = False
         if self._setup.problem.objective is not None and self._program.variables:
             self._course.begin("objective", 1.0)
-            best, is_unbounded = self._searches.optimum(self._program, best)
+            # A flowsheet that is pressed against its limit has no room for another optimum.
+            is_pressed = self._stakes.is_flowsheet and best.infeasibility > self._options.tolerance
+            starts = 1 if is_pressed and self._program.is_costly else None
+            best, is_unbounded = self._searches.optimum(self._program, best, starts)
         return Outcome(best, tuple(others), is_unbounded)
 
     def _first_point(self) -> Candidate:

@@ -54,6 +54,12 @@ class Stakes:
     def is_linear(self) -> bool:
         return bool(self.program.is_linear_row.all()) and self.program.has_cheap_jacobian
 
+    @property
+    def is_flowsheet(self) -> bool:
+        """Whether it is nearly square, so that a cold barrier or a sample lands far off."""
+        least, most = (share * self.program.variables for share in tuning.FLOWSHEET_EQUALITIES)
+        return least <= self.program.equalities <= most and not self.is_linear
+
     @cached_property
     def spared(self) -> list[Mask]:
         """Kinds of rows that are worth holding hard while others give way, the most first."""

@@ -52,13 +52,15 @@ class Searches:
         point = reduction.invert(found or Candidate.at(reduction.program, points[0]))
         return point, bool(findings.optima)
 
-    def optimum(self, program: Program, point: Candidate) -> tuple[Candidate, bool]:
+    def optimum(
+        self, program: Program, point: Candidate, starts: int | None
+    ) -> tuple[Candidate, bool]:
         """The best point with each violated limit moved to this one, and whether f is unbounded."""
         violations = point.infeasibilities
         widened = WidenedLimits(program, violations > self._options.tolerance, point)
         rows = np.isfinite(violations)
         reduction = Chain(widened, SomeRows(widened.program, rows))
-        findings = self._search(reduction.program, rows, [point.x], -math.inf)
+        findings = self._search(reduction.program, rows, [point.x], -math.inf, starts)
         best = reduction.invert(findings.optima[0].point) if findings.optima else point
         return best, findings.stop_reason == "unbounded"
 
