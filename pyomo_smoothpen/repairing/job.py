@@ -14,7 +14,7 @@ from ..options import Options
 from ..parallel.choice import open_runner
 from ..program.candidate import Candidate
 from ..program.reductions import BoundsAsRows, Feasibility, SomeRows
-from ..program.tape import Mask
+from ..program.tape import Array, Mask
 from ..report.progress import Progress
 from ..results import Repair
 from ..solving.setup import OutOfTime, Setup
@@ -85,33 +85,37 @@ class _Job:
         return Outcome(best, tuple(others), is_unbounded)
 
     def _first_point(self) -> Candidate:
-        """One that meets the hard rows if it can, and first of all the equalities too.
+        """One that meets the hard rows if it can and, in a flowsheet, the equalities too.
 
         An ordinary search solves a flowsheet's equations far more often than a descent does.
         """
-        loose, stakes, searches = self._loose, self._stakes, self._searches
-        is_hard, points = loose.weights == 0, self._given
-        rows = is_hard | (stakes.is_equality & ~loose.is_constant)
-        is_smooth = not (stakes.is_linear or self._setup.problem.is_mixed)
-        if is_smooth and rows.any() and ((rows & ~is_hard).any() or self._is_added.any()):
+        loose, stakes, points = self._loose, self._stakes, self._given
+        is_hard = loose.weights == 0
+        equations = is_hard | (stakes.is_equality & ~loose.is_constant)
+        is_flowsheet = stakes.is_flowsheet and not self._setup.problem.is_mixed
+        spares_more = is_flowsheet and bool((equations & ~is_hard).any())
+        if spares_more or (is_flowsheet and self._is_added.any()):
             self._course.begin("equalities", tuning.EQUALITIES_UNTIL)
-            point, is_feasible = searches.meeting(self._program, self._own(rows), points)
-            self._has_tried_whole = bool(self._own(rows | loose.is_constant).all())
+            point, is_feasible = self._searches.meeting(self._program, self._own(equations), points)
+            self._has_tried_whole = bool(self._own(equations | loose.is_constant).all())
             if is_feasible:
                 return Candidate.at(loose, point.x)
             points = [point.x, *points]
         self._course.begin("hard constraints", tuning.HARD_ROWS_UNTIL)
-        anchors = self._is_added & ~is_hard
-        choices = [rows] if is_smooth and anchors.any() and (rows & ~is_hard).any() else []
-        for rows in filter(np.any, [*choices, is_hard]):
-            point, is_feasible = (
-                searches.meeting_nearby(loose, rows, points, anchors, self._survey.scales)
-                if anchors.any() and is_smooth
-                else searches.meeting(loose, rows, points)
-            )
-            if is_feasible or rows is is_hard:
+        if spares_more and self._is_added.any():
+            point, is_feasible = self._meeting(equations, points)
+            if is_feasible:
                 return point
-        return Candidate.at(loose, points[0])
+        return (
+            self._meeting(is_hard, points)[0] if is_hard.any() else Candidate.at(loose, points[0])
+        )
+
+    def _meeting(self, rows: Mask, points: list[Array]) -> tuple[Candidate, bool]:
+        """Freed variables stay near their bounds or values, or they would drift anywhere."""
+        if not self._is_added.any() or self._stakes.is_linear or self._setup.problem.is_mixed:
+            return self._searches.meeting(self._loose, rows, points)
+        scales = self._survey.scales
+        return self._searches.meeting_nearby(self._loose, rows, points, self._is_added, scales)
 
     @property
     def _is_exact(self) -> bool:
