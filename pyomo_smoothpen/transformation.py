@@ -11,7 +11,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from . import penalty_terms, validation
-from .errors import ModelError, OptionError, SmoothPenWarning
+from .errors import ModelError, OptionError, SmoothPenWarning, warn
 from .model import checks, selection
 from .model.units import units_of
 from .smoothing import FORMS, Smoothing, band_of, epsilon_for
@@ -298,12 +298,10 @@ def _smoothing(k: float, q: Any, epsilon: Any, width: Any, sides: int, form: str
 def _warn_if_narrow(smoothing: Smoothing) -> bool:
     narrow = smoothing.sides > 0 and smoothing.band.width < _NARROW_WIDTH
     if narrow:
-        warnings.warn(
+        warn(
             f"The band is {smoothing.band.width:.1e} wide, too narrow for floating point: Ipopt "
             "will see a cusp and fail. Pass width=1e-3 or more instead of epsilon, or call "
-            "pyomo_smoothpen.solve(), which handles narrow bands.",
-            SmoothPenWarning,
-            stacklevel=4,
+            "pyomo_smoothpen.solve(), which handles narrow bands."
         )
     return narrow
 

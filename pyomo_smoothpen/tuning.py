@@ -108,9 +108,7 @@ CREDIBLE_SHARE = 1e-2  # the most of f that multipliers, huge at a degenerate po
 
 # The pool
 
-UNFINISHED_TOLERANCE = (
-    1e-3  # in tolerances: only within it can an unconverged point beat an optimum
-)
+UNFINISHED_TOLERANCE = 1e-3  # in tolerances: an unconverged point within it can beat an optimum
 MOST_OPTIMA = 50  # that are kept
 LEAST_OPTIMA = 3  # that are kept, however large the program
 MOST_OPTIMA_PER_VALUE = 10  # a flat valley holds endless distinct points
@@ -580,8 +578,8 @@ SWAPS_AT_ONCE = 4  # that are planned from the same shortlist, and can run side 
 FLOWSHEET_EQUALITIES = (0.8, 1.5)  # a model with this many for each variable counts as a flowsheet,
 SINGLE_ROWS = 5  # in which up to so many violated rows are each left out in turn
 COSTLY_FAILURES = 6  # on a costly program, so many attempts in a row without a set end a phase
-ALTERNATIVES = 3
-ALTERNATIVE_ATTEMPTS = 5
+ALTERNATIVES = 3  # the most further sets,
+ALTERNATIVE_ATTEMPTS = 5  # from this many searches
 ALTERNATIVE_GROWTH = 2  # one may have this many rows for each of the best set, and this many more
 ALTERNATIVE_STARTS = 8  # of each search for one, with integer variables
 TIE_BREAK = 1e-6  # equal weights are varied this much, or rounding would choose between rows

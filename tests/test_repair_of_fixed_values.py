@@ -99,9 +99,18 @@ def test_a_block_lends_its_weight_to_its_fixed_values():
     assert list(needed(repair.relaxations)) == ["feed.temperature"]
 
 
-def test_a_fixed_variable_among_the_targets_may_go():
+def test_slices_name_variables_and_constraints():
+    model = mixture()
+    weights = pyo.ComponentMap([(model.y[:], 3), (model.equilibrium, 2)])
+    assert list(needed(sp.repair(model, fixed=model.y[:], weights=weights).relaxations)) == [
+        "closure"
+    ]
+
+
+@pytest.mark.parametrize("collection", [list, iter])
+def test_a_fixed_variable_among_the_targets_may_go(collection):
     model = heater()
-    repair = sp.repair(model, targets=[model.outlet])
+    repair = sp.repair(model, targets=collection([model.outlet]))
     assert needed(repair.relaxations) == pytest.approx({"outlet": 340}) and not repair.alternatives
 
 

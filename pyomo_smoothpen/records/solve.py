@@ -129,6 +129,14 @@ def groups_by_value(record: SolveRecord) -> list[list[int]]:
     return groups
 
 
+def times_found(record: SolveRecord, value: float) -> int:
+    """How many starts reached this value, also those that were not worth finishing."""
+    program, starts = details_of(record).outline.program, starts_of(record)
+    ends = (run.objective for run in starts if run.feasible and run.objective is not None)
+    reached = sum(abs(program.value_gap(end, value)) < tuning.NEW_VALUE for end in ends)
+    return max(reached, 1)  # a stage's own descent may have found it
+
+
 def starts_of(record: SolveRecord) -> list[Run]:
     """Its runs, less the descents with which the stages begin and end."""
     return [record.runs[i] for i in details_of(record).starts]

@@ -31,10 +31,12 @@ class Negotiable:
             self._add_fixed("fixed", item)
         targets, weights = options.targets, options.weights
         if targets is not None:
-            targets = [t for t in selection.listed(targets) if not self._is_var("targets", t)]
-            for item in selection.listed(options.targets):
+            items, targets = selection.listed(targets), []
+            for item in items:
                 if self._is_var("targets", item):
                     self._add_fixed("targets", item)
+                else:
+                    targets.append(item)
         if weights is not None:
             pairs = selection.pairs("weights", weights)
             weights = ComponentMap(pair for pair in pairs if not self._is_var("weights", pair[0]))

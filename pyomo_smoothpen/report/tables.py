@@ -9,7 +9,7 @@ from ..records.outline import Outline
 from ..records.point import Point, columns_of
 from ..records.record import Record, details_of, shown_of, some_names
 from ..records.repair import Relaxation, RepairRecord
-from ..records.solve import SolveRecord
+from ..records.solve import SolveRecord, groups_by_value, times_found
 from . import cells
 from .cells import number
 from .readings import level_optima, rows_at, telling_columns
@@ -33,9 +33,10 @@ def optima(result: SolveRecord, most: int) -> Table | None:
     if not (groups := level_optima(result)):
         return None
     shown, rows = groups[: shown_of(len(groups), most)], []
+    is_one_value = len(groups) > len(groups_by_value(result))
     for first, *twins in shown:
         optimum = result.optima[first]
-        hits = sum(result.optima[i].hits for i in (first, *twins))
+        hits = optimum.hits if is_one_value else times_found(result, optimum.objective)
         rows.append(
             [
                 f"{first + 1}{'*' * (not optimum.converged)}"

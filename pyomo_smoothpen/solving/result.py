@@ -13,7 +13,7 @@ from ..model.problem import Problem
 from ..options import Options
 from ..program.candidate import Candidate
 from ..records.record import Details, details_of, some_names
-from ..records.solve import StopReason, groups_by_value
+from ..records.solve import StopReason, starts_of, times_found
 from ..results import Optimum, Point, Result, Run, Stage
 from ..search.findings import Findings
 from ..search.pool import Entry
@@ -135,9 +135,7 @@ def narrowly(point: Candidate | None, tolerance: float) -> str:
 
 def _recurrence(result: Result) -> str:
     """How often the best value was found, which is the only hint of whether to search on."""
-    hits = sum(result.optima[place].hits for place in groups_by_value(result)[0])
-    starts = len(details_of(result).starts)
-    hits = min(hits, starts)  # the descents that close a stage find optima too
+    hits, starts = times_found(result, result.optima[0].objective), len(starts_of(result))
     if starts <= 1:
         return "A better one may exist."
     if hits <= 1:
