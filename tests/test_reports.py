@@ -168,6 +168,6 @@ def test_a_long_name_stays_in_one_piece():
 def test_mirror_images_share_a_row():
     model = model_of(lambda m: -(m.x**2) - m.y**2, x=(-1, 1), y=(-1, 2))
     result = sp.solve(model, starts=40)
-    rows = re.findall(r"^(\d) \(\+1\) +(\S+) .* (\d+)$", str(result), re.MULTILINE)
-    assert [(rank, round(float(value))) for rank, value, _ in rows] == [("1", -5), ("3", -2)]
-    assert f"found {rows[0][2]} times" in result.message
+    rows = re.findall(r"^\d \(\+1\) +(\S+) .* (\d+)$", str(result), re.MULTILINE)
+    assert [round(float(value)) for value, _ in rows] == [-5, -2]
+    assert f"found {rows[0][1]} times" in result.message

@@ -15,7 +15,7 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
     """The data objects of type `ctype` that a component, a slice, a block or a name stands for."""
     if isinstance(item, str):
         item = _named(model, option, item)
-    if type(item).__name__ == "IndexedComponent_slice":
+    if _is_slice(item):
         for part in item:
             yield from members(model, option, part, ctype)
         return
@@ -42,7 +42,7 @@ def ctype_of(model: BlockData, option: str, item: Any) -> type | None:
     """The kind of component that it stands for, if it stands for any."""
     if isinstance(item, str):
         item = _named(model, option, item)
-    if type(item).__name__ == "IndexedComponent_slice":
+    if _is_slice(item):
         item = next(iter(item), None)
     return item.ctype if isinstance(item, ComponentBase) else None
 
@@ -59,6 +59,7 @@ def pairs(option: str, mapping: Any) -> Iterable[tuple[Any, Any]]:
 def listed(items: Any) -> list[Any]:
     """One item or a collection of them, as a list."""
     single = isinstance(items, str | ComponentBase) or not isinstance(items, Iterable)
+    single = single or _is_slice(items)
     return [items] if single else list(items)
 
 
@@ -84,6 +85,10 @@ def penalty_weights(
         for constraint in members(model, "targets", target, pyo.Constraint)
     }
     return [weight_of.get(key, 1.0) if key in wanted else 0.0 for key in map(id, constraints)]
+
+
+def _is_slice(item: Any) -> bool:
+    return type(item).__name__ == "IndexedComponent_slice"
 
 
 def _named(model: BlockData, option: str, name: str) -> Any:
