@@ -35,9 +35,7 @@ class RepairRecord(Record):
     message: str
     solves: int
     seconds: float
-    alternatives: tuple[
-        tuple[Relaxation, ...], ...
-    ] = ()  # other sets that would do, the best first
+    alternatives: tuple[tuple[Relaxation, ...], ...] = ()  # other sets, the best first
     _details: Details = field(kw_only=True)
 
     @property

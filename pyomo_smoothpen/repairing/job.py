@@ -31,7 +31,7 @@ from .searches import Searches
 def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
     negotiable = Negotiable(model, options)
     try:
-        setup = Setup.of(model, negotiable.options, budget, pins=negotiable.has_value_of)
+        setup = Setup.of(model, negotiable.options, budget, pins=negotiable.pins)
     except OutOfTime:
         return unread(Setup.of(ConcreteModel(model.name), Options()), budget)
     budget.deadline -= tuning.REPAIR_RESERVE * setup.reading_seconds

@@ -10,6 +10,7 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from ..errors import OptionError, warn
 from ..model import checks, selection
 from ..model.problem import Problem
+from ..model.recorder import Pins
 from ..model.special_sets import is_part_of_piecewise
 from ..options import Options
 from ..program.reductions import BoundsAsRows
@@ -46,7 +47,12 @@ class Negotiable:
         )
         self._warn_of_fixed_bounds()
 
-    def has_value_of(self, variable: Any) -> bool:
+    @property
+    def pins(self) -> Pins | None:
+        """None spares the reading a walk through each constraint's limits."""
+        return self._has_value_of if self._given.fixed is True or self._fixed else None
+
+    def _has_value_of(self, variable: Any) -> bool:
         """Whether this fixed variable's value may be given up."""
         if self._given.fixed is True and variable.ctype is pyo.Var:
             return variable in self._fixed or not _is_physical(variable)
@@ -102,7 +108,7 @@ class Negotiable:
         self._fixed.update([v for v in variables if not _is_physical(v)] or variables)
 
     def _warn_of_fixed_bounds(self) -> None:
-        held = [v for v in self._bounded if v.fixed and not self.has_value_of(v)]
+        held = [v for v in self._bounded if v.fixed and not self._has_value_of(v)]
         if held:
             warn(
                 f"bounds holds {some_names(held)}, but a fixed variable keeps its value whatever "

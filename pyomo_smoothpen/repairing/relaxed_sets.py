@@ -46,9 +46,9 @@ class Stakes:
     tolerance: float
 
     @cached_property
-    def is_preferred(self) -> Mask:
-        """The inequalities, bounds and fixed values that could give way."""
-        return (self.program.weights > 0) & ~self.is_equality & ~self.program.is_constant
+    def is_open(self) -> Mask:
+        """The rows that may be given up, and that some point might meet or miss."""
+        return (self.program.weights > 0) & ~self.program.is_constant
 
     @property
     def is_linear(self) -> bool:
@@ -63,10 +63,9 @@ class Stakes:
     @cached_property
     def spared(self) -> list[Mask]:
         """Kinds of rows that are worth holding hard while others give way, the most first."""
-        is_soft = (self.program.weights > 0) & ~self.program.is_constant
         kinds = [self.is_equality | self.is_fixed_value] * bool(self.is_fixed_value.any())
         kinds.append(self.is_equality)
-        return [rows for rows in kinds if (rows & is_soft).any() and (is_soft & ~rows).any()]
+        return [rows for rows in kinds if rows[self.is_open].any() and not rows[self.is_open].all()]
 
     def at(self, point: Candidate) -> RelaxedSet | None:
         """What this point gives up, or None if it violates a hard row."""
@@ -85,9 +84,9 @@ class Stakes:
         rows, weights = self.movable(relaxed), self.program.weights
         if len(rows) != 1:
             return not rows
-        others, weight = (weights > 0) & ~self.program.is_constant, weights[rows[0]]
-        wins_tie = self.is_preferred & self.is_equality[rows[0]] & (weights == weight)
-        return not (wins_tie | (others & (weights < weight))).any()
+        weight = weights[rows[0]]
+        wins_tie = ~self.is_equality & self.is_equality[rows[0]] & (weights == weight)
+        return not (wins_tie | (weights < weight))[self.is_open].any()
 
 
 @dataclass(frozen=True)

@@ -95,10 +95,8 @@ def _violated(
             problem.constraints[row], point.rows[row], *limits, violations[row]
         )
         (given_up if weights[row] else hard).append(relaxation)
-    is_outside, fixed = (
-        bound_infeasibilities(program, point.x) > tolerance,
-        [*problem.fixed_columns],
-    )
+    is_outside = bound_infeasibilities(program, point.x) > tolerance
+    fixed = [*problem.fixed_columns]
     is_outside[fixed] = point.x[fixed] != program.x_lower[fixed]  # loading leaves these as they are
     for column in np.flatnonzero(is_outside):
         variable, value = problem.variables[column], point.x[column]
@@ -130,7 +128,7 @@ def _verdict(repair: Repair, is_cut_short: bool, options: Options) -> str:
     if repair.status == "hard_infeasible":
         return (
             "No point was found that meets the hard constraints alone; the least bad one violates "
-            f"{some_names(repair.hard_violations) or 'none of them'}. {_remedy(options)}"
+            f"{some_names(repair.hard_violations)}. {_remedy(options)}"
         )
     if repair.status == "feasible":
         return "The model is feasible as it stands: nothing has to be given up."
