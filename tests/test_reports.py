@@ -171,3 +171,9 @@ def test_mirror_images_share_a_row():
     rows = re.findall(r"^\d \(\+1\) +(\S+) .* (\d+)$", str(result), re.MULTILINE)
     assert [round(float(value)) for value, _ in rows] == [-5, -2]
     assert f"found {rows[0][1]} times" in result.message
+
+
+def test_a_violated_soft_row_is_not_shown_as_active(tmp_path):
+    model = model_of(None, lambda m: m.x >= 3, lambda m: m.x >= 5, x=(0, 1))
+    repair = sp.repair(model, targets=["c2"], starts=2)
+    assert repair.status == "hard_infeasible" and ">Active" not in views(repair, tmp_path)[2]

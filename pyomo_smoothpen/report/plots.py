@@ -88,7 +88,7 @@ def _progress(results: dict[str, SolveRecord], sense: float, unit: float) -> Any
 
 
 def _violations(result: Record, point: Point) -> Any:
-    _, amounts, violated = rows_at(result, point)
+    _, amounts, _, violated = rows_at(result, point)
     shown = violated[: shown_of(len(violated), _MOST_BARS)]
     if len(shown) == 0:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..program.feasibility import infeasibilities
 from ..program.program import Program
-from ..program.tape import Array, Indices
+from ..program.tape import Array, Indices, Mask
 from ..records.point import Point, columns_of
 from ..records.record import Record, details_of
 from ..records.repair import RepairRecord
@@ -19,7 +19,8 @@ _DIFFERENT = 1e-3  # a smaller relative difference tells nothing apart
 class Rows(NamedTuple):
     values: Array
     violations: Array
-    violated: Indices  # beyond the tolerance, the worst first
+    holds: Mask
+    violated: Indices  # those to blame, the worst first
 
 
 def rows_at(result: Record, point: Point) -> Rows:
@@ -27,11 +28,13 @@ def rows_at(result: Record, point: Point) -> Rows:
     program = details.outline.program
     values = program.evaluate(x[None])[1][0]
     violations = program.violations(values)
-    violated = np.flatnonzero(infeasibilities(program, x, values) > details.tolerance)
+    fails = infeasibilities(program, x, values) > details.tolerance
+    violated = np.flatnonzero(fails)
     if isinstance(result, RepairRecord) and result.hard_violations:  # the others could give way
         hard = {component.name for component in result.hard_violations}
         violated = violated[[details.outline.constraints[row] in hard for row in violated]]
-    return Rows(values, violations, violated[np.argsort(-violations[violated], kind="stable")])
+    worst_first = violated[np.argsort(-violations[violated], kind="stable")]
+    return Rows(values, violations, ~fails, worst_first)
 
 
 def level_optima(result: SolveRecord) -> list[list[int]]:

@@ -98,7 +98,7 @@ def _value(outline: Outline, column: int, value: float, within: float, digits: i
 def violated(result: Record, point: Point | None, most: int) -> Table | None:
     if point is None:
         return None
-    outline, (values, violations, chosen) = details_of(result).outline, rows_at(result, point)
+    outline, (values, violations, _, chosen) = details_of(result).outline, rows_at(result, point)
     rows = [
         [
             outline.constraints[i],
@@ -117,11 +117,11 @@ def violated(result: Record, point: Point | None, most: int) -> Table | None:
 def active(result: Record, point: Point | None, most: int) -> Table | None:
     if point is None:
         return None
-    outline, (values, _, broken) = details_of(result).outline, rows_at(result, point)
+    outline, (values, _, holds, _) = details_of(result).outline, rows_at(result, point)
     lower, upper, units = outline.program.lower, outline.program.upper, outline.program.row_unit
     slack = np.minimum(values - lower, upper - values)
     is_active = (slack <= _ACTIVE * np.maximum(units, np.abs(values))) & (lower < upper)
-    chosen = np.setdiff1d(np.flatnonzero(is_active), broken)
+    chosen = np.flatnonzero(is_active & holds)
     rows = [
         [
             outline.constraints[i],
