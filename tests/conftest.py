@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
 from importlib.util import find_spec
@@ -75,6 +76,14 @@ def leaves_nothing(tmp_path, monkeypatch):
     yield
     assert set(psutil.Process().children(recursive=True)) <= before
     assert list(scratch.iterdir()) == []
+
+
+@pytest.fixture
+def interruptible():
+    """A shell's background job ignores Ctrl-C, and so would a test in it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
 
 
 @pytest.fixture(scope="session")

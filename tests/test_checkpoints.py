@@ -121,7 +121,7 @@ def test_kill_9(before, after, path):
 
 
 @pytest.mark.parametrize("ending", ["callback", "ctrl-c", "exception", "target"])
-def test_any_ending_is_saved(ending, path):
+def test_any_ending_is_saved(ending, path, interruptible):
     def callback(better):
         if better.objective > 0:
             return False
@@ -142,7 +142,7 @@ def test_any_ending_is_saved(ending, path):
     assert untimed(resumed) == untimed(sp.solve(two_wells(), starts=30)) and told == []
 
 
-def test_a_solve_that_ctrl_c_cuts_short_is_made_again(path, monkeypatch):
+def test_a_solve_that_ctrl_c_cuts_short_is_made_again(path, monkeypatch, interruptible):
     unbroken, solves, solve = untimed(sp.solve(two_wells(), starts=12)), [], LocalSearch.solve
 
     def interrupted(*arguments):

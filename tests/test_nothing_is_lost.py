@@ -31,13 +31,11 @@ def faulty_ipopt(tmp_path, ipopt):
 
 
 @pytest.fixture
-def ctrl_c():
+def ctrl_c(interruptible):
     """A callback that presses Ctrl-C shortly after the first feasible point."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
     yield lambda _: None if timer.ident else timer.start()
     timer.cancel()
-    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
 
 
 def test_a_crash_costs_only_its_own_start(faulty_ipopt):
