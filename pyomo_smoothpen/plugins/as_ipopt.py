@@ -27,12 +27,12 @@ def as_ipopt(**options: Any) -> Iterator[None]:
 
     def legacy(**keywords: Any) -> LegacySolver:
         solver = LegacySolver(**defaults)
-        solver.configure(**keywords)
+        solver._take(**keywords)
         return solver
 
     def modern(**keywords: Any) -> Solver:
         solver = Solver(name=keywords.pop("name", "smoothpen"), **defaults)
-        solver.configure(**keywords)
+        solver._take(**keywords)
         return solver
 
     with registered_as_ipopt(Entry(legacy, _DOC), Entry(modern, _DOC)):

@@ -43,9 +43,9 @@ class LegacySolver(OptSolver):
         for capability in ("linear", "quadratic_objective", "quadratic_constraint", *discrete):
             self._capabilities[capability] = True
         # Nothing is checked yet: the factory would turn an exception into a logged warning.
-        self.configure(**keywords)
+        self._take(**keywords)
 
-    def configure(self, **keywords: Any) -> None:
+    def _take(self, **keywords: Any) -> None:
         """Take the keywords of a factory's call."""
         for layer in _layers(keywords):
             self.set_options(layer)

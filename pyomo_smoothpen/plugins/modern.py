@@ -51,9 +51,9 @@ class Solver(SolverBase):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(name=keywords.pop("name", "smoothpen"))
-        self.configure(**keywords)
+        self._take(**keywords)
 
-    def configure(self, **keywords: Any) -> None:
+    def _take(self, **keywords: Any) -> None:
         """Take the keywords of a factory's call."""
         _configure(self.config, keywords)
 
