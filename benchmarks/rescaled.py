@@ -1,4 +1,4 @@
-"""The same problem in other units: each variable, row and objective times a power of ten."""
+"""The same problem in other units: each real variable, row and objective times a power of ten."""
 
 import random
 from dataclasses import dataclass
@@ -33,10 +33,11 @@ def rescaled(original: Any, seed: int | str, decades: int = 6) -> Rescaled:
         return None if value is None else factor * value
 
     variables = [x for x in original.component_data_objects(pyo.Var) if not x.fixed]
-    factors = {x.name: factor() for x in variables}
+    factors = {x.name: 1.0 if x.is_integer() else factor() for x in variables}
     model, replaced = pyo.ConcreteModel(original.local_name), {}
     model.y = pyo.Var(range(len(variables)))
     for x, y, own in zip(variables, model.y.values(), factors.values(), strict=True):
+        y.domain = pyo.Integers if x.is_integer() else pyo.Reals
         y.bounds = (times(own, x.lb), times(own, x.ub))
         y.set_value(times(own, x.value), skip_validation=True)
         replaced[id(x)] = y / own
