@@ -1,14 +1,16 @@
 """Special ordered sets, Piecewise, and disjunctions after their transformations."""
 
+import math
 import pickle
 
 import pyomo.environ as pyo
 import pytest
 from pyomo import gdp
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
 
 import pyomo_smoothpen as sp
 
-from .helpers import SMOOTHPEN, snapshot
+from .helpers import SMOOTHPEN, model_of, snapshot
 from .test_integer_variables import solved
 
 REPRESENTATIONS = ["SOS2", "BIGM_BIN", "BIGM_SOS1", "CC", "DCC", "DLOG", "LOG", "MC", "INC"]
@@ -84,6 +86,15 @@ def test_a_set_with_duals_a_callback_a_checkpoint_and_a_pickle(tmp_path):
     assert list(other.dual.items()) == [(other.cap, pytest.approx(-0.4, abs=1e-5))]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_root_of_a_member_warns_of_nothing():
+    model = with_set(1)
+    model.f.expr += pyo.sqrt(model.x[1])
+    model.cap = pyo.Constraint(expr=pyo.sqrt(model.x[0]) <= 1.6)
+    solved(model)
+    assert values(model) == pytest.approx([2.56, 0, 0, 0], abs=1e-5)
+
+
 def test_the_transformation_leaves_a_set_alone():
     model = with_set(1)
     model.cap = pyo.Constraint(expr=model.x[0] <= 2.8)
@@ -100,6 +111,14 @@ def test_piecewise(representation, kind):
     model = curve(representation, kind)
     assert solved(model).objective == pytest.approx(0.2, abs=1e-6)
     assert model.x.value == pytest.approx(2, abs=1e-5)
+
+
+def test_a_piecewise_linear_function_after_the_remedy():
+    m = model_of(x=(0, 6))
+    m.curve = PiecewiseLinearFunction(points=list(range(7)), function=lambda x: math.sin(2 * x))
+    m.f = pyo.Objective(expr=m.curve(m.x) + 0.01 * m.x**2)
+    pyo.TransformationFactory("contrib.piecewise.multiple_choice").apply_to(m)
+    assert solved(m).objective == pytest.approx(math.sin(4) + 0.04)
 
 
 def test_a_comparison_holds_ipopt_to_the_set(ipopt_on_path):

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pyomo.kernel
 import pytest
 from pyomo import dae, gdp, mpec
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
 
 import pyomo_smoothpen as sp
 
@@ -44,6 +45,12 @@ def derivative(m):
     m.t = dae.ContinuousSet(bounds=(0, 1))
     m.y = pyo.Var(m.t)
     m.culprit = dae.DerivativeVar(m.y)
+
+
+@fault("piecewise.multiple_choice")
+def piecewise_function(m):
+    m.culprit = PiecewiseLinearFunction(points=[0, 1, 2], function=math.sin)
+    m.d = pyo.Constraint(expr=m.culprit(m.x) <= 0.5)
 
 
 @fault("crossed")

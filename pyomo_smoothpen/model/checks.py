@@ -23,6 +23,9 @@ _REMEDIES = {
     "LogicalConstraint": "Install sympy and apply TransformationFactory('core.logical_to_linear').",
     "DerivativeVar": _DAE,
     "Integral": _DAE,
+    "PiecewiseLinearFunction": (
+        "Apply TransformationFactory('contrib.piecewise.multiple_choice') first."
+    ),
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
 }
 

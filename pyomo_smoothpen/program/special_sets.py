@@ -73,8 +73,8 @@ class SetsAsBinaries(Reduction):
         rows[self._kept] = multipliers.rows[:count]
         jacobian = program.derivatives
         of_links = np.r_[np.zeros(1 + count), multipliers.rows[count:]][jacobian.rows]
-        slopes = jacobian.entries(np.zeros(program.variables))
-        held = np.bincount(jacobian.columns, np.where(of_links != 0, of_links * slopes, 0.0), n)
+        slopes = np.where(of_links != 0, jacobian.entries(np.zeros(program.variables)), 0.0)
+        held = np.bincount(jacobian.columns, of_links * slopes, n)
         return Multipliers(rows, multipliers.bounds[:n] + held[:n])
 
 
