@@ -84,7 +84,10 @@ class Problem(Components):
             return point
         # Two ways of adding up may fall on either side of what counts as a rounding error.
         agrees = np.abs(bodies - rows[0]) <= units_and_rounding(program, x)[1]
-        by_row = point.infeasibilities * ~(agrees & (infeasibilities(program, x, rows[0]) == 0))
+        of_tape, by_row = infeasibilities(program, x, rows[0]), point.infeasibilities
+        # If each excused what the other violates, the two would hide a contradiction.
+        elsewhere = of_tape[agrees & (by_row == 0)].max(initial=0.0)
+        by_row = np.where(agrees & (of_tape == 0), np.minimum(by_row, elsewhere), by_row)
         return replace(point, infeasibility=float(by_row.max()), infeasibilities=by_row)
 
     @contextmanager

@@ -52,7 +52,8 @@ def _units(program: Program, terms: Array) -> Array:
 
 def _could_hold(program: Program, x: Array, rows: Array) -> bool:
     """Whether some step would make all rows hold at once, if the numbers had digits enough."""
-    linear, mobility = Linearisation.at(program.derivatives, x), np.abs(x) * ~program.is_pinned
+    can_move = ~program.is_pinned & ~program.is_integer  # no digit lies between two whole numbers
+    linear, mobility = Linearisation.at(program.derivatives, x), np.abs(x) * can_move
     with np.errstate(all="ignore"):
         below, above = np.nan_to_num(program.lower - rows), np.nan_to_num(program.upper - rows)
         held, change = np.zeros(len(rows), dtype=bool), np.zeros(len(rows))
