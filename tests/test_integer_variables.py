@@ -21,6 +21,7 @@ from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.cli.main import main
 from pyomo_smoothpen.integer.registry import MOVES
 from pyomo_smoothpen.milp.master import Milp
+from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.solvers.highs_milp import solve_milp
 
 from .helpers import MODELS, model_of, shipped, snapshot, violation
@@ -87,7 +88,11 @@ def random_mixed_model(seed):
         lambda a, b: pyo.exp(a / 2),
         lambda a, b: a / (2 + b),
         lambda a, b: abs(a - b),
-    ][: rng.choice([1, 3, 7, 7])]
+        lambda a, b: pyo.floor(a / 2 + b),
+        lambda a, b: pyo.ceil(0.3 * a) * b,
+        lambda a, b: pyo.Expr_if(a == 1, b**2, -b),
+        lambda a, b: pyo.Expr_if(a + b <= 0.5, 1.5, -1),
+    ][: rng.choice([1, 3, 7, 11, 11])]
 
     def terms(count):
         return sum(
@@ -161,6 +166,36 @@ def test_few_assignments_are_all_tried(needle):
     )
     solved(model)
     assert model.n.value == needle
+
+
+def test_thousands_of_assignments_are_all_weighed_if_nothing_else_varies():
+    model = model_of(lambda m: pyo.sin(m.n) ** 2, lambda m: m.n**2 >= 400**2, n=integer(1, 4000))
+    solved(model)
+    assert model.n.value == min(range(400, 4001), key=lambda n: math.sin(n) ** 2)
+
+
+@pytest.mark.parametrize("copies", [1, 15])
+def test_a_binary_variable_chooses_a_branch(copies, engine):
+    m = pyo.ConcreteModel()
+    m.on, m.x = pyo.Var(range(copies), domain=pyo.Binary), pyo.Var(range(copies), bounds=(0, 5))
+    costs = (pyo.Expr_if(m.on[i] == 1, (m.x[i] - 3) ** 2 + 1, (m.x[i] - 1) ** 2 + 2) for i in m.x)
+    m.f = pyo.Objective(expr=sum(costs))
+    assert solved(m, **engine).objective == pytest.approx(copies)
+
+
+@pytest.mark.parametrize("move", ["tangent", "cover", "envelope"])
+@pytest.mark.parametrize(("step", "count"), [(pyo.floor, 40), (pyo.ceil, 31)])
+def test_a_linear_program_sees_beyond_a_step(step, count, move):
+    model = model_of(lambda m: (m.n - 9) ** 2, lambda m: step(m.n / 10) >= 4, n=integer(0, 9999))
+    solved(model, moves=[move], starts=30)
+    assert model.n.value == count
+
+
+def test_an_external_function_of_an_integer_variable(ampl_library, ipopt):
+    m = model_of(n=integer(-3000, 3000), x=(-2, 2))
+    m.wells = pyo.ExternalFunction(library=ampl_library, function="wells")
+    m.f = pyo.Objective(expr=m.wells("tilted", m.n / 10) + m.wells("flat", m.x) + (m.x + 1) ** 2)
+    assert solved(m, engine="executable", executable=ipopt).objective == pytest.approx(-0.3)
 
 
 def test_a_linear_model_goes_straight_to_highs():
@@ -240,6 +275,23 @@ def test_bounds_that_are_not_whole_and_no_bounds():
 def test_an_unbounded_model(objective):
     result = sp.solve(model_of(objective, lambda m: m.x <= m.n, n=integer(0), x=(0, 2)))
     assert (result.stop_reason, result.feasible) == ("unbounded", False)
+
+
+def test_rounding_far_out_does_not_make_an_even_number_odd():
+    rows = (lambda m: 2 * m.a - 2 * m.b + m.d == 1, lambda m: m.d == 4 * m.b + 6 * m.a)
+    result = sp.solve(model_of(lambda m: m.a, *rows, a=integer(), b=integer(), d=integer()))
+    assert not result.feasible and result.stop_reason != "unbounded"
+
+
+def test_two_ways_of_adding_up_do_not_excuse_each_other():
+    """So far out, one order of the terms gives −4 and another 0. No whole values give −3."""
+    m = model_of(a=integer(), b=integer(0, 7), c=integer(None, 7))
+    m.f = pyo.Objective(expr=-m.a - m.b - m.c)
+    even = 2 * m.a - 2 * m.b + 2 * m.c
+    m.low, m.high = pyo.Constraint(expr=even >= -3.75), pyo.Constraint(expr=even <= -2.25)
+    problem = read(m).scaled()
+    for a in 1.5e16 + 2 * np.arange(8):
+        assert problem.measure(np.array([a, 7, 6 - a]), False, None).infeasibility > 0.2
 
 
 def test_a_relaxation_that_is_unbounded_where_the_model_is_not():

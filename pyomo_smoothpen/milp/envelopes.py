@@ -1,23 +1,31 @@
 """Each nonlinear operation within a box: its range, the planes that enclose it, and its tangent.
 
-All come from the operation's values on a grid. They are exact for a product, and where the
-operation is convex or concave.
+All come from the operation's values on a grid. They are exact for a product, for a choice between
+two branches, and where the operation is convex or concave.
 """
 
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import tuning
-from ..program.derivatives import PARTIALS, STEPS, partials
+from ..program.derivatives import PARTIALS, partials
 from ..program.implied_bounds import Bounds
-from ..program.tape import NUMPY, Array, Layer, Mask
+from ..program.tape import COMPARISONS, NUMPY, Array, External, Layer, Mask
 from .lifting import Lifting
 
 _SHARES = np.array([0.0, 1.0, 1e-4, 1 - 1e-4, 0.02, 0.125, 0.3, 0.5, 0.7, 0.875, 0.98])
 _TOUCHING = range(4, 12)  # the places on the grid that give tangents; 11 is the centre
 _FAR = 1e12  # stands in for a missing end of a range
+_MULTILINEAR = ("mul", "if")  # their corners say all
+# A step's own slope is 0, which would hide every other step from a linear program.
+_TRENDS: dict[str, Callable[..., tuple[Array, ...]]] = {
+    **PARTIALS,
+    **dict.fromkeys(("floor", "ceil"), lambda y, a: (np.ones_like(y),)),
+    **dict.fromkeys(COMPARISONS, lambda y, a, b: (np.zeros_like(y),) * 2),
+}
 
 
 class Planes(NamedTuple):
@@ -29,7 +37,7 @@ class Planes(NamedTuple):
 
 
 def has_envelope(layer: Layer) -> bool:
-    return layer.operation in PARTIALS and layer.operation not in ("if", *STEPS)
+    return layer.operation in _TRENDS
 
 
 def ranges(lifting: Lifting, known: Bounds, centre: Array) -> Bounds:
@@ -63,7 +71,7 @@ class Grid:
             nodes = operand[chosen]
             low, high = (np.clip(ends[nodes], -_FAR, _FAR) for ends in box)
             axis = np.array([low, high])
-            if self._operation != "mul" and (low < high).any():
+            if self._operation not in _MULTILINEAR and (low < high).any():
                 inner = low + _SHARES[2:, None] * (high - low)
                 special = np.clip([np.nan_to_num(centre[nodes]), 0 * low], low, high)
                 axis = np.vstack([axis, inner, special])
@@ -98,7 +106,7 @@ class Grid:
                 along.append(np.where(axis[1] > axis[0], (high - low) / (axis[1] - axis[0]), 0.0))
             slopes.append(np.array(along))
         varying = sum(len(axis) > 2 for axis in self._axes)
-        return slopes if varying > 1 or self._operation in ("mul", "div") else slopes[:1]
+        return slopes if varying > 1 or self._operation in (*_MULTILINEAR, "div") else slopes[:1]
 
     def _tangents(self) -> list[Array]:
         if all(len(axis) == 2 for axis in self._axes):
@@ -106,14 +114,18 @@ class Grid:
         slopes = []
         for place in _TOUCHING:
             at = [axis[place if len(axis) > 2 else 0] for axis in self._axes]
-            along = PARTIALS[self._operation](NUMPY[self._operation](*at), *at)
+            along = _TRENDS[self._operation](NUMPY[self._operation](*at), *at)
             slopes.append(np.where([axis[1] > axis[0] for axis in self._axes], along, 0.0))
         return slopes
 
 
 def tangents(layer: Layer, box: Bounds, centre: Array, share: float) -> Array:
     """The slope of each node in each operand. A root at 0 gets one from this share further in."""
-    slopes = partials(layer, centre).reshape(len(layer.operands), -1)
+    if isinstance(layer.operation, External):
+        slopes = partials(layer, centre).reshape(len(layer.operands), -1)
+    else:
+        operands = centre[np.array(layer.operands)]
+        slopes = np.array(_TRENDS[layer.operation](centre[layer.start : layer.stop], *operands))
     if layer.operation in ("sqrt", "pow"):
         base = layer.operands[0]
         width = np.minimum(box.upper[base] - centre[base], tuning.WIDEST_ENVELOPE)

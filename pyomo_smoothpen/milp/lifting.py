@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from .. import tuning
+from ..program.derivatives import STEPS
 from ..program.implied_bounds import LinearRows
 from ..program.monotony import Helps, helpful_changes, signs_of
 from ..program.program import Program
-from ..program.tape import Array, Mask, Tape
+from ..program.tape import NUMPY, Array, Mask, Tape
 from .assignments import few_assignments
 from .convexity import ConvexParts
 from .flips import Flips
@@ -19,8 +20,8 @@ from .flips import Flips
 class Lifting:
     """Each nonlinear node is in a convex part, which cuts bound, or is *modelled* by itself.
 
-    A modelled node is *exact* if it is a product with a binary variable, or a function of one.
-    Linear rows can only approximate the others, which are *local*.
+    A modelled node is *exact* if it is a product with a binary variable, a function of one, or a
+    choice by one. Linear rows can only approximate the others, which are *local*.
     """
 
     @np.errstate(all="ignore")
@@ -38,7 +39,7 @@ class Lifting:
         of_outputs = _with_one_sided_equalities(self)
         self.helps = helpful_changes(program, signs_of(program), of_outputs)
         is_inexact = tape.above(self.is_nonlinear & ~is_exact)
-        terms = self.outputs @ sparse.diags_array(1.0 * is_inexact)
+        terms = self.outputs @ sparse.diags_array(1.0 * (is_inexact & ~self._steps_on_integers()))
         self.parts = ConvexParts(program, terms, of_outputs, self.linear_rows)
         self.remainder = (self.outputs - self.parts.replaced).tocsr()  # of the outputs
         self.remainder.eliminate_zeros()
@@ -85,6 +86,17 @@ class Lifting:
     def variables_under(self, nodes: Mask) -> Mask:
         return self.program.tape.under(nodes)[: self.program.variables]
 
+    def _steps_on_integers(self) -> Mask:
+        """With all above them. Fractional samples miss such a step, and would call it convex."""
+        tape = self.program.tape
+        is_step = np.zeros(tape.nodes, dtype=bool)
+        for layer in self.layers:
+            is_step[layer.start : layer.stop] = layer.operation in ("if", *STEPS)
+        if not is_step.any():
+            return is_step
+        has_integer = tape.above(np.isin(np.arange(tape.nodes), self.program.integers))
+        return tape.above(is_step & has_integer)
+
     def _exact_nodes(self) -> tuple[Mask, Mask]:
         """The nodes that have two values, and the exact ones."""
         program, tape = self.program, self.program.tape
@@ -103,7 +115,9 @@ class Lifting:
                 is_exact[own] = np.minimum(values[first], values[second]) < 2
             elif layer.operation == "div":
                 is_exact[own] = values[layer.operands[1]] < 2
-            elif layer.operation != "sum" and len(layer.operands) < 3:
+            elif layer.operation == "if":
+                is_exact[own] = values[layer.operands[0]] < 2
+            elif layer.operation in NUMPY:
                 is_exact[own] = values[own] < 2
         return values == 1, is_exact
 

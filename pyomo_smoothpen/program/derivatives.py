@@ -37,7 +37,7 @@ PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "asinh": lambda y, a: (1 / np.sqrt(a * a + 1),),
     "acosh": lambda y, a: (1 / np.sqrt(a * a - 1),),
     "atanh": lambda y, a: (1 / (1 - a * a),),
-    "if": lambda y, test, a, b: (np.zeros(len(y)), 1.0 * (test != 0), 1.0 * (test == 0)),
+    "if": lambda y, test, a, b: (np.zeros_like(y), 1.0 * (test != 0), 1.0 * (test == 0)),
 }
 _POLYNOMIAL = ("sum", "mul", "square", "abs", "if")
 STEPS = ("floor", "ceil", *COMPARISONS)  # constant wherever they have a slope

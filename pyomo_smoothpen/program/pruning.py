@@ -5,6 +5,7 @@ import numpy as np
 from .tape import Array, Indices, Layer, Mask, Tape
 
 CONSTANT, LINEAR, CURVED = 0, 1, 2
+_FOLDABLE = ("mul", "div", "if")  # a constant operand may leave a multiple of another
 _NO_TERMS = np.empty(0), np.empty(0, dtype=np.intp)
 
 
@@ -27,13 +28,17 @@ class Pruning:
         if layer.operation == "sum":
             return np.maximum.reduceat(of_operands[0], layer.offsets)
         degrees = np.where(of_operands.any(axis=0), CURVED, CONSTANT)
-        if layer.operation in ("mul", "div"):
+        if layer.operation in _FOLDABLE:
             is_multiple, factors, others = self._multiples(layer)
             degrees = np.where(is_multiple, self.degrees[others] * (factors != 0), degrees)
         return degrees
 
     def _multiples(self, layer: Layer) -> tuple[Mask, Array, Indices]:
-        """Which of these products or quotients are a constant times a node, and those two."""
+        """Which of these nodes are a constant times another node, and those two."""
+        if layer.operation == "if":
+            test, first, second = layer.operands
+            is_decided = (self.degrees[test] == CONSTANT) & ~np.isnan(self.values[test])
+            return is_decided, np.ones(len(test)), np.where(self.values[test] != 0, first, second)
         first, second = layer.operands
         is_swapped = (self.degrees[first] == CONSTANT) & (layer.operation == "mul")
         held, others = np.where(is_swapped, first, second), np.where(is_swapped, second, first)
@@ -75,7 +80,7 @@ class Pruning:
             if layer.operation == "sum":
                 add(layer, chosen, "sum", *self._terms(layer, chosen, place, one=n + 1))
                 continue
-            if layer.operation in ("mul", "div"):
+            if layer.operation in _FOLDABLE:
                 is_multiple, factors, operands = self._multiples(layer)
                 single, chosen = chosen & is_multiple, chosen & ~is_multiple
                 terms = (place[operands[single]],), factors[single], np.arange(single.sum())
