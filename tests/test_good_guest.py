@@ -58,9 +58,12 @@ def test_an_exception_from_a_signal_handler_arrives(
 
 @pytest.mark.parametrize("job", [sp.compare, sp.repair])
 def test_it_arrives_from_the_other_jobs_too(job, leaves_nothing):
+    model = conflicting()
+    # A repair ends early if one row will do, and might be over before the signal.
+    model.second_conflict = pyo.Constraint(expr=model.y >= 11)
     alarm = handling(signal.SIGALRM, raising(ValueError("mine")), after=0.7)
     with alarm, pytest.raises(ValueError, match="mine"):
-        job(conflicting(), starts=10**6)
+        job(model, starts=10**6)
 
 
 def test_it_arrives_from_another_solver_in_a_comparison(monkeypatch):

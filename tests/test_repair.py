@@ -7,6 +7,8 @@ import pytest
 import pyomo_smoothpen as sp
 from benchmarks.repair import least, linear_model, linear_system
 from benchmarks.scale import chain
+from pyomo_smoothpen.moves.samplers import Even
+from pyomo_smoothpen.repairing.conflicts import ConflictSearch
 
 from .helpers import conflicting, model_of, shipped, snapshot, violation
 
@@ -192,6 +194,16 @@ def test_a_repair_that_has_no_time_still_tells_the_truth():
     assert repair.status == "repaired" and "cut short" in repair.message
     with repair.relax():
         assert violation(model) <= 1e-6
+
+
+@pytest.mark.parametrize(("owner", "name"), [(ConflictSearch, "_swap"), (Even, "draw")])
+def test_starts_that_there_is_no_time_for_are_not_prepared(owner, name, monkeypatch):
+    calls, method = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(name) or method(*given))
+    model = conflicting()
+    model.second_conflict = pyo.Constraint(expr=model.y**2 >= 121)
+    repair = sp.repair(model, starts=10**5, time_limit=0.3)
+    assert "cut short" in repair.message and len(calls) < 5000
 
 
 def test_the_time_limit_covers_the_reading(monkeypatch):

@@ -41,7 +41,7 @@ class ConflictSearch:
         work = tuning.LINEAR_REPAIR_WORK if stakes.is_linear else tuning.REPAIR_WORK
         self._count = options.starts or int(np.clip(work // program.size, *tuning.REPAIR_STARTS))
         is_futile = stakes.is_linear or (stakes.is_flowsheet and program.is_costly)
-        further = 0 if is_futile else self._count // tuning.STARTS_PER_SHRINK
+        further = 0 if is_futile else min(self._count // tuning.STARTS_PER_SHRINK, tuning.SHRINKS)
         self._shrinking_starts = [_EVEN.draw(sampling, []) for _ in range(further)]
         (self._swap_rng,) = sampling.rng.spawn(1)
         self._shortlist: list[RelaxedSet] = []
@@ -61,10 +61,14 @@ class ConflictSearch:
         course.begin("swaps", tuning.SWAPS_UNTIL)
         best = shortlist[0]
         for done in range(0, self._count, tuning.SWAPS_AT_ONCE):
-            if not self._is_settled():
-                numbers = range(done, min(done + tuning.SWAPS_AT_ONCE, self._count))
-                swaps = [self._swap(shortlist[n % len(shortlist)]) for n in numbers]
-                self._dispatcher.run(swaps, self._count_and_keep)
+            if self._is_settled():
+                break
+            if not course.has_time:
+                course.is_cut_short = True
+                break
+            numbers = range(done, min(done + tuning.SWAPS_AT_ONCE, self._count))
+            swaps = [self._swap(shortlist[n % len(shortlist)]) for n in numbers]
+            self._dispatcher.run(swaps, self._count_and_keep)
         course.begin("least violations", tuning.SHRINKING_UNTIL)
         self._win_back([] if shortlist[0] is best else shortlist[:1])
         best = self._shrunken(shortlist[0], self._shrinking_starts, essential=1)
