@@ -84,6 +84,21 @@ def test_one_start_is_as_good_as_ipopt_among_many_optima(seed, ipopt, engine):
     assert_no_worse(rugged(seed), ipopt, engine, starts=1, seed=seed)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_missing_value_is_within_its_bounds_when_ipopt_finds_its_scaling(sign, ipopt):
+    """At 0 the slope would be far steeper, and the scaled solve would take another path."""
+    model = model_of(
+        lambda m: pyo.exp(20 - sign * m.x) + 20 * pyo.sin(m.x) + 0.3 * sign * m.x,
+        x=(20, 90) if sign > 0 else (-90, -20),
+    )
+    embedded, theirs = (
+        sp.solve(model, starts=1, load=False, **engine).runs[0]
+        for engine in ({}, {"executable": ipopt})
+    )
+    assert embedded.objective == pytest.approx(theirs.objective)
+    assert embedded.iterations == theirs.iterations
+
+
 @pytest.mark.parametrize(
     "options", [{"mu_strategy": "adaptive"}, {"nlp_scaling_method": "user-scaling"}]
 )
@@ -121,6 +136,9 @@ def test_a_warm_start_uses_the_models_multipliers(sense, ipopt, engine):
     for name in ("ipopt_zL_out", "ipopt_zU_out"):
         model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
     pyo.SolverFactory("ipopt", executable=ipopt).solve(model)
+    for name in ("ipopt_zL", "ipopt_zU"):
+        model.add_component(f"{name}_in", pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        model.component(f"{name}_in").update(model.component(f"{name}_out"))
     options = {"warm_start_init_point": "yes", "mu_init": 1e-9, "tol": 1e-5}
     options |= {f"warm_start_{to}_push": 1e-12 for to in ("bound", "mult_bound", "slack_bound")}
 

@@ -46,7 +46,7 @@ class NLFile:
 
 @dataclass(frozen=True)
 class PlainCall:
-    x0: Array  # 0 for a missing value, and not moved into the bounds
+    x0: Array  # where Ipopt works out its scaling; a given value may be outside its bounds
     multipliers: Multipliers  # for Ipopt's warm start, from the model's export suffixes
     file: NLFile | None
     factors: UsersFactors
@@ -73,7 +73,9 @@ def plain_call(problem: Problem, with_file: bool) -> PlainCall:
         exported("ipopt_zL_in", problem.variables) + exported("ipopt_zU_in", problem.variables),
     )
     file = _own_file(problem) if with_file else None
-    return PlainCall(np.nan_to_num(problem.start), multipliers, file, problem.factors)
+    nearest_to_0 = problem.program.clip(np.zeros(len(problem.start)))
+    x0 = np.nan_to_num(np.where(np.isnan(problem.start), nearest_to_0, problem.start))
+    return PlainCall(x0, multipliers, file, problem.factors)
 
 
 def _own_file(problem: Problem) -> NLFile | None:

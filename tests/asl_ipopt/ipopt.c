@@ -80,6 +80,14 @@ static double *suffix(char *name, int kind, int count, double usual) {
     return values;
 }
 
+/* For a warm start. Without the suffix, Ipopt's own program makes them all 1. */
+static double *bound_multipliers(char *name, int count, double factor) {
+    double *values = suffix(name, ASL_Sufkind_var, count, 0);
+    bool is_given = suf_get(name, ASL_Sufkind_var)->u.r;
+    for (int i = 0; i < count; i++) values[i] = is_given ? factor * values[i] : 1;
+    return values;
+}
+
 /* AMPL's solve_result_num, or -1 where Ipopt's own program writes no solution file. */
 static int result_code(enum ApplicationReturnStatus status) {
     switch (status) {
@@ -113,15 +121,18 @@ int main(int argc, char **argv) {
     double *x = X0 = calloc(n + 1, sizeof *x), *y = pi0 = calloc(m + 1, sizeof *y), f;
     LUv = malloc((n + 1) * sizeof *x), Uvx = malloc((n + 1) * sizeof *x);
     LUrhs = malloc((m + 1) * sizeof *x), Urhsx = malloc((m + 1) * sizeof *x);
+    havex0 = calloc(n + 1, 1);
     if (pfgh_read(nl, ASL_return_read_err | ASL_findgroups)) return fputs("Cannot read the NL file.\n", stderr), 1;
     if (n_obj && objtype[0]) sign = -1;
+    /* As in Ipopt's own program, a missing value is the one within its bounds that is nearest to 0. */
+    for (int i = 0; i < n; i++)
+        if (!havex0[i]) x[i] = LUv[i] > 0 ? LUv[i] : Uvx[i] < 0 ? Uvx[i] : 0;
     hesset(1, 0, n_obj > 0, 0, nlc);
     IpoptProblem problem = CreateIpoptProblem(n, LUv, Uvx, m, m ? LUrhs : 0, m ? Urhsx : 0, nzc, sphsetup(-1, n_obj > 0, 1, 1), 0,
                                               objective, rows, gradient, jacobian, hessian);
     if (!problem) return fputs("Ipopt refused the problem.\n", stderr), 1;
 
-    double *lower = suffix("ipopt_zL_in", ASL_Sufkind_var, n, 0), *upper = suffix("ipopt_zU_in", ASL_Sufkind_var, n, 0);
-    for (int i = 0; i < n; i++) lower[i] *= sign, upper[i] *= -sign;
+    double *lower = bound_multipliers("ipopt_zL_in", n, sign), *upper = bound_multipliers("ipopt_zU_in", n, -sign);
     for (int i = 0; i < m; i++) y[i] *= -sign;
     SetIpoptProblemScaling(problem, n_obj ? *suffix("scaling_factor", ASL_Sufkind_obj, 1, 1) : 1,
                            suffix("scaling_factor", ASL_Sufkind_var, n, 1), suffix("scaling_factor", ASL_Sufkind_con, m, 1));
