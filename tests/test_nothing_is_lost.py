@@ -87,8 +87,12 @@ def test_a_time_limit_ends_the_reading():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_keeps_the_best_point(workers, engine, ctrl_c, capfd):
+    def callback(better):
+        if better.objective > 0.1:  # the first point may have circles of no size
+            ctrl_c(better)
+
     model = shipped("circle_packing")
-    result = sp.solve(model, time_limit=3600, callback=ctrl_c, workers=workers, **engine)
+    result = sp.solve(model, time_limit=3600, callback=callback, workers=workers, **engine)
     assert result.stop_reason == "interrupted" and violation(model) <= 1e-6
     assert model.radius.value == result.objective > 0.1
     assert capfd.readouterr() == ("", "")
