@@ -11,7 +11,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ..errors import ModelError
 from ..program.builder import TapeBuilder, TextAsNumber, Value, times
-from ..program.tape import INTRINSICS, External
+from ..program.tape import INTRINSICS, External, Indices, Tape
 from . import checks
 
 Pins = Callable[[Any], bool]
@@ -44,6 +44,11 @@ class Recorder(TapeBuilder):
             return self.node(value)
         except TextAsNumber as error:
             raise self._unsupported(f"the text {error.args[0]!r} as a number") from None
+
+    def finish(self, outputs: list[int]) -> tuple[Tape, Indices]:
+        # The handlers refer back to us. That cycle would keep our tables until a full collection.
+        self._handlers.clear()
+        return super().finish(outputs)
 
     def _walk(self, root: Any) -> Value:
         # An explicit stack, since expressions nest deeper than Python recurses.
