@@ -9,14 +9,17 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo_smoothpen import solve
 from pyomo_smoothpen.program.builder import TapeBuilder
 
+from .helpers import model_of
+
 
 @pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
 def test_the_tables_that_build_a_tape_do_not_wait_for_the_garbage_collector(domain):
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(bounds=(-2, 2), domain=domain)
-    model.y = pyo.Var(bounds=(-2, 2))
-    model.f = pyo.Objective(expr=pyo.sin(3 * model.x) + model.x * model.y)
-    model.disc = pyo.Constraint(expr=model.x**2 + model.y**2 <= 3)
+    model = model_of(
+        lambda m: pyo.sin(3 * m.x) + m.x * m.y,
+        lambda m: m.x**2 + m.y**2 <= 3,
+        x={"bounds": (-2, 2), "domain": domain},
+        y=(-2, 2),
+    )
 
     def builders():
         return sum(issubclass(type(each), TapeBuilder) for each in gc.get_objects())
