@@ -19,7 +19,6 @@ from tests.support.models import random_model
 @pytest.mark.parametrize("form", ["direct", "lifted", "smooth"])
 @pytest.mark.parametrize("seed", range(10))
 def test_the_derivatives_are_casadis(seed, form, monkeypatch):
-    monkeypatch.setattr(symbolic, "pays_for", lambda _: True)
     model = random_model(seed)
     model.scaling_factor = pyo.Suffix()
     model.scaling_factor[model.x[0]] = 3
@@ -30,17 +29,19 @@ def test_the_derivatives_are_casadis(seed, form, monkeypatch):
         "lifted": subproblems.power(program, direct, 0.5, program.side_weights),
         "smooth": replace(direct, smoothing=Smoothing.of_width(1, 0.5, 1, program.penalised_sides)),
     }[form]
-    translated = symbolic.SymbolicForm(symbolic.Symbolic(program), example)
-    nlp, ours = translated.nlp(), translated.derivatives()
+    monkeypatch.setattr(symbolic, "pays_for", lambda _: False)
+    nlp = symbolic.SymbolicForm(symbolic.Symbolic(program), example).nlp()
+    monkeypatch.setattr(symbolic, "pays_for", lambda _: True)
+    ours = symbolic.SymbolicForm(symbolic.Symbolic(program), example).derivatives()
     rng = np.random.default_rng(seed)
     x, p, duals = (rng.uniform(0.3, 0.9, nlp[name].numel()) for name in "xpg")
     hessian = casadi.hessian(0.7 * nlp["f"] + casadi.dot(duals, nlp["g"]), nlp["x"])[0]
-    expected = [nlp["g"], casadi.jacobian(nlp["g"], nlp["x"]), casadi.triu(hessian)]
+    expected = [nlp["f"], casadi.gradient(nlp["f"], nlp["x"])]
+    expected += [nlp["g"], casadi.jacobian(nlp["g"], nlp["x"]), casadi.triu(hessian)]
     theirs = casadi.Function("theirs", [nlp["x"], nlp["p"]], expected)(x, p)
-    for own, other in zip(
-        [*ours["jac_g"](x, p), ours["hess_lag"](x, p, 0.7, duals)], theirs, strict=True
-    ):
-        assert own.full() == pytest.approx(other.full())
+    own = [*ours["grad_f"](x, p), *ours["jac_g"](x, p), ours["hess_lag"](x, p, 0.7, duals)]
+    for mine, other in zip(own, theirs, strict=True):
+        assert mine.full() == pytest.approx(other.full())
 
 
 @pytest.mark.parametrize("search", ["default", "penalty"])

@@ -1,11 +1,12 @@
-"""A tape's sparse derivatives as CasADi expressions, by the chain rule, one layer at a time.
+"""A tape's sparse derivatives as CasADi's operations on whole matrices, one layer at a time.
 
-CasADi sweeps the whole graph once for each colour of a matrix. A Hessian that is dense because
-many small rows overlap needs as many colours as there are variables, and takes seconds to build.
-Here the work follows the few variables under each node instead.
+CasADi's own take seconds to build, in which nothing can interrupt it: it makes a symbol of every
+number, and sweeps them all once for each colour of a matrix. Here only the patterns are built.
 """
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import Any
 
 import casadi as ca
@@ -13,60 +14,70 @@ import casadi as ca
 from ...program import Indices
 from ...program.tape import Layer, Tape
 from ...program.tape.operations import written_in
+from ...program.tape.pruning import only_under
 
-_NODES = (600, 50_000)  # the tapes on which it beats CasADi's graph colouring have this many nodes
-_USES = 20  # it suits a larger tape too if some node has this many uses, and so many colours
-_ENTRIES_PER_NODE = 30  # with more entries in the derivatives, CasADi is the faster
-_LAYERS = 100  # on a deeper tape, CasADi is the faster
-
-
-def in_casadi(operation: Any) -> Callable[..., Any]:
-    return ca.if_else if operation == "if" else written_in(ca, operation)
+_LEAST_OPERANDS = 2500  # on a tape with fewer, CasADi's own are soon built, and faster to evaluate
+_OPERANDS_PER_LAYER = 100  # a tape with thinner layers gains nothing from operations on vectors
 
 
 def pays_for(tape: Tape) -> bool:
-    """Whether the tape is of middle size or tangled, shallow, and has few variables to a node."""
     # Only CasADi's own rules keep an undefined branch that is not taken out of a derivative.
     if tape.has_conditions:
         return False
-    uses = tape.uses()
-    uses[tape.variables : tape.variables + len(tape.constants)] = 0
-    least, most = _NODES
-    if tape.nodes < least or (tape.nodes > most and uses.max() < _USES):
-        return False
-    support, pairs = tape.supports()
-    is_sparse = support.sum() + pairs <= _ENTRIES_PER_NODE * tape.nodes
-    return bool(is_sparse) and len(tape.layers) <= _LAYERS
+    operands = sum(len(layer.sources) for layer in tape.layers)
+    return operands >= max(_LEAST_OPERANDS, _OPERANDS_PER_LAYER * len(tape.layers))
+
+
+def values_at(tape: Tape, x: Any) -> Any:
+    """The expression of every node, of the same kind as x."""
+    computed = type(x).zeros(tape.nodes - tape.variables - len(tape.constants))
+    values = ca.vertcat(x, ca.DM(tape.constants), computed)
+    for layer in tape.layers:
+        arguments = [pick(values, operand) for operand in layer.operands]
+        if layer.operation == "sum":
+            result = ca.mtimes(_summing_terms(layer), arguments[0])
+        else:
+            result = _in_casadi(layer.operation)(*arguments)
+        values.nz[layer.start : layer.stop] = result
+    return values
 
 
 class ChainRule:
-    """`values` holds every node's expression, in variables that count in `x_unit`."""
+    """Some outputs of a tape at x, with their derivatives. Other nodes are not computed."""
 
-    def __init__(self, tape: Tape, values: Any, outputs: Indices, x_unit: Any) -> None:
-        self._tape, self._outputs = tape, outputs
+    def __init__(self, whole: Tape, outputs: Indices, x: Any) -> None:
+        self._tape, self._outputs = tape, outputs = only_under(whole, outputs)
+        values, n = values_at(tape, x), tape.variables
         self._partials: dict[int, tuple[list[Any], dict[tuple[int, int], Any]]] = {}
-        # Column i is the gradient of node i.
-        gradients = ca.horzcat(ca.diag(x_unit), ca.SX(tape.variables, len(tape.constants)))
         self._of_operands: dict[int, list[Any]] = {}
+        # Column i of their sum is the gradient of node i. What is constant is worked out now.
+        constant = ca.horzcat(ca.DM.eye(n), ca.DM(n, len(tape.constants)))
+        varying = ca.MX(*constant.shape)
+
+        def gradients(combinations: Any) -> Any:
+            return ca.mtimes(varying, combinations) + ca.mtimes(constant, combinations)
+
         for layer in tape.layers:
             if layer.operation == "sum":
-                new = ca.mtimes(gradients, _summing(layer))
+                summing = _summing(layer)
+                new = ca.mtimes(constant, summing), ca.mtimes(varying, summing)
             else:
-                operands = [ca.mtimes(gradients, _picking(o, layer.start)) for o in layer.operands]
+                operands = [gradients(_picking(each, layer.start)) for each in layer.operands]
                 first, _ = self._partials[layer.start] = _partials(layer, values)
                 self._of_operands[layer.start] = operands
-                new = sum(ca.mtimes(a, ca.diag(d)) for a, d in zip(operands, first, strict=True))
-            gradients = ca.horzcat(gradients, new)
-        self.jacobian = ca.mtimes(gradients, _picking(outputs, tape.nodes)).T
+                terms = map(ca.mtimes, operands, map(ca.diag, first))
+                new = ca.DM(n, layer.stop - layer.start), reduce(add, terms)
+            constant, varying = map(ca.horzcat, (constant, varying), new)
+        self.outputs = pick(values, outputs)
+        self.jacobian = gradients(_picking(outputs, tape.nodes)).T
 
     def hessian(self, weights: Any) -> Any:
         """The Hessian of the weighted sum of the outputs."""
         tape = self._tape
         adjoints = ca.mtimes(_picking(self._outputs, tape.nodes), weights)
-        hessian = ca.SX(tape.variables, tape.variables)
+        hessian = ca.MX(tape.variables, tape.variables)
         for layer in reversed(tape.layers):
-            # These stay sparse: a node that no output uses may be undefined, and adds no entry.
-            own, adjoints = adjoints[layer.start :, 0], adjoints[: layer.start, 0]
+            adjoints, own = ca.vertsplit(adjoints, [0, layer.start, layer.stop])
             if layer.operation == "sum":
                 adjoints += ca.mtimes(_summing(layer), own)
                 continue
@@ -83,24 +94,31 @@ class ChainRule:
 
 def pick(vector: Any, indices: Indices) -> Any:
     if len(indices) == 0:
-        return ca.SX(0, 1)
+        return type(vector)(0, 1)
     return ca.vec(vector.nz[indices.tolist()])
+
+
+def _in_casadi(operation: Any) -> Callable[..., Any]:
+    return ca.if_else if operation == "if" else written_in(ca, operation)
 
 
 def _partials(layer: Layer, values: Any) -> tuple[list[Any], dict[tuple[int, int], Any]]:
     """The operation's first derivatives at each node, and those second ones that are not 0."""
-    symbols = [ca.SX.sym("operand") for _ in layer.operands]
-    first = [ca.jacobian(in_casadi(layer.operation)(*symbols), a) for a in symbols]
+    count = layer.stop - layer.start
+    symbols = [ca.MX.sym("operand", count) for _ in layer.operands]
+
+    def slope(of: Any, symbol: Any) -> Any:
+        return ca.jtimes(of, symbol, ca.MX.ones(count))  # each node has only its own operands
+
+    first = [slope(_in_casadi(layer.operation)(*symbols), symbol) for symbol in symbols]
     second = {
-        (i, j): curvature
-        for i, slope in enumerate(first)
+        (i, j): slope(partial, symbol)
+        for i, partial in enumerate(first)
         for j, symbol in enumerate(symbols[: i + 1])
-        if not (curvature := ca.jacobian(slope, symbol)).is_zero()
+        if ca.depends_on(partial, symbol)
     }
-    at_nodes = ca.Function("partials", symbols, [*first, *second.values()]).map(
-        layer.stop - layer.start
-    )
-    results = [row.T for row in at_nodes.call([pick(values, o).T for o in layer.operands])]
+    operands = [pick(values, operand) for operand in layer.operands]
+    results = ca.substitute([*first, *second.values()], symbols, operands)
     return results[: len(first)], dict(zip(second, results[len(first) :], strict=True))
 
 
@@ -110,7 +128,7 @@ def _picking(nodes: Indices, count: int) -> Any:
     return ca.DM(pattern, 1.0)
 
 
-def summing_terms(layer: Layer) -> Any:
+def _summing_terms(layer: Layer) -> Any:
     """The matrix that adds a layer's terms up, with their coefficients, to its nodes."""
     terms, sums = len(layer.coefficients), layer.stop - layer.start
     pattern = ca.Sparsity(sums, terms, list(range(terms + 1)), layer.owners.tolist())
@@ -119,4 +137,4 @@ def summing_terms(layer: Layer) -> Any:
 
 def _summing(layer: Layer) -> Any:
     """The matrix whose columns combine the earlier nodes into a layer's sums."""
-    return ca.mtimes(_picking(layer.operands[0], layer.start), summing_terms(layer).T)
+    return ca.mtimes(_picking(layer.operands[0], layer.start), _summing_terms(layer).T)

@@ -39,14 +39,15 @@ _CASADI_OPTIONS = {
     "calc_lam_p": False,
 }
 _QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
-# On small systems MUMPS spends longer preparing than factorising. QAMD is also repeatable.
+# On sparse systems MUMPS spends longer preparing than factorising.
 _FASTER_MUMPS = {
-    "mumps_pivot_order": 6,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 7,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
+_AMD, _QAMD = 0, 6  # MUMPS's numbers for them
+_MOST_AMD_STEPS = 1e8  # about a quarter of a second's worth
 _DERIVATIVES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
 # CasADi's symbols and MUMPS are not thread-safe, and an executor may run tasks in threads.
 _LOCK = threading.RLock()
@@ -62,6 +63,7 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
         with _LOCK:
             self._symbolic = Symbolic(program)
         self._compiled: dict[tuple[type[Form], int], _Compiled] = {}
+        self._faster_mumps = _FASTER_MUMPS | {"mumps_pivot_order": _ordering(program)}
 
     def solve(
         self, problem: IpoptProblem, budget: Budget, callback: Callback | None = None
@@ -81,7 +83,7 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
             monitor = compiled.monitor
             options = self._engine.options_for(problem)
             if problem.fast_mumps:
-                options = _FASTER_MUMPS | options
+                options = self._faster_mumps | options
             if "output_file" in options:
                 options["file_append"] = "yes"
             solver = compiled.solver(options, budget)
@@ -110,6 +112,18 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
             return Outcome(problem.x0, status, 0)
         multipliers = compiled.symbolic.form.multipliers(problem, -rows, -bounds[:n])
         return Outcome(x[:n] / problem.x_factor, status, iterations, multipliers)
+
+
+def _ordering(program: Program) -> int:
+    """AMD, unless a dense row or column would make it take long.
+
+    QAMD sets such rows aside, but on a pooling network that makes the factors ten times as dear.
+    METIS is no faster than AMD on any of the benchmarks' kinds, and takes longer to prepare.
+    """
+    tape = program.tape
+    columns, rows = tape.uses()[: tape.variables], tape.supports()[0][program.outputs[1:]]
+    steps = np.r_[columns, rows].max(initial=0) * (len(columns) + len(rows))
+    return _QAMD if steps > _MOST_AMD_STEPS else _AMD
 
 
 class _Compiled:

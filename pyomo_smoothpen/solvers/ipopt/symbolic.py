@@ -1,6 +1,5 @@
 """A program, and each form of it, as CasADi expressions."""
 
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -8,7 +7,7 @@ import numpy as np
 
 from ...penalty.smoothing import Band, penalty
 from ...program import Array, Program
-from .chain_rule import ChainRule, in_casadi, pays_for, pick, summing_terms
+from .chain_rule import ChainRule, pays_for, pick, values_at
 from .forms import form_of
 from .problem import IpoptProblem
 
@@ -33,30 +32,18 @@ class Symbolic:
     """The translation of one program. The model's variables are `x` times `x_unit`."""
 
     def __init__(self, program: Program) -> None:
-        self.program = program
-        tape = program.tape
-        self.x, self.x_unit = ca.SX.sym("x", tape.variables), ca.SX.sym("unit", tape.variables)
-        nodes = ca.SX.zeros(tape.nodes)
-        leaves = ca.vertcat(self.x * self.x_unit, ca.DM(tape.constants))
-        nodes[: leaves.numel()] = leaves
-        for layer in tape.layers:
-            arguments = [pick(nodes, operand) for operand in layer.operands]
-            if layer.operation == "sum":
-                result = ca.mtimes(summing_terms(layer), arguments[0])
-            else:
-                result = in_casadi(layer.operation)(*arguments)
-            nodes.nz[layer.start : layer.stop] = result
-        self._nodes = nodes
-        self.f = pick(nodes, program.outputs[:1])
-        self.rows = pick(nodes, program.outputs[1:])
-
-    @cached_property
-    def chain_rule(self) -> ChainRule | None:
-        """Our own derivatives, if they are cheaper to build than CasADi's."""
-        program = self.program
-        if not pays_for(program.tape):
-            return None
-        return ChainRule(program.tape, self._nodes, program.outputs, self.x_unit)
+        self.program, tape = program, program.tape
+        # An SX has a symbol for each number, and an MX one for each vector.
+        self.kind = kind = ca.MX if pays_for(tape) else ca.SX
+        self.x, self.x_unit = kind.sym("x", tape.variables), kind.sym("unit", tape.variables)
+        x, parts = self.x * self.x_unit, np.split(program.outputs, [1])
+        self.chain_rules: list[ChainRule] = []  # of f and of the rows, if they pay
+        if kind is ca.MX:
+            self.chain_rules = [ChainRule(tape, outputs, x) for outputs in parts]
+            self.f, self.rows = (each.outputs for each in self.chain_rules)
+        else:
+            values = values_at(tape, x)
+            self.f, self.rows = (pick(values, outputs) for outputs in parts)
 
 
 class SymbolicForm:
@@ -65,9 +52,9 @@ class SymbolicForm:
     def __init__(self, symbolic: Symbolic, example: IpoptProblem) -> None:
         self._symbolic = symbolic
         self.form = form = form_of(example)(symbolic.program)
-        self._extra = ca.SX.sym("s", len(form.extra_variables(example)[0]))
+        self._extra = symbolic.kind.sym("s", len(form.extra_variables(example)[0]))
         self._p = {
-            name: ca.SX.sym(name, np.size(value))
+            name: symbolic.kind.sym(name, np.size(value))
             for name, value in form.parameters(example).items()
         }
         p = ca.vertcat(symbolic.x_unit, *self._p.values())
@@ -79,28 +66,34 @@ class SymbolicForm:
         return {"x": self._point[0], "p": self._point[1], "f": f, "g": g}
 
     def derivatives(self) -> dict[str, Any]:
-        """Its Jacobian and Hessian as options of nlpsol, if ours are the cheaper."""
-        symbolic, extra, chain_rule = self._symbolic, self._extra, self._symbolic.chain_rule
-        if chain_rule is None:
+        """Its gradient, Jacobian and Hessian as options of nlpsol, if ours are the cheaper."""
+        symbolic, extra, rules = self._symbolic, self._extra, self._symbolic.chain_rules
+        if not rules:
             return {}
         # The form is differentiated in the values of f and the rows, and they in the variables.
-        outputs = ca.SX.sym("outputs", len(symbolic.program.outputs))
-        f, g = self._write(outputs[0], outputs[1:, 0])
-        inputs = ca.vertcat(outputs, extra)
-        weight, duals = ca.SX.sym("weight"), ca.SX.sym("duals", g.numel())
-        curvature, slope = ca.hessian(weight * f + ca.dot(duals, g), inputs)
-        g, jacobian, curvature, slope = ca.substitute(
-            [g, ca.jacobian(g, inputs), curvature, slope],
-            [outputs],
-            [ca.vertcat(symbolic.f, symbolic.rows)],
-        )
-        inner = ca.diagcat(chain_rule.jacobian, ca.SX.eye(extra.numel()))
-        hessian = ca.mtimes(inner.T, ca.mtimes(curvature, inner)) + ca.diagcat(
-            chain_rule.hessian(slope[: outputs.numel(), 0]), ca.SX(extra.numel(), extra.numel())
-        )
+        outputs = [ca.MX.sym("outputs", each.outputs.numel()) for each in rules]
+        f, g = self._write(*outputs)
+        inputs, count = ca.vertcat(*outputs, extra), extra.numel()
+        weight, duals = ca.MX.sym("weight"), ca.MX.sym("duals", g.numel())
+        lagrangian = weight * f + ca.dot(duals, g)
+        form = [f, g, ca.hessian(lagrangian, inputs)[0]]
+        form += [ca.jacobian(of, by) for of in (f, g) for by in (*outputs, extra)]
+        form += [ca.gradient(lagrangian, each) for each in outputs]
+        f, g, curvature, *slopes = ca.substitute(form, outputs, [symbolic.f, symbolic.rows])
+        unit = ca.diag(symbolic.x_unit)
+        inner = [ca.mtimes(each.jacobian, unit) for each in rules]
+
+        def chained(by_f: Any, by_rows: Any, by_extra: Any) -> Any:
+            return ca.horzcat(ca.mtimes(by_f, inner[0]) + ca.mtimes(by_rows, inner[1]), by_extra)
+
+        whole = ca.diagcat(ca.vertcat(*inner), ca.DM.eye(count))
+        own = ca.triu(rules[0].hessian(slopes[6]) + rules[1].hessian(slopes[7]))
+        hessian = ca.diagcat(ca.mtimes([unit, own, unit]), ca.MX(count, count))
+        hessian += ca.triu(ca.mtimes(whole.T, ca.mtimes(curvature, whole)))
         return {
-            "jac_g": ca.Function("jac_g", self._point, [g, ca.mtimes(jacobian, inner)]),
-            "hess_lag": ca.Function("hess_lag", [*self._point, weight, duals], [ca.triu(hessian)]),
+            "grad_f": ca.Function("grad_f", self._point, [f, ca.densify(chained(*slopes[:3]).T)]),
+            "jac_g": ca.Function("jac_g", self._point, [g, chained(*slopes[3:6])]),
+            "hess_lag": ca.Function("hess_lag", [*self._point, weight, duals], [hessian]),
         }
 
     def arguments(self, sub: IpoptProblem) -> dict[str, Array]:
