@@ -15,7 +15,7 @@ from pyomo_smoothpen.jobs.setup import Setup
 from pyomo_smoothpen.jobs.solve.job import search
 from pyomo_smoothpen.options import MOVES, Options
 from pyomo_smoothpen.search.mix import SEARCHES
-from pyomo_smoothpen.search.opening.opening import Race
+from pyomo_smoothpen.search.selection import Selection
 
 from .peers import bonmin, scip
 from .referee import Referee
@@ -85,8 +85,8 @@ def without(move: str, *arguments: Any) -> Any:
         return timed(*arguments)
 
 
-def without_race(*arguments: Any) -> Any:
-    with patch.object(Race, "_run_if_due", lambda *_: None):
+def without_first_aid(*arguments: Any) -> Any:
+    with patch.object(Selection, "first_aid", lambda _: []):
         return timed(*arguments)
 
 
@@ -94,4 +94,4 @@ ABLATIONS: dict[str, Method] = {
     f"without-{move}": partial(without, move)
     for move in MOVES
     if move in SEARCHES["default"] - {"direct"}
-} | {"without-race": without_race}
+} | {"without-first-aid": without_first_aid}

@@ -45,6 +45,15 @@ class Budget:
         """Whether to stop waiting for work that watches the same deadline."""
         return self.interrupted or self.remaining <= -grace
 
+    @property
+    def whole(self) -> "Budget":
+        """That of which this is a turn."""
+        return self
+
+    def turn(self, seconds: float) -> "Budget":
+        """For work that may take no longer. This budget stays as it is, so threads may share it."""
+        return self if seconds >= self.remaining else _Turn(self, time.time() + seconds)
+
     @contextmanager
     def ending_by(self, deadline: float) -> Iterator[None]:
         """An earlier deadline, for one part of the work."""
@@ -112,6 +121,22 @@ class Budget:
             if self._delivery == "raised" or repeated:
                 # Only the messenger: no `except Exception` stops it, and CasADi knows it.
                 raise KeyboardInterrupt from None
+
+
+class _Turn(Budget):
+    def __init__(self, outer: Budget, deadline: float) -> None:
+        self.began, self.deadline, self._outer = time.time(), deadline, outer
+
+    @property
+    def interrupted(self) -> bool:  # type: ignore[override]
+        return self._outer.interrupted
+
+    @property
+    def whole(self) -> Budget:
+        return self._outer.whole
+
+    def raising_interrupts(self) -> Any:
+        return self._outer.raising_interrupts()
 
 
 def _in_main_thread() -> bool:

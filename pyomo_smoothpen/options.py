@@ -28,7 +28,17 @@ Check = Callable[[str, Any], Any]
 
 _Descent = Literal["direct", "loose", "wide", "power", "elastic", "slp", "gradient", "lifted"]
 IntegerMoveName = Literal[
-    "relax", "outer", "tangent", "cover", "envelope", "flip", "tabu", "sweep", "resample"
+    "relax",
+    "outer",
+    "tangent",
+    "cover",
+    "envelope",
+    "flip",
+    "tabu",
+    "sweep",
+    "resample",
+    "propagate",
+    "branch",
 ]
 MoveName = Literal[_Descent, "hop", "screen", "filled", IntegerMoveName]
 MOVES = get_args(MoveName)

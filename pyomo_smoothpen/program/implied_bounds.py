@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .candidate import Candidate
 from .least_norm import Linearisation
 from .program import Program
 from .tape import Array, Indices, Mask
@@ -40,6 +41,11 @@ class LinearRows(NamedTuple):
         constants = program.tape.constant_terms()[program.outputs[1:]]
         entries = linear.rows[chosen], linear.columns[chosen], linear.slopes[chosen]
         return cls(*entries, program.lower - constants, program.upper - constants)
+
+    def of_entries(self, chosen: Mask) -> "LinearRows":
+        return self._replace(
+            rows=self.rows[chosen], columns=self.columns[chosen], slopes=self.slopes[chosen]
+        )
 
     def terms(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The least and the most that each entry can add to its row."""
@@ -107,3 +113,16 @@ def propagated(linear: LinearRows, bounds: Bounds, is_integer: Mask, sizes: Arra
         if not has_gained:
             break
     return Bounds(lower, upper)
+
+
+def is_contradictory(program: Program, tolerance: float) -> bool:
+    """Whether the rows of fixed values, or the linear ones, plainly leave no feasible point."""
+    point = Candidate.at(program, np.zeros(program.variables))
+    if (point.infeasibilities[program.is_constant] > tolerance).any():
+        return True
+    if not program.has_cheap_jacobian:
+        return False
+    linear, room = LinearRows.of(program), tolerance * program.row_unit
+    linear = linear._replace(lower=linear.lower - room, upper=linear.upper + room)
+    bounds = Bounds(program.x_lower, program.x_upper)
+    return propagated(linear, bounds, program.is_integer, 1 / program.x_factor) is None

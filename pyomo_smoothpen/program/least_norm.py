@@ -11,7 +11,8 @@ _DENSE_PROJECTION = 8_000  # a matrix of up to this many entries is dense, and B
 
 # Each row has length 1 by the time that these say which are redundant.
 _LEAST_SINGULAR_VALUE = 1e-12
-_REGULARISATION = 1e-15
+_REGULARISATION = 1e-12
+_REFINEMENTS = 2  # the steps of iterative refinement, which take the regularisation out again
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,15 @@ def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n:
     diagonal = np.arange(n + m)
     places = (np.r_[diagonal, n + rows, columns], np.r_[diagonal, columns, n + rows])
     numbers = np.r_[np.ones(n), np.full(m, -_REGULARISATION), entries, entries]
+    system = csc_array((numbers, places), (n + m, n + m))
     try:
-        factors = splu(csc_array((numbers, places), (n + m, n + m)))
+        # It is quasi-definite, so any order of pivots will do. Choosing them by size adds fill-in.
+        factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError:  # singular after all
         return np.zeros(n)
-    return np.asarray(factors.solve(np.r_[np.zeros(n), wanted])[:n])
+    solution, right = np.zeros(n + m), np.r_[np.zeros(n), wanted]
+    for _ in range(1 + _REFINEMENTS):
+        residual = right - system @ solution
+        residual[n:] -= _REGULARISATION * solution[n:]
+        solution += factors.solve(residual)
+    return solution[:n]

@@ -238,6 +238,14 @@ class Program:
     def derivatives(self) -> Jacobian:
         return Jacobian(self.tape, self.outputs)
 
+    def lagrangian_slopes(self, x: Array, duals: Array) -> Array:
+        """What these multipliers of the rows leave of f's gradient, with 0 where it is undefined."""
+        jacobian = self.derivatives
+        with np.errstate(all="ignore"):
+            parts = np.r_[1.0, -duals][jacobian.rows] * jacobian.entries(x)
+            slopes = np.bincount(jacobian.columns, parts, self.variables)
+        return np.where(np.isfinite(slopes), slopes, 0.0)
+
     def violations(self, rows: Array) -> Array:
         """By how much each row lies outside its limits: 0 if it holds, infinite if undefined."""
         beyond = np.maximum(np.maximum(rows - self.upper, self.lower - rows), 0.0)

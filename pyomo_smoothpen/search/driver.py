@@ -5,6 +5,7 @@ The state says which phases of the stage have begun, so a search can go on from 
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import get_args
 
 from ..program import Candidate, Program
 from ..program.gaps import Verdict
@@ -18,6 +19,8 @@ from .resuming import drop_surplus, extend
 from .selection import Selection
 from .state import Phase, StageEnd, State, Step
 from .stopping import Stopping, share_of_budget
+
+_PHASES = get_args(Phase)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def algorithm_sp(search: Multistart) -> Findings:
         while (index := state.stage.index) < stages:
             if index == 0:
                 phase("begin", users.untried, wait=search.can_wait)
+                phase("aid", selection.first_aid, wait=search.can_wait)
+                phase("call", users.call_after_trial, wait=search.can_wait)
             else:
                 phase("begin", finishing.from_previous_minimiser)
             if phase("explore", set_least_starts, wait=False):
@@ -71,8 +76,8 @@ def algorithm_sp(search: Multistart) -> Findings:
             finishing.close_stage()
 
     def phase(name: Phase, tasks: Callable[[], list[Task]], wait: bool = True) -> bool:
-        """Submit the phase's tasks unless it has begun, and say whether it is the current one."""
-        if name not in state.stage.phases:
+        """Submit the phase's tasks unless it has come, and say whether it is the current one."""
+        if not set(state.stage.phases) & set(_PHASES[_PHASES.index(name) :]):
             state.stage.phases.append(name)
             search.submit(*tasks())
         is_current = state.stage.phases[-1] == name

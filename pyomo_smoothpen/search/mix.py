@@ -45,14 +45,10 @@ class Mix:
     descents: dict[str, Descent]
     samplers: dict[str, Sampler]
     first: Descent  # for the user's points
+    first_aid: tuple[Descent, ...]  # the cheap ones, for when the user's points lead to no optimum
     opens_with_call: bool  # whether the first start is Ipopt's own call
     finish: Literal["direct", "band"]
     may_soften: bool  # whether a finish may put the equalities under a penalty
-
-    @property
-    def successor(self) -> CheapDescent | None:
-        """What takes over from a call that is too slow."""
-        return Slp() if Slp.name in self.descents else None
 
     @classmethod
     def of(cls, program: Program, options: Options) -> "Mix":
@@ -74,6 +70,11 @@ class Mix:
                 if each.switch in (None, *(options.moves or usual))
             },
             first=next(descents[name] for name in steadiest if name in descents),
+            first_aid=tuple(
+                DESCENTS[name]
+                for name in asked_among(DESCENTS, options, SEARCHES[options.search])
+                if isinstance(DESCENTS[name], CheapDescent) and DESCENTS[name].suits(program)
+            ),
             opens_with_call=Direct.name in asked and takes_call,
             finish="band" if all(each.is_penalty for each in descents.values()) else "direct",
             may_soften=any(each.softens_equalities for each in descents.values()),

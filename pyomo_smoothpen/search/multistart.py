@@ -19,6 +19,7 @@ from ..program import Array, Candidate, Program
 from ..program.candidate import PROGRESS
 from ..solvers.ipopt.engine import Engine
 from .local import Plan, Report, Task
+from .local.plan import IntegerReport
 from .policy import Policy
 from .pool import Pool
 from .starts.sampling import Sampling, completed
@@ -204,13 +205,13 @@ class Multistart:
             end = pool.count_hit(end)
         elif end is not None and report.status != "unbounded":
             pool.add(end, state.stage.index, is_hit=is_start)
-        for other in report.integer.others if report.integer else ():
+        for other in filter(None, (report.nearby, *(report.integer or IntegerReport()).others)):
             pool.add(other, state.stage.index, is_hit=False)
         if is_start and self._learn is not None:
             self._learn(task, report, end)
         if not is_start and end is not None:
             state.stage.descended.append(end)
-        state.steps.append(self._step(task, report, end))
+        state.steps.append(self._step(task, report, report.nearby or end))
         if report.status != "unbounded":
             self._announce()
         with self._at_rest():  # a filter may make an error of the warning

@@ -4,16 +4,23 @@
 in milliseconds. Neither reads a clock, so a seed fixes them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..program import Program
+from ..program.reductions.chain import Reduction
+from ..program.reductions.defined_costs import without_defined_costs
+from ..program.reductions.substitution import with_only_integers, without_pairs
 
 _TINY = 500  # up to this size, an Ipopt solve takes a hundredth of a second
 _COSTLY = 5000  # beyond this size, it takes most of a second
 _SLOW_FOR_MUMPS = 10_000  # beyond this size, MUMPS's own settings can be fifty times slower
+_SLOW = 20_000  # beyond this size, a relaxation and its rounding take seconds
 _HEAVY = 200_000  # beyond this size, one iteration or its derivatives can outlast a time limit
 _LEAST_EFFORT = 0.4  # that of an iteration on the smallest program
 _SIZE_PER_EFFORT = 6000  # this much size adds one unit of effort to an iteration
+_SIZE_PER_SALVAGING_SECOND = 400_000  # it takes about a second to project a point of this size
 _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
 _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this for each variable
 _EQUALITY_RICH = 0.15  # equalities abound if there are this many for each variable
@@ -22,7 +29,6 @@ _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each t
 
 # Limits on the iterations of one solve.
 FULL_ITERATIONS = 3000  # Ipopt's own
-HOPELESS_ITERATIONS = 1000  # Ipopt's own call seldom converges after this many
 FIRST_ITERATIONS = 300  # of a start, until the search has learnt what is usual
 ROUGH_ITERATIONS = 50  # of a rough descent
 LONG_ROUGH_ITERATIONS = 100  # of a rough descent that has to meet constraints
@@ -31,6 +37,7 @@ RETRY_ITERATIONS = 300  # of the opening's retry, if little is expected of it
 PROBE_ITERATIONS = 200  # in the test for unboundedness
 RELAXATION_ITERATIONS = (100, 300)  # of a relaxation at first, and while nothing is feasible
 BASELINE_ITERATIONS = 500  # of each start of a comparison's multistart
+NODE_ITERATIONS = 60  # of each relaxation in a branch and bound
 REPAIR_ITERATIONS = 200  # of each minimum of violations
 _STAGE_ITERATIONS = 150  # the least that a descent of a stage's own φ gets
 _LATER_ITERATIONS = 1000  # of a start, if the first runs have had too few successes
@@ -67,13 +74,21 @@ class Policy:
         self.needs_fast_mumps = size > _SLOW_FOR_MUMPS
         self.sends_known_optima = variables <= _MOST_SENT_VARIABLES
 
+        self.presolve: tuple[Callable[[Program], Reduction | None], ...] = ()
+        if is_costly and program.integers:
+            self.presolve = (with_only_integers, without_pairs)
+        elif is_costly:
+            self.presolve = (without_defined_costs, without_pairs)
+
         # Which descents are worth a start.
-        self.idle_descents = {"slp"} if is_heavy else set()
+        self.idle_descents = {"slp"} if is_heavy and size > 10 * _HEAVY else set()
         self.idle_descents |= set() if is_crowded else {"gradient"}
         self.tries_plain_start = not is_crowded
         self.favours_slp = favours_slp
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
-        self.races_every_call = is_costly and favours_slp
+        self.gets_first_aid = size > _SLOW if program.integers else is_costly
+        self.salvages = is_costly and not program.integers
+        self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
 
         # What only a tiny program can afford, and what only a larger one needs.
         self.solves_freely = is_tiny  # even from where little can be gained
@@ -84,19 +99,19 @@ class Policy:
         self.refines_laggards = not is_costly  # the ends that are behind the incumbent
         self.insists_on_convergence = not is_costly  # or else a feasible end will do
         self.retries_failures = not is_costly
-        self.lists_assignments = not is_costly
+        self.lists_assignments = self.branches = not is_costly
 
         # A heavy program's steps cannot be interrupted, so its runs may have to be killed.
         self.is_killable = is_heavy
         self.tightens_box = self.projects_freely = not is_heavy
         self.counts_on_first_start = is_heavy  # since there may be time for no other
         self.milp_share_of_time = 0.8 if is_heavy else 0.95  # of a linear model
-        self.least_milp_seconds = 0.2 * max(size / 10_000, 1)  # of any other program
+        self.least_milp_seconds = 0.2 * min(max(size / 10_000, 1), 10)  # of any other program
 
         # Limits on iterations. A polish that has multipliers needs few.
         self.warm_polish_iterations = 30 if is_costly else POLISH_ITERATIONS
         self.refinish_iterations = 50 if is_costly else FULL_ITERATIONS  # from near an optimum
-        self.vertex_iterations = 20 if self.races_every_call else self.refinish_iterations
+        self.vertex_iterations = 20 if is_costly and favours_slp else self.refinish_iterations
         affordable = int(_CALL_EFFORT / self.effort_per_iteration)
         self.call_iterations = min(max(affordable, _CALL_ITERATIONS[favours_slp]), FULL_ITERATIONS)
 

@@ -2,7 +2,7 @@
 
 from .continuous.stage import StageDescent
 from .local import Move, Task
-from .mix import DESCENTS, Mix
+from .mix import DESCENTS
 from .multistart import Brief, Multistart
 from .opening.call import IpoptCall
 from .opening.opening import Opening
@@ -14,7 +14,7 @@ from .state import StageProgress
 def move_named(brief: Brief, name: str) -> Move:
     """The move of a saved task. An unknown name is a KeyError."""
     if name == Opening.name:
-        return opening_of(brief, Mix.of(brief.program, brief.options))
+        return opening_of(brief)
     if name == IpoptCall.name and brief.hints.call is not None:
         return IpoptCall(brief.hints.call())
     moves: tuple[Move, ...] = (*DESCENTS.values(), StageDescent())

@@ -52,6 +52,20 @@ class Selection:
         """The move from a point of the user's."""
         return self.mix.first
 
+    def first_aid(self) -> list[Task]:
+        """Descents that need no factorisation, where Ipopt has been slow to reach any optimum."""
+        search, seen = self._search, self._seen
+        is_slow = seen.cut_call or self._policy.gets_first_aid
+        if search.pool.optima or not is_slow:
+            return []
+        leader, tasks = search.pool.leader(0), []
+        assert leader is not None
+        for move in self.mix.first_aid:
+            if search.stopping.allows_start(1.0):
+                search.state.starts += 1
+                tasks.append(self.task(move, "best", leader.x, seen.max_iter, preset="warm"))
+        return tasks
+
     def next_start(self) -> Task:
         mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()
         effort = seen.work * self._policy.effort_per_iteration
@@ -89,12 +103,14 @@ class Selection:
             x = defined_near(self._program, x, self._search.state.rng)
             choices["known"] = self._known()
         choices.setdefault("soft_equalities", self._must_soften)
+        choices.setdefault("most_seconds", self._search.stopping.turn())
         return Task(move, origin, self._plan(x, max_iter, **choices))
 
     def _plan(self, x: Array, max_iter: int, **choices: Any) -> Plan:
         most_work = self._search.stopping.most_work_of_run()
         usual = {"finish": self.mix.finish, "incumbent": self._incumbent, "most_work": most_work}
-        return self._search.plan(x, max_iter, **usual, **choices)
+        usual["presolves"] = self._search.brief.options.search != "paper"
+        return self._search.plan(x, max_iter, **usual | choices)
 
     def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
         # The user's point may take any number of iterations, at no cost to the rest of the search.

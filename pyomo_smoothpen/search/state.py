@@ -15,7 +15,7 @@ from .pool import Kept
 from .starts.sampling import SamplingState
 
 # The parts of a stage, in order.
-Phase = Literal["begin", "explore", "retry", "best", "leader", "screen"]
+Phase = Literal["begin", "aid", "call", "explore", "retry", "best", "leader", "screen"]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,9 @@ _FRESH_STARTS_PER_STAGE = 2  # the least in a stage that has no budget, unless t
 _RESERVED_RUNS = 3  # time for this many runs is kept back for a stage's closing descents
 _RESERVED_SHARE = 0.05  # the most of a time limit that is kept back for closing descents
 _TIMED_RUNS = 20  # the recent runs that say how long one takes
+_LEAST_TURN_SECONDS = 0.5  # a run may take this long, under any time limit
+_FIRST_TURN = 0.07  # a run may take this share of a time limit
+_TURN_GROWTH = 0.6  # a run may take this share of the time that has passed
 _PATIENCE = 8  # with no budget, a search ends after this many runs without a new incumbent
 _PATIENCE_PER_VALUE = 6  # the runs that each further distinct value adds to the patience
 _PATIENCE_PER_FAILURE = 2  # the runs that each infeasible end adds to the patience
@@ -100,6 +103,16 @@ class Stopping:
         if not self._is_unbudgeted:
             return None
         return max(_RUN_SHARE_OF_CEILING * self._ceiling, _CEILING_WORK)
+
+    def turn(self) -> float:
+        """The most seconds for the next run. Turns grow, so that even a slow kind of run gets done."""
+        starts, seconds = self._options.starts, self._options.time_limit
+        if seconds is None:
+            return math.inf
+        budget, made = self._budget, self._state.starts - len(self._state.pending)
+        even = 0.0 if starts is None else budget.remaining / max(starts - made + 1, 1)
+        first = max(_LEAST_TURN_SECONDS, _FIRST_TURN * seconds)
+        return max(first, _TURN_GROWTH * budget.elapsed, even)
 
     def has_only_answer(self) -> bool:
         """Whether there is no budget, and a feasible point of a square system or of a flat f."""

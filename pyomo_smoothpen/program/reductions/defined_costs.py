@@ -21,9 +21,8 @@ from .rows import SomeRows
 _LARGE = 1e6
 
 
-def without_defined_costs(program: Program) -> Reduction | None:
-    """It has the same columns. Those of the defined variables are unused, and pinned at 0."""
-    reduction = _substituted(program)
+def without_large_defined_costs(program: Program) -> Reduction | None:
+    reduction = without_defined_costs(program)
     if reduction is None or _largest_in_objective(reduction.program) < _LARGE:
         return None
     return reduction
@@ -38,14 +37,15 @@ def _largest_in_objective(program: Program) -> float:
     return float(np.abs(np.concatenate(numbers)).max())
 
 
-def _substituted(program: Program) -> Reduction | None:
+def without_defined_costs(program: Program) -> Reduction | None:
+    """It has the same columns. Those of the defined variables are unused, and pinned at 0."""
     if not program.has_cheap_jacobian or not program.equalities:
         return None
     rows, columns, slopes, costs = _definitions(program)
     if not len(rows):
         return None
     first = partial(_Substitution, rows=rows, columns=columns, slopes=slopes, costs=costs)
-    return Chain(program, first, _substituted)  # a total may be the sum of defined parts
+    return Chain(program, first, without_defined_costs)  # a total may be the sum of defined parts
 
 
 @np.errstate(all="ignore")

@@ -137,11 +137,7 @@ class Simplified(Reduction):
         original = self.original
         rows, bounds = multipliers.rows[: len(original.lower)], np.zeros(original.variables)
         if original.is_pinned.any() and original.has_cheap_jacobian:
-            jacobian = original.derivatives
-            with np.errstate(all="ignore"):
-                parts = np.r_[1.0, -rows][jacobian.rows] * jacobian.entries(x)
-                slopes = np.bincount(jacobian.columns, parts, original.variables)
-            bounds = np.where(np.isfinite(slopes), slopes, 0.0)
+            bounds = original.lagrangian_slopes(x, rows)
         bounds[self.kept] = multipliers.bounds[: len(self.kept)]
         return Multipliers(rows, bounds)
 

@@ -26,7 +26,7 @@ _FLAT = 1e-6  # in scales: a shorter gradient gives no length
 _DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
 _DOUBT = 3  # the estimate of the last f may be off by this many times its last change
 _L_BFGS_B_OPTIONS = {"maxcor": 25, "ftol": 1e-10, "gtol": 1e-7}
-_EFFORT_PER_GRADIENT = 0.25  # what one evaluation costs, in rough milliseconds
+_EFFORTS = (0.25, 1.5e-4, 2e-6)  # of an evaluation, and what a variable and a unit of size add
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class GradientDescent(Solver[Subproblem]):
                 break
             weight *= _GROWTH
         multipliers = Multipliers(-pulls, np.zeros(len(x)))
-        effort = penalty.evaluations * _EFFORT_PER_GRADIENT
+        effort = penalty.evaluations * float(np.dot(_EFFORTS, (1, len(x), self.program.size)))
         return Outcome(
             x,
             "stopped" if budget.spent else status,

@@ -43,8 +43,7 @@ class IntegerSearch:
     @property
     def is_over(self) -> bool:
         local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
-        # A run that is killed at the time limit would take its first point along.
-        is_wanted = self.is_stuck and self.best is not None and local.policy.is_killable
+        is_wanted = self.is_stuck and self.best is not None and local.policy.gets_first_aid
         return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
 
     @property
@@ -80,17 +79,23 @@ class IntegerSearch:
         """Where a descent of the relaxation leads from x."""
         plan, is_second_try = self.local.plan, bool(self.plan.visited) and self.is_stuck
         max_iter = plan.max_iter if plan.is_baseline else RELAXATION_ITERATIONS[is_second_try]
-        point = self.report.relaxed = relaxed(self.local, x, max_iter=max_iter)
+        local, is_timed = self.local.within(self.plan.turn), math.isfinite(self.plan.turn)
+        point = self.report.relaxed = relaxed(local, x, max_iter=max_iter, is_trial=is_timed)
         return self.program.clip(x) if point is None else point.x
 
     def complete(self, x: Array) -> Candidate:
         """Round the integer variables, solve for the others from x, and keep the end."""
-        self._ends.append(end := refined_completion(self.local, x))
+        self._ends.append(end := refined_completion(self.local.within(self.plan.turn), x))
         self.report.visited.insert(0, end.point.x)
         return end.point
 
     def step(
-        self, x: Array, bounds: Bounds, patience: float = 1.0, **choices: Any
+        self,
+        x: Array,
+        bounds: Bounds,
+        patience: float = 1.0,
+        lifting: Lifting | None = None,
+        **choices: Any,
     ) -> tuple[Outcome, Candidate | None]:
         """One mixed-integer linear program around x, and the best end that its points lead to."""
         local, plan, program = self.local, self.plan, self.program
@@ -101,7 +106,8 @@ class IntegerSearch:
             is_warm = choices.get("is_warm", False)
             choices["feasible"] = (*(known.x for known in local.plan.known), *[x] * is_warm)
         seed = int(self.rng.integers(2**63))
-        step = MilpStep(self.lifting, seed, patience * plan.patience, visited=visited, **choices)
+        lifting = lifting or self.lifting
+        step = MilpStep(lifting, seed, patience * plan.patience, visited=visited, **choices)
         scales = scales_near(local.workspace.once(without_big_ms), x, program.x_factor, self.rng)
         problem = replace(
             subproblems.in_scales(program, x, scales), x_lower=bounds.lower, x_upper=bounds.upper

@@ -9,13 +9,16 @@ import numpy as np
 from ...program import Array, Candidate
 from ...program.candidate import NEW_VALUE
 from ...program.gaps import believed
+from ...program.reductions.chain import Chain
 from ..bandit import SharingBandit
 from ..local import Move, Report, Task
 from ..local.plan import IntegerPlan, IntegerReport
 from ..mix import SEARCHES, asked_among
 from ..multistart import Multistart
-from ..selection import USERS_ORIGINS, Selection
+from ..selection import USER, USERS_ORIGINS, Selection
 from ..stopping import gap_of
+from .branching import Branch
+from .first_point import Propagate
 from .flipping import SWEEP_BLOCK, Finish, Flip, Resample, Sweep, Tabu
 from .linear_models import Highs
 from .milp.lifting import Lifting
@@ -33,7 +36,15 @@ _SHUNNING_CHANCE = 0.7  # the chance that the moves which seldom help are left o
 _VISITED = 80  # the most visited points that are remembered
 _VISITED_NUMBERS = 400_000  # the most numbers in all the visited points together
 # Each move's prior share of the effort. One that is not listed has 1.
-_SHARES = {"outer": 4, "tabu": 4, "sweep": 3, "relax": 1.0, "flip": 0.25, "resample": 0.4}
+_SHARES = {
+    "outer": 4,
+    "tabu": 4,
+    "sweep": 3,
+    "branch": 3,
+    "relax": 1.0,
+    "flip": 0.25,
+    "resample": 0.4,
+}
 _CONVEX_SHARES = {"relax": 0.5}  # the shares that differ where `outer` is in use
 _COMPLETION_PRIORS = {"direct": 10, "slp": 10, "gradient": 0.1}  # the descents' prior shares
 _CONVEX_COMPLETION_PRIORS = {"direct": 100, "gradient": 0.1}  # those where `outer` is in use
@@ -44,6 +55,7 @@ _EFFORT_PER_SECOND = 1400  # under a time limit, the clock gives the effort
 _EFFORT_PER_RUN = 3  # what any run costs besides its solves
 
 _MOVES = Relax(), Outer(), Tangent(), Cover(), Envelope(), Flip(), Tabu(), Sweep(), Resample()
+_MOVES += Propagate(), Branch()
 MOVES = {each.name: each for each in _MOVES}
 # With those that open a search and close a stage, which a checkpoint may name too.
 ALL_MOVES = (*_MOVES, Highs(), Finish())
@@ -56,7 +68,8 @@ class IntegerSelection(Selection):
 
     def __init__(self, search: Multistart) -> None:
         super().__init__(search)
-        state, lifting = search.state, Lifting(self._program)
+        state = search.state
+        lifting = Lifting(Chain(self._program, *self._policy.presolve).program)
         self._memory, self._rng = state.integer, state.rng
         asked = asked_among(MOVES, search.brief.options, SEARCHES[search.brief.options.search])
         self._moves = {name: MOVES[name] for name in asked if MOVES[name].suits(lifting)}
@@ -67,6 +80,7 @@ class IntegerSelection(Selection):
         # Whole programs of the kind that suits a tabu search take HiGHS long.
         is_slow = Tabu().suits(lifting) and not self._policy.takes_whole_milps
         self._first_freedom = _FIRST_FREEDOM if is_slow else 1.0
+        self._walks_fast = Tabu.name in self._moves and lifting.flips.hessian is not None
         is_local = bool(lifting.is_local.any())
         shares = _SHARES | ({} if is_local else _CONVEX_SHARES)
         self._integer_moves = SharingBandit(
@@ -79,7 +93,26 @@ class IntegerSelection(Selection):
 
     @property
     def first(self) -> Move:
-        return Highs() if self._program.is_linear and not self._search.state.steps else Relax()
+        if self._search.state.steps:
+            return Relax()
+        if self._program.is_linear:
+            return Highs()
+        return Propagate() if self._opens_cheaply else Relax()
+
+    @property
+    def _opens_cheaply(self) -> bool:
+        has_more = self._search.brief.options.starts != 1 and not self._program.is_linear
+        return has_more and self._policy.gets_first_aid and Propagate.name in self._moves
+
+    def first_aid(self) -> list[Task]:
+        """Here the cheap move has come first, so the one that usually opens a search follows."""
+        search = self._search
+        if not (self._opens_cheaply and search.stopping.allows_start(1.0)):
+            return []
+        search.state.starts += 1
+        if self._walks_fast and (best := search.pool.incumbent):
+            return [self.task(Tabu(), "best", best.x, self._seen.max_iter, preset="warm")]
+        return [self.task(Relax(), USER, search.users_points[0], self._seen.max_iter)]
 
     def next_start(self) -> Task:
         if self._is_verdict_due():
@@ -111,7 +144,9 @@ class IntegerSelection(Selection):
 
     def _idle_moves(self) -> set[str]:
         idle = {Sweep.name} if self._swept >= self._to_sweep else set()
-        if not self._seen.values and self._rng.random() < _SHUNNING_CHANCE:
+        if self._seen.values:
+            idle.add(Propagate.name)
+        elif self._rng.random() < _SHUNNING_CHANCE:
             idle.update(_STUCK_SHUNS)
         return idle if self._moves.keys() - idle else set()
 
@@ -134,6 +169,7 @@ class IntegerSelection(Selection):
             origin in USERS_ORIGINS and self._has_users_integers(x),
             search.brief.target,
             self._swept,
+            search.stopping.turn(),
             gap_of(search.brief.options),
         )
         plan = self._plan(x, max_iter, known=self._known(), integer=integer, **choices)

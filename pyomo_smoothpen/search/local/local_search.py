@@ -15,6 +15,7 @@ from ...solvers import Callback, Outcome, Status, Subproblem
 from ...solvers.ipopt.problem import IpoptProblem, Preset
 from ..policy import POLISH_ITERATIONS
 from . import subproblems
+from .pace import Pace
 from .plan import End, Plan, Tally
 from .workspace import Workspace
 
@@ -51,6 +52,11 @@ class LocalSearch:
         plan = replace(self.plan, **changes)
         return LocalSearch(self.workspace, plan, self.budget, self.tally, self.rng)
 
+    def within(self, seconds: float) -> "LocalSearch":
+        """For those steps of this run that may take no longer."""
+        turn = self.budget.turn(seconds)
+        return LocalSearch(self.workspace, self.plan, turn, self.tally, self.rng)
+
     @property
     def work_left(self) -> float:
         most = self.plan.most_work
@@ -60,6 +66,8 @@ class LocalSearch:
         """By Ipopt, within the work that is left."""
         if problem.call is None and problem.preset != "polish":
             problem = replace(problem, max_iter=int(max(min(self.work_left, problem.max_iter), 0)))
+        if self.plan.is_trial and callback is None and problem.preset != "polish":
+            callback = Pace(self.budget)
         return self.tally.solve(form, self.ipopt, problem, self.budget, callback)
 
     def end_of(self, outcome: Outcome, as_it_is: bool = False) -> End:
@@ -68,7 +76,7 @@ class LocalSearch:
         multipliers = outcome.multipliers if converged else None
         point = Candidate.at(self.program, outcome.x, converged, multipliers)
         if not as_it_is and outcome.status != "known" and self._needs_projecting(point):
-            point = made_exact(self.program, point, self._budget_for_projecting())
+            point = made_exact(self.program, point, self.budget_for_projecting())
         return End(point, outcome.status, outcome.iterations, outcome.fault)
 
     def scales_near(self, x: Array, is_close_up: bool = False) -> Scales:
@@ -76,9 +84,9 @@ class LocalSearch:
         x_factor = subproblems.x_factor_near(program, x) if is_close_up else program.x_factor
         return scales_near(program, x, x_factor, self.rng)
 
-    def _budget_for_projecting(self) -> Budget:
-        """A first feasible point is worth a moment beyond the time limit."""
-        budget, is_worth_it = self.budget, math.isinf(self.plan.incumbent)
+    def budget_for_projecting(self) -> Budget:
+        """It may go beyond a turn. A first feasible point is worth a moment beyond the limit."""
+        budget, is_worth_it = self.budget.whole, math.isinf(self.plan.incumbent)
         if (
             budget.remaining > 0
             or budget.interrupted

@@ -32,6 +32,7 @@ class IntegerPlan:
     is_given: bool = False  # whether the user gave the start's integer values
     target: float = -math.inf  # the f at which the search stops
     swept: int = 0  # the count of assignments that earlier sweeps were given
+    turn: float = math.inf  # the most seconds for a relaxation or a completion
     gap: Gap = field(default_factory=Gap)
 
 
@@ -60,9 +61,23 @@ class Plan:
     known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
     incumbent: float = math.inf  # the f of the best feasible point so far, converged or not
     most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
+    most_seconds: float = math.inf  # its turn, under a time limit
+    is_trial: bool = False  # whether it will be made again with more time, if its turn is too short
+    presolves: bool = False  # whether it may work on the presolved program
     probes: bool = True  # whether an end that ran far out is tested for unboundedness
     refines_below: float = math.inf  # an end with a higher f is left as one solve gives it
     integer: IntegerPlan | None = None
+
+    def applied(self, reduction: Reduction) -> "Plan":
+        """With its points in terms of the rewrite."""
+        if reduction.program is reduction.original:
+            return self
+        apply, integer = reduction.apply, self.integer
+        if integer is not None:
+            relaxed = None if integer.relaxed is None else apply(integer.relaxed)
+            integer = replace(integer, visited=tuple(map(apply, integer.visited)), relaxed=relaxed)
+        known = tuple(replace(each, x=apply(each.x)) for each in self.known)
+        return replace(self, x0=apply(self.x0), known=known, integer=integer)
 
 
 @dataclass
@@ -117,6 +132,7 @@ class Report:
     iterations: int = 0  # of the solve that got there
     error: str | None = None
     cut_call: bool = False  # whether a limit of ours ended Ipopt's own call
+    nearby: Candidate | None = None  # a feasible point, if the end is none
     integer: IntegerReport | None = None
     defect: str | None = None  # if the error is a programming error
     tally: Tally = field(default_factory=Tally)
@@ -128,4 +144,5 @@ class Report:
             relaxed = integer.relaxed and reduction.invert(integer.relaxed)
             others = [*map(reduction.invert, integer.others)]
             integer = replace(integer, relaxed=relaxed, others=others)
-        return replace(self, point=point, integer=integer)
+        nearby = self.nearby and reduction.invert(self.nearby)
+        return replace(self, point=point, nearby=nearby, integer=integer)

@@ -1,13 +1,16 @@
 """A move, and a task: that move applied to one start."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from ...budget import Budget
 from .local_search import LocalSearch
 from .plan import Plan, Report, Tally
+from .salvage import salvaged
 from .workspace import Workspace
+
+_MOST_RESERVE = 0.1  # of the time that is left: the most that is kept back for salvaging an end
 
 
 class Move(ABC):
@@ -33,6 +36,9 @@ class Task:
     plan: Plan
 
     def run(self, workspace: Workspace, budget: Budget, tally: Tally) -> Report:
-        plan = replace(self.plan, x0=workspace.reduction.apply(self.plan.x0))
-        report = self.move.run(LocalSearch(workspace, plan, budget, tally))
-        return report.inverted(workspace.reduction)
+        workspace = workspace.presolved if self.plan.presolves else workspace
+        plan = self.plan.applied(workspace.reduction)
+        local = LocalSearch(workspace, plan, budget, tally)
+        reserve = min(workspace.policy.salvaging_seconds, _MOST_RESERVE * budget.remaining)
+        report = self.move.run(local.within(min(plan.most_seconds, budget.remaining - reserve)))
+        return salvaged(local, report).inverted(workspace.reduction)

@@ -25,6 +25,16 @@ class Workspace:
         self._built: dict[Any, Any] = {}
 
     @cached_property
+    def presolved(self) -> "Workspace":
+        """With the reductions that make a search faster. It is this one, if they find nothing."""
+        presolve = Chain(self.program, *self.policy.presolve)
+        if presolve.program is self.program:
+            return self
+        return Workspace(
+            self.reduction.original, self.engine, lambda _: self.reduction, lambda _: presolve
+        )
+
+    @cached_property
     def relaxation(self) -> "Workspace":
         return Workspace(self.program.relaxation, self.engine)
 

@@ -1,10 +1,13 @@
 """The starts that the user chose: the model's own values, and `start_points`."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ...program import Array
+from ...program.implied_bounds import is_contradictory
 from ..local import Move, Task
-from ..mix import Mix
 from ..multistart import Brief, Multistart
 from ..policy import FULL_ITERATIONS
 from ..selection import GIVEN, USER, Selection
@@ -12,15 +15,21 @@ from ..state import Step
 from .call import IpoptCall
 from .opening import Opening, is_as_called
 
-_RETRY_TIME_FACTOR = 2  # a resumed search repeats a cut-off opening if it has this much more time
+_RETRY_TIME_FACTOR = 2  # a start that was cut off is repeated if it can have this much more time
+_CALL_SHARE_OF_TIME = 0.55  # the promised half of a time limit, and some for the polish
 
 
-def opening_of(brief: Brief, mix: Mix) -> Opening:
+def opening_of(brief: Brief) -> Opening:
     assert brief.hints.call is not None
     policy, options = brief.policy, brief.options
     is_only_start = options.starts == 1 and not policy.counts_on_first_start
-    most = policy.call_iterations if options.is_unbudgeted else FULL_ITERATIONS
-    return Opening(brief.hints.call(), is_only_start, mix.successor, most)
+    is_capped = options.is_unbudgeted and not _is_call_whole(brief)
+    most = policy.call_iterations if is_capped else FULL_ITERATIONS
+    return Opening(brief.hints.call(), is_only_start, most)
+
+
+def _is_call_whole(brief: Brief) -> bool:
+    return brief.options.starts == 1 or "max_iter" in brief.engine.user_options
 
 
 class UsersStarts:
@@ -38,7 +47,8 @@ class UsersStarts:
         is_first = not state.given
         state.given += new
         state.starts += len(new)
-        tasks = [self._from_model(self._opening(), self._max_iter())] if is_first else []
+        # With several workers, the call need make room for nothing.
+        tasks = [self._opening(is_trial=self._search.can_wait)] if is_first else []
         for x in new[len(tasks) :]:
             tasks.append(self._selection.task(self._selection.first, GIVEN, x, self._max_iter()))
         return tasks
@@ -61,16 +71,18 @@ class UsersStarts:
         return [self._from_model(self._selection.first, FULL_ITERATIONS)]
 
     def with_more_time(self) -> list[Task]:
-        """The model's values again, if an earlier call's time limit cut them short."""
-        if not self._deserves_more_time():
-            return []
-        return [self._from_model(self._opening(), self._max_iter())]
+        """The model's values again, if the clock cut them short."""
+        return [self._opening(is_trial=False)] if self._deserves_more_time() else []
+
+    def call_after_trial(self) -> list[Task]:
+        return self.with_more_time() if self._makes_call else []
 
     def _is_call_owed(self) -> bool:
         """Whether our own ceiling may have kept Ipopt's call from the only feasible point."""
-        search = self._search
-        was_cut = search.brief.options.is_unbudgeted and search.state.experience.cut_call
-        return was_cut and search.pool.incumbent is None
+        brief, seen = self._search.brief, self._search.state.experience
+        if not (brief.options.is_unbudgeted and seen.cut_call) or seen.values:
+            return False
+        return not is_contradictory(brief.program, brief.options.tolerance)
 
     def _deserves_more_time(self) -> bool:
         runs, search = self._runs_from_model(), self._search
@@ -84,15 +96,27 @@ class UsersStarts:
         points = self._search.users_points
         return [x for x in points if not any(np.array_equal(x, old) for old in given)]
 
-    def _opening(self) -> Move:
-        mix = self._selection.mix
-        return opening_of(self._search.brief, mix) if self._makes_call else self._selection.first
+    def _opening(self, is_trial: bool) -> Task:
+        """A trial has the turn of any run, and Ipopt's call in full has what it is promised."""
+        brief, max_iter = self._search.brief, self._max_iter()
+        if not self._makes_call:
+            return self._from_model(self._selection.first, max_iter)
+        promised = _CALL_SHARE_OF_TIME * (brief.options.time_limit or math.inf)
+        promised = math.inf if _is_call_whole(brief) else promised
+        turn = self._search.stopping.turn()
+        is_trial &= _RETRY_TIME_FACTOR * turn < promised < math.inf
+        seconds = turn if is_trial else max(turn, promised)
+        return self._from_model(
+            opening_of(brief), max_iter, most_seconds=seconds, is_trial=is_trial
+        )
 
     def _max_iter(self) -> int:
         return FULL_ITERATIONS if self._is_patient else self._search.state.experience.max_iter
 
-    def _from_model(self, move: Move, max_iter: int) -> Task:
-        return self._selection.task(move, USER, self._search.users_points[0], max_iter)
+    def _from_model(self, move: Move, max_iter: int, **choices: Any) -> Task:
+        if isinstance(move, IpoptCall):
+            choices["presolves"] = False
+        return self._selection.task(move, USER, self._search.users_points[0], max_iter, **choices)
 
     def _runs_from_model(self) -> list[Step]:
         return [step for step in self._search.state.steps if step.origin == USER]

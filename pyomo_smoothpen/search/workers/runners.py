@@ -16,7 +16,7 @@ import numpy as np
 from ...budget import POLL_SECONDS, Budget
 from ...errors import defect_of
 from ...program import Program
-from ...program.reductions.defined_costs import without_defined_costs
+from ...program.reductions.defined_costs import without_large_defined_costs
 from ...solvers.ipopt.engine import Engine
 from ..files import once_released
 from ..local import Report, Tally, Workspace
@@ -33,7 +33,7 @@ class Worker:
     """It is pickled once for each process, without what it has built. Threads may share it."""
 
     def __init__(self, program: Program, engine: Engine) -> None:
-        reductions = [without_defined_costs] if program.integers else []
+        reductions = [without_large_defined_costs] if program.integers else []
         self._given, self._workspace = (program, engine), Workspace(program, engine, *reductions)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,6 +1,5 @@
 """Which Ipopt runs, and the options that it gets for each problem."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -79,9 +78,7 @@ class Engine:
         if self._has_user_scaling and (problem.call is None or problem.call.file is None):
             theirs["nlp_scaling_method"] = "none"
         if problem.call is not None:
-            is_timed = problem.max_seconds < math.inf
-            seconds = {"max_cpu_time": problem.max_seconds} if is_timed else {}
-            return {"max_iter": problem.max_iter} | seconds | theirs
+            return {"max_iter": problem.max_iter} | theirs
         least, most = _VIOLATION_RANGE
         violation = max(min(self.tolerance / _TOLERANCE_MARGIN, most), least)
         options = {

@@ -1,6 +1,5 @@
 """What Ipopt is asked to solve, and how."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,7 +19,6 @@ class IpoptProblem(Subproblem):
 
     preset: Preset
     max_iter: int
-    max_seconds: float = math.inf
     rough: bool = False  # another solve will finish the work
     lift: Lift | None = None
     smoothing: Smoothing | None = None  # with it, the penalised sides become Expr_if terms of f

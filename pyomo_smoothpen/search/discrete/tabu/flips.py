@@ -13,7 +13,7 @@ _QUADRATIC_PAIRS = 50  # with a quadratic merit, any two of up to this many vari
 _BULK_PAIRS = 10  # with any other merit, any two of up to this many variables may change together
 _MOST_EXCHANGES = 30_000  # among more variables, the most pairs that may change together
 _LEAST_CAPACITY_TERMS = 5  # an inequality of this many terms is a capacity, whose members may swap
-_DENSEST_HESSIAN = 2000  # the most variables of a merit that counts as quadratic
+_DENSEST_HESSIAN = 3500  # the most variables of a merit that counts as quadratic
 
 
 class Flips:

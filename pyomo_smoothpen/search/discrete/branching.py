@@ -1,0 +1,89 @@
+"""Branch and bound on local optima of the relaxation. Those bound nothing, so it proves nothing."""
+
+import heapq
+import math
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from ...program import Array, Candidate
+from ...program.candidate import SAME_VALUE
+from ...program.implied_bounds import Bounds, propagated
+from ...program.projection import is_almost_feasible
+from ..local import LocalSearch, subproblems
+from ..policy import NODE_ITERATIONS, Policy
+from .completion import nested
+from .integer_search import IntegerMove, IntegerSearch
+from .milp.lifting import Lifting
+
+_EFFORT = 1200  # the usual limit on one tree
+_WHOLE = 1e-6  # a value this close to a whole number is not branched on
+
+
+class Branch(IntegerMove):
+    """For counts with wide ranges, on which neither tangents nor flips reach far enough."""
+
+    name, begins_at = "branch", "sample"
+
+    def suits(self, lifting: Lifting) -> bool:
+        program = lifting.program
+        is_count = program.is_integer & (program.x_upper - program.x_lower > 1)
+        is_curved = (is_count & lifting.variables_under(lifting.is_local)).any()
+        return bool(is_curved) and Policy(program).branches
+
+    def search(self, search: IntegerSearch) -> None:
+        local = search.local
+        inner = nested(local, local.workspace.relaxation, search.x0)
+        most_work = search.plan.patience * _EFFORT / inner.policy.effort_per_iteration
+        order = count()
+        nodes = [(-math.inf, next(order), inner.plan.x0, search.bounds)]
+        while nodes and not search.is_over and inner.tally.work < min(most_work, local.work_left):
+            value, _, x, bounds = heapq.heappop(nodes)
+            # It plunges into the nearer child, and leaves the other one for later.
+            while _may_gain(search, value) and (end := _relaxed(inner, search, x, bounds)):
+                value, x = end.f, end.x
+                children = _children(search, x, bounds) if _may_gain(search, value) else None
+                if not children:
+                    break
+                bounds, other = children
+                heapq.heappush(nodes, (value, next(order), x, other))
+        local.tally.absorb(inner.tally)
+
+
+def _may_gain(search: IntegerSearch, value: float) -> bool:
+    best = min(search.local.plan.incumbent, math.inf if search.best is None else search.best.f)
+    is_open = math.isinf(best) or math.isinf(value)
+    return is_open or search.program.value_gap(value, best) < -SAME_VALUE
+
+
+def _relaxed(
+    inner: LocalSearch, search: IntegerSearch, x: Array, bounds: Bounds
+) -> Candidate | None:
+    """An optimum of the relaxation within the bounds. A leaf is completed, and gives none."""
+    program = search.program
+    linear, sizes = search.lifting.linear_rows, 1 / program.x_factor
+    implied = propagated(linear, bounds, program.is_integer, sizes)
+    if implied is None or search.is_over:
+        return None
+    lower, upper = np.where(program.is_integer, implied, bounds)
+    x = np.clip(x, lower, upper)
+    if (lower == upper)[program.is_integer].all():
+        search.complete(x)
+        return None
+    problem = subproblems.direct(inner.program, x, "cold", NODE_ITERATIONS)
+    outcome = inner.solve("node", replace(problem, x_lower=lower, x_upper=upper))
+    end = Candidate.at(inner.program, np.clip(outcome.x, lower, upper))
+    return end if outcome.status != "infeasible" and is_almost_feasible(program, end) else None
+
+
+def _children(search: IntegerSearch, x: Array, bounds: Bounds) -> tuple[Bounds, Bounds] | None:
+    """Split at the value that is furthest from whole. If all are whole, they are completed."""
+    distances = np.abs(x - search.program.rounded(x))
+    if distances[column := distances.argmax()] < _WHOLE:
+        search.complete(x)
+        return None
+    lower, upper = bounds.lower.copy(), bounds.upper.copy()
+    lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
+    below, above = Bounds(bounds.lower, upper), Bounds(lower, bounds.upper)
+    return (below, above) if x[column] % 1 < 0.5 else (above, below)

@@ -1,0 +1,26 @@
+"""Whether a solve can end in time. Fill-in shows only in what its first iterations take."""
+
+import time
+
+from ...budget import Budget
+from ...program import Array
+from ...solvers import Status
+
+_TIMED_ITERATIONS = 3  # the first so many iterations set the pace
+_LEAST_ITERATIONS = 25  # few solves converge in fewer
+
+
+class Pace:
+    """A callback that stops a solve at once, if its time would not do for a short one."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget, self._began = budget, 0.0
+        self.is_too_slow = False
+
+    def __call__(self, iteration: int, x: Array, f: float) -> Status | None:
+        if iteration == 0:
+            self._began = time.perf_counter()
+        if iteration == _TIMED_ITERATIONS:
+            each = (time.perf_counter() - self._began) / _TIMED_ITERATIONS
+            self.is_too_slow = each * (_LEAST_ITERATIONS - iteration) > self._budget.remaining
+        return "stopped" if self.is_too_slow else None

@@ -1,0 +1,38 @@
+"""A feasible point near an end that is none. A large program may have time for few runs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...program import Array, Candidate
+from ...program.definitions import Definitions
+from ...program.projection import projected
+from .local_search import LocalSearch
+from .plan import Report
+
+_SHARE_OF_TURN = 0.5  # how much longer than its turn a run may take for this
+
+
+def salvaged(local: LocalSearch, report: Report) -> Report:
+    """If nothing is feasible yet, or the clock has ended a run that was ahead of the incumbent."""
+    plan, end, is_stuck = local.plan, report.point, math.isinf(local.plan.incumbent)
+    if plan.is_baseline or not local.policy.salvages or (end and local.is_feasible(end)):
+        return report
+    if not (is_stuck or (end and report.status == "stopped" and end.f < plan.incumbent)):
+        return report
+    budget = local.budget_for_projecting().turn(_SHARE_OF_TURN * plan.most_seconds)
+    for x in _origins(local, end, is_stuck):
+        point = projected(local.program, Candidate.at(local.program, x), budget=budget)
+        if local.is_feasible(point):
+            return replace(report, nearby=point)
+        if budget.spent:
+            break
+    return report
+
+
+def _origins(local: LocalSearch, end: Candidate | None, is_stuck: bool) -> Iterator[Array]:
+    """The end and, for want of any point, the start with its defined variables computed."""
+    if end is not None:
+        yield end.x
+    if is_stuck:
+        yield Definitions(local.program, needs_all=False).completed(local.plan.x0[None])[0]
