@@ -39,6 +39,7 @@ IntegerMoveName = Literal[
     "resample",
     "propagate",
     "branch",
+    "window",
 ]
 MoveName = Literal[_Descent, "hop", "screen", "filled", IntegerMoveName]
 MOVES = get_args(MoveName)

@@ -42,11 +42,6 @@ class LinearRows(NamedTuple):
         entries = linear.rows[chosen], linear.columns[chosen], linear.slopes[chosen]
         return cls(*entries, program.lower - constants, program.upper - constants)
 
-    def of_entries(self, chosen: Mask) -> "LinearRows":
-        return self._replace(
-            rows=self.rows[chosen], columns=self.columns[chosen], slopes=self.slopes[chosen]
-        )
-
     def terms(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The least and the most that each entry can add to its row."""
         ends = self.slopes * lower[self.columns], self.slopes * upper[self.columns]

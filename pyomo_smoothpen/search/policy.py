@@ -11,7 +11,7 @@ import numpy as np
 from ..program import Program
 from ..program.reductions.chain import Reduction
 from ..program.reductions.defined_costs import without_defined_costs
-from ..program.reductions.substitution import with_only_integers, without_pairs
+from ..program.reductions.eliminations import with_only_integers, without_pairs, without_products
 
 _TINY = 500  # up to this size, an Ipopt solve takes a hundredth of a second
 _COSTLY = 5000  # beyond this size, it takes most of a second
@@ -21,10 +21,12 @@ _HEAVY = 200_000  # beyond this size, one iteration or its derivatives can outla
 _LEAST_EFFORT = 0.4  # that of an iteration on the smallest program
 _SIZE_PER_EFFORT = 6000  # this much size adds one unit of effort to an iteration
 _SIZE_PER_SALVAGING_SECOND = 400_000  # it takes about a second to project a point of this size
+EFFORT_PER_SECOND = 1400  # under a time limit, the clock may give the effort
 _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
 _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this for each variable
 _EQUALITY_RICH = 0.15  # equalities abound if there are this many for each variable
 _TIGHT = 0.85  # few variables are left free if there are this many equalities for each
+_WINDOWED_VARIABLES = 400  # with fewer, a part is no easier to search than the whole
 _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
 
 # Limits on the iterations of one solve.
@@ -67,7 +69,9 @@ class Policy:
         is_crowded = program.sides.inequalities >= max(least, per_variable * variables)
         # As in a pooling network, whose optima are vertices.
         favours_slp = bool(np.isfinite(program.x_upper - program.x_lower).all())
-        favours_slp &= variables - program.equalities >= _MANY_FREE and not is_crowded
+        # Far more equalities than variables say only that most of them are redundant.
+        free = variables - int(program.is_pinned.sum()) * is_costly - program.equalities
+        favours_slp &= abs(free) >= _MANY_FREE and not is_crowded
         self._is_costly, self._is_crowded = is_costly, is_crowded
 
         self.effort_per_iteration = _LEAST_EFFORT + size / _SIZE_PER_EFFORT
@@ -78,15 +82,16 @@ class Policy:
         if is_costly and program.integers:
             self.presolve = (with_only_integers, without_pairs)
         elif is_costly:
-            self.presolve = (without_defined_costs, without_pairs)
+            self.presolve = (without_defined_costs, without_pairs, without_products)
 
         # Which descents are worth a start.
-        self.idle_descents = {"slp"} if is_heavy and size > 10 * _HEAVY else set()
-        self.idle_descents |= set() if is_crowded else {"gradient"}
+        self.idle_descents = set() if is_crowded else {"gradient"}
         self.tries_plain_start = not is_crowded
         self.favours_slp = favours_slp
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
         self.gets_first_aid = size > _SLOW if program.integers else is_costly
+        self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
+        self.has_windows = size > _COSTLY and variables >= _WINDOWED_VARIABLES
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
 

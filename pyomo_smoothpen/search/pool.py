@@ -13,7 +13,7 @@ from ..program.projection import EXACT
 
 _RELAXATION_GAIN = 2e-7  # the share of f that relaxed bounds buy; an exact point is worth it
 _RELAXATION_FLOOR = 0.1  # in its units: the least size of f of which relaxed bounds buy a share
-_UNFINISHED_TOLERANCE = 1e-3  # in tolerances: an unconverged point within it can beat an optimum
+_UNFINISHED_TOLERANCE = 1e-3  # in tolerances: an unconverged point within it counts at its own f
 _MOST_OPTIMA = 50  # the most optima that are kept
 _LEAST_OPTIMA = 3  # so many optima are kept, however large the program
 _MOST_OPTIMA_PER_VALUE = 10  # a flat valley holds endless distinct points
@@ -85,9 +85,8 @@ class Pool:
         optimum, other = self.optima[0].point if self.optima else None, self._kept.unfinished
         if optimum is None or other is None:
             return optimum or other
-        is_rough, _ = self._roughness(other)
-        is_better = self._program.value_gap(other.f, optimum.f) < -SAME_VALUE
-        return other if is_better and not is_rough else optimum
+        is_better = self._program.value_gap(self._safe_value(other), optimum.f) < -SAME_VALUE
+        return other if is_better else optimum
 
     def ranked(self) -> list[Entry]:
         """The optima, behind the best feasible point if that is not one of them."""
@@ -122,14 +121,16 @@ class Pool:
                 self._kept.least_bad = point
         elif point.converged:
             self._add_optimum(point, is_hit)
-        elif self._kept.unfinished is None or self._roughness(point) < self._roughness(
-            self._kept.unfinished
-        ):
-            self._kept.unfinished = point
+        else:
+            rivals = filter(None, (self._kept.unfinished, point))
+            self._kept.unfinished = min(rivals, key=self._safe_value)
 
-    def _roughness(self, point: Candidate) -> tuple[bool, float]:
-        """What a projection could not mend may be all that makes an unconverged point better."""
-        return point.infeasibility > _UNFINISHED_TOLERANCE * self._tolerance, point.f
+    def _safe_value(self, point: Candidate) -> float:
+        """Its f, plus what a violation that no projection could mend may have bought: up to its ∛."""
+        is_rough = point.infeasibility > _UNFINISHED_TOLERANCE * self._tolerance
+        return point.f + is_rough * float(np.cbrt(point.infeasibility)) * self._program.size_of(
+            point.f
+        )
 
     def _add_optimum(self, point: Candidate, is_hit: bool) -> None:
         twin = self._twin(point)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..program import Array, Candidate
 from ..program.candidate import NEW_VALUE
+from ..program.reductions.chain import Chain
 from .bandit import Bandit
 from .continuous.descents import Direct, RoughDescent
 from .continuous.stage import StageDescent
@@ -14,7 +15,8 @@ from .local import Move, Plan, Report, Task
 from .local.plan import KNOWN_OPTIMA, KnownOptimum
 from .mix import Mix
 from .multistart import Multistart
-from .policy import FIRST_ITERATIONS
+from .opening.opening import is_as_called
+from .policy import EFFORT_PER_SECOND, FIRST_ITERATIONS, Policy
 from .starts.samplers import Even
 from .starts.sampling import defined_near
 
@@ -23,6 +25,8 @@ _HOP_OPTIMA = 10  # how many optima, of distinct values, hops may begin at
 # The prior shares of the barrier's presets.
 _PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
 _EQUALITY_PRIORS = {"hard": 1.0, "soft": 0.5}  # the prior shares of the two kinds of finish
+# Without its defined variables a program is faster, but may be harder to make feasible.
+_FORM_PRIORS = {"presolved": 1.0, "as written": 0.3}
 _EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield
 _EARLY_EFFORT = 150  # no run counts as early after this much effort
 _STUCK_RUNS_PER_DIRECT = 3  # while no point meets the equalities, only each third run may be direct
@@ -36,7 +40,11 @@ class Selection:
         self._search, self._program = search, search.brief.program
         self._seen, self._policy = search.state.experience, search.brief.policy
         self.mix = mix = Mix.of(self._program, search.brief.options)
-        priors, bandit = self._policy.priors(bool(search.sampling.definitions)), self._bandit
+        is_paper = search.brief.options.search == "paper"
+        self._presolved = Chain(self._program, *() if is_paper else self._policy.presolve).program
+        priors = Policy(self._presolved).priors(bool(search.sampling.definitions))
+        bandit = self._bandit
+        self._forms = bandit("forms", _FORM_PRIORS, _FORM_PRIORS)
         self._descents = bandit("descents", priors, mix.descents)
         self._samplers = bandit("samplers", priors, mix.samplers)
         self._presets = bandit("presets", _PRESET_PRIORS, _PRESET_PRIORS)
@@ -58,12 +66,16 @@ class Selection:
         is_slow = seen.cut_call or self._policy.gets_first_aid
         if search.pool.optima or not is_slow:
             return []
-        leader, tasks = search.pool.leader(0), []
+        leader, own, tasks = search.pool.leader(0), search.users_points[0], []
         assert leader is not None
-        for move in self.mix.first_aid:
+        aids = [(move, "best", leader.x) for move in self.mix.first_aid[:1]]
+        if self.mix.opens_with_call and not is_as_called(self._program):
+            aids.append((self.first, "near", own))
+        aids += [(move, "near", own) for move in self.mix.first_aid[1:]]
+        for move, origin, x in aids:
             if search.stopping.allows_start(1.0):
                 search.state.starts += 1
-                tasks.append(self.task(move, "best", leader.x, seen.max_iter, preset="warm"))
+                tasks.append(self.task(move, origin, x, seen.max_iter))
         return tasks
 
     def next_start(self) -> Task:
@@ -91,7 +103,10 @@ class Selection:
         sampling = self._search.sampling
         x = sampling.definitions.completed(mix.samplers[origin].draw(sampling, optima)[None])[0]
         move = mix.descents[descent]
-        return self.task(move, origin, x, seen.max_iter, preset=preset, soft_equalities=soft)
+        choices: dict[str, Any] = {"preset": preset, "soft_equalities": soft}
+        if self._presolved is not self._program:
+            choices["presolves"] = self._forms.choose() == "presolved"
+        return self.task(move, origin, x, seen.max_iter, **choices)
 
     def _origin(self, may_hop: bool) -> str:
         hops = [name for name, sampler in self.mix.samplers.items() if sampler.needs_optima]
@@ -109,13 +124,15 @@ class Selection:
     def _plan(self, x: Array, max_iter: int, **choices: Any) -> Plan:
         most_work = self._search.stopping.most_work_of_run()
         usual = {"finish": self.mix.finish, "incumbent": self._incumbent, "most_work": most_work}
-        usual["presolves"] = self._search.brief.options.search != "paper"
+        usual["presolves"] = self._presolved is not self._program
         return self._search.plan(x, max_iter, **usual | choices)
 
     def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
         # The user's point may take any number of iterations, at no cost to the rest of the search.
         most = FIRST_ITERATIONS if task.origin == USER else math.inf
         work = min(report.tally.work, most) + _WORK_PER_SOLVE * len(report.tally.forms) + 1
+        if self._policy.is_timed_by_clock and self._search.brief.options.time_limit:
+            work = EFFORT_PER_SECOND * report.seconds / self._policy.effort_per_iteration + 1
         self._seen.add_run(work)
         is_skipped = report.status == "unpromising"
         reward = REWARD_FOR_OLD_VALUE if is_skipped else self._reward(report, end)
@@ -124,6 +141,7 @@ class Selection:
         self._descents.credit(task.move.label, 0.0 if report.cut_call else reward, work)
         self._samplers.credit(task.origin, reward, work)
         self._presets.credit(task.plan.preset, reward, work)
+        self._forms.credit("presolved" if task.plan.presolves else "as written", reward, work)
         if task.move.label != Direct.name:
             self._equalities.credit("soft" if task.plan.soft_equalities else "hard", reward, work)
 

@@ -7,11 +7,13 @@ radius for each nonlinear variable.
 
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...budget import Budget
-from ...program import Array, Multipliers, Program
+from ...program import Array, Mask, Multipliers, Program
+from ...program.covers import narrow_cover
 from ...program.scaling.scales import SCALED_TOLERANCE
 from ...solvers import Callback, Outcome, Solver, Status, Subproblem
 from ...solvers.highs.simplex import USUAL_PIVOTS, Simplex
@@ -137,9 +139,15 @@ class _Descent:
         is_closing = is_hasty or self.count >= self._steps.most_steps - _CLOSING_STEPS
         growth = _SETTLED_GROWTH if has_settled or is_closing else _GROWTH
         self._weights = np.minimum(self._weights * growth**is_violated, _MOST_WEIGHT)
-        shrinking = _HASTY_SHRINKING if is_hasty else _SHRINKING
-        self._move(vertex.x[: len(self.x)], shrinking, is_closing)
+        if is_hasty:  # once these are held, one more linear program is exact
+            self._move(vertex.x[: len(self.x)], _HASTY_SHRINKING, self._cover)
+        else:
+            self._move(vertex.x[: len(self.x)], _SHRINKING, is_closing)
         return "iterations" if self._crawling == _CRAWLING_STEPS else None
+
+    @cached_property
+    def _cover(self) -> Mask:
+        return narrow_cover(self._program)
 
     def _is_running_out(self, budget: Budget) -> bool:
         seconds = time.perf_counter() - self._began
@@ -176,7 +184,7 @@ class _Descent:
             (sub.upper - rows) * sub.row_factor,
         )
 
-    def _move(self, step: Array, shrinking: float, is_closing: bool) -> None:
+    def _move(self, step: Array, shrinking: float, is_closing: Mask | bool) -> None:
         """A radius narrows where the step has turned round, and widens where it held it."""
         sub = self._sub
         self._last_x, self.x = self.x, (self.x + step * self._spans).clip(sub.x_lower, sub.x_upper)

@@ -16,7 +16,7 @@ from ..local import End, LocalSearch, Report, Tally, Workspace
 from ..local.plan import KnownOptimum
 from ..mix import DESCENTS
 from ..starts.sampling import defined_near
-from .fixing import IntegersFixed
+from .fixing import Fixed
 
 _STATIONARY = 1e-6  # the share of the gradient that an optimum's multipliers may leave
 _BEHIND = 1e-3  # a completion that is this share worse than the incumbent is not refined
@@ -49,7 +49,8 @@ def refined_completion(local: LocalSearch, x: Array) -> End:
 
 def completion(local: LocalSearch, x: Array, held: Mask | bool = False) -> End:
     """Round the integer variables, and solve for the others from x."""
-    program, plan, fixed = local.program, local.plan, IntegersFixed(local.program, x, held)
+    program, plan = local.program, local.plan
+    fixed = Fixed(program, x, program.is_integer | held)
     local.tally.add_effort(_EFFORT_OF_FIXING + program.size / _SIZE_PER_FIXING_EFFORT)
     start = Candidate.at(program, fixed.start)
     is_broken = (start.infeasibilities[fixed.is_settled] > local.tolerance).any()

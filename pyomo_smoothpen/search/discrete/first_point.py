@@ -13,7 +13,7 @@ from .milp.lifting import Lifting
 
 _DECIDED_SHARE = 0.5  # of the integer variables: inputs that decide fewer are none
 _PROPAGATIONS = 8  # each reaches through several layers of a network
-_PATIENCE = 1.5  # in usual limits on HiGHS
+_PATIENCE = 12  # in usual limits on HiGHS; under a time limit, its turn ends it sooner
 
 
 class Propagate(IntegerMove):
@@ -28,7 +28,9 @@ class Propagate(IntegerMove):
         for bounds in filter(None, (_from_inputs(search), search.bounds)):
             if search.best is None and not search.is_over:
                 x = np.clip(search.x0, *bounds)
-                search.step(x, bounds, _PATIENCE, lifting, no_goods=search.plan.visited)
+                search.step(
+                    x, bounds, _PATIENCE, lifting, search.plan.turn, no_goods=search.plan.visited
+                )
 
 
 def _of_linear_rows(program: Program) -> Lifting:

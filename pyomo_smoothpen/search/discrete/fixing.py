@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...program import Array, Candidate, Mask, Program
-from ...program.implied_bounds import CLOSED_RANGE, Bounds, LinearRows, propagated
+from ...program.implied_bounds import Bounds, LinearRows, propagated
 from ...program.least_norm import Linearisation
 from ...program.reductions.chain import COLUMN_FIELDS, ROW_FIELDS, Reduction
 from ...program.tape.pruning import CONSTANT, CURVED, Pruning
+from .idle_rows import can_be_violated, merged, needed_curves
 
-_PARALLEL_DIGITS = 11
+_DUST = 1e-9  # a held factor that gives a variable less effect on a row is a rounded 0
 
 
 def with_pinned(program: Program, chosen: Mask, x: Array) -> Program:
@@ -19,34 +20,37 @@ def with_pinned(program: Program, chosen: Mask, x: Array) -> Program:
     return replace(program, x_lower=lower, x_upper=upper, integers=())
 
 
-class IntegersFixed(Reduction):
-    """Without the integer variables, nor whatever their values settle.
+class Fixed(Reduction):
+    """Without the fixed variables, nor whatever their values settle.
 
     A unit that is switched off leaves variables that can only be 0 and rows that say nothing.
     Ipopt would find no interior there, and no slope for a root of such a variable.
     """
 
-    def __init__(self, original: Program, x: Array, held: Mask | bool = False) -> None:
-        """The variables in `held` keep their values too."""
+    def __init__(self, original: Program, x: Array, fixed: Mask) -> None:
         self._x = original.rounded(original.clip(x))
         self.is_consistent = True  # unless the linear rows cannot hold
-        linear, implied = self._propagate(original, original.is_integer | held)
+        linear, implied = self._propagate(original, fixed)
         is_held = implied.lower == implied.upper
         linear = _free_part(linear, is_held, self._x)
         bounds = _with_single_entries(linear, Bounds(original.x_lower, original.x_upper))
+        bounds = Bounds(*np.where(original.is_integer, implied, bounds))  # which are whole
         self._x = np.where(is_held, self._x, np.clip(self._x, *bounds))
         pruning = Pruning(original.tape, self._x, is_held)
         degrees = pruning.degrees[original.outputs[1:]]
-        (lower, upper), is_needed = _merged(original, linear, _can_be_violated(linear, bounds))
-        kept = (degrees == CURVED) | is_needed
+        whole = replace(original, x_lower=bounds.lower, x_upper=bounds.upper)
+        whole, kept = merged(whole, linear, can_be_violated(linear, bounds))
+        if (is_curved := degrees == CURVED).any():
+            whole, is_needed = needed_curves(whole, pruning, is_curved)
+            kept |= is_needed
         outputs = original.outputs[np.r_[True, kept]]
         self._columns = np.flatnonzero(pruning.needed(outputs)[: original.variables])
         tape, outputs = pruning.tape(outputs, self._columns)
-        whole = replace(original, lower=lower, upper=upper, x_lower=bounds[0], x_upper=bounds[1])
         fields = {name: getattr(whole, name)[kept] for name in ROW_FIELDS}
         fields |= {name: getattr(whole, name)[self._columns] for name in COLUMN_FIELDS}
+        integers = tuple(np.flatnonzero(original.is_integer[self._columns]).tolist())
         super().__init__(
-            original, replace(whole, tape=tape, outputs=outputs, integers=(), **fields)
+            original, replace(whole, tape=tape, outputs=outputs, integers=integers, **fields)
         )
         self.start = self._x  # with all that the values imply
         self.is_settled = degrees == CONSTANT  # the rows that no variable is left in
@@ -87,6 +91,9 @@ def _linear_rows(
     tangent = Linearisation.at(program.derivatives, x)
     kept = chosen[tangent.rows] & ~is_held[tangent.columns] & (tangent.slopes != 0)
     kept &= np.isfinite(rows)[tangent.rows]
+    effects = np.abs(tangent.slopes) / program.x_factor[tangent.columns]
+    is_dust = effects < _DUST * program.row_unit[tangent.rows]
+    kept &= program.is_linear_row[tangent.rows] | ~is_dust
     entries = tangent.rows[kept], tangent.columns[kept], tangent.slopes[kept]
     # Taken at 0, and not as a difference, a constant of 0 is exact.
     constants = program.evaluate(np.where(is_held, x, 0.0)[None])[1][0]
@@ -108,38 +115,3 @@ def _with_single_entries(linear: LinearRows, bounds: Bounds) -> Bounds:
     entries = linear.rows[alone], linear.columns[alone], linear.slopes[alone]
     lower, upper = LinearRows(*entries, linear.lower, linear.upper).narrowed(*bounds)
     return Bounds(np.minimum(lower, upper), upper)
-
-
-def _can_be_violated(linear: LinearRows, bounds: Bounds) -> Mask:
-    count = len(linear.lower)
-    least, most = (np.bincount(linear.rows, terms, count) for terms in linear.terms(*bounds))
-    has_several = np.bincount(linear.rows, minlength=count) > 1
-    return np.asarray(has_several & ((least < linear.lower) | (most > linear.upper)))
-
-
-def _merged(program: Program, linear: LinearRows, chosen: Mask) -> tuple[Bounds, Mask]:
-    """Of chosen rows that are multiples of each other, one takes the limits of all.
-
-    Two big-M rows often make one equality. Returns the rows' limits, and those that are left.
-    """
-    constants = np.where(
-        np.isfinite(program.lower), program.lower - linear.lower, program.upper - linear.upper
-    )
-    rows = np.flatnonzero(chosen)
-    rows = rows[np.argsort(np.abs(constants[rows]), kind="stable")]  # an M would round the limits
-    probes = np.random.default_rng(0).uniform(1, 2, (2, program.variables))
-    first, second = (
-        np.bincount(linear.rows, linear.slopes * probe[linear.columns], len(chosen))[rows]
-        for probe in probes
-    )
-    keys = (second / first).round(_PARALLEL_DIGITS)
-    _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
-    ends = np.array([linear.lower[rows], linear.upper[rows]]) * (first[leaders][groups] / first)
-    low, high = linear.lower.copy(), linear.upper.copy()
-    np.maximum.at(low, rows[leaders][groups], ends.min(axis=0))
-    np.minimum.at(high, rows[leaders][groups], ends.max(axis=0))
-    lower = np.where(low > linear.lower, low + constants, program.lower)
-    upper = np.where(high < linear.upper, high + constants, program.upper)
-    is_closed = chosen & (upper - lower < CLOSED_RANGE * program.row_unit)
-    is_left = np.isin(np.arange(len(chosen)), rows[leaders])
-    return Bounds(np.where(is_closed, upper, lower), upper), is_left

@@ -95,6 +95,7 @@ class IntegerSearch:
         bounds: Bounds,
         patience: float = 1.0,
         lifting: Lifting | None = None,
+        seconds: float = math.inf,
         **choices: Any,
     ) -> tuple[Outcome, Candidate | None]:
         """One mixed-integer linear program around x, and the best end that its points lead to."""
@@ -112,8 +113,8 @@ class IntegerSearch:
         problem = replace(
             subproblems.in_scales(program, x, scales), x_lower=bounds.lower, x_upper=bounds.upper
         )
-        outcome = local.tally.solve("milp", step, problem, local.budget)
-        if outcome.status == "iterations":
+        outcome = local.tally.solve("milp", step, problem, local.budget.turn(seconds))
+        if outcome.status in ("iterations", "stopped") and not local.budget.spent:
             self.report.was_slow = True
             self.report.was_starved |= not outcome.proposals
         if self.is_stuck and outcome.status == "infeasible" and math.isfinite(step.radius):

@@ -146,7 +146,7 @@ def _neighbourhood(
         return Bounds(lower, upper)
     candidates = np.array(program.integers)
     is_local = rng.random() < _RELATED_CHANCE
-    scores = _nearness(program, rng) if is_local else rng.random(len(x))
+    scores = nearness(program, rng) if is_local else rng.random(len(x))
     if rng.random() < _RELEASE_CHANCE:  # all that are off may take over from those released
         candidates = candidates[(x != program.clip(np.zeros(len(x))))[candidates]]
     elif guides and rng.random() < _GUIDED_CHANCE:
@@ -158,7 +158,7 @@ def _neighbourhood(
     return Bounds(lower, upper)
 
 
-def _nearness(program: Program, rng: np.random.Generator) -> Array:
+def nearness(program: Program, rng: np.random.Generator) -> Array:
     """How much of a random walk along the rows, from a few variables, reaches each variable."""
     jacobian, n = program.derivatives, program.variables
     own = jacobian.rows > 0

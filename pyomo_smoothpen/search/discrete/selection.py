@@ -9,12 +9,12 @@ import numpy as np
 from ...program import Array, Candidate
 from ...program.candidate import NEW_VALUE
 from ...program.gaps import believed
-from ...program.reductions.chain import Chain
 from ..bandit import SharingBandit
 from ..local import Move, Report, Task
 from ..local.plan import IntegerPlan, IntegerReport
 from ..mix import SEARCHES, asked_among
 from ..multistart import Multistart
+from ..policy import EFFORT_PER_SECOND
 from ..selection import USER, USERS_ORIGINS, Selection
 from ..stopping import gap_of
 from .branching import Branch
@@ -24,6 +24,7 @@ from .linear_models import Highs
 from .milp.lifting import Lifting
 from .milp_moves import Cover, Envelope, Outer, Tangent
 from .rounding import Relax
+from .windows import Window
 
 _PATIENCE_GROWTH = 2.0  # the factor on HiGHS's limit after each program that it starved, if stuck
 _MOST_PATIENCE = 12.0  # starved programs raise HiGHS's limit to at most this many usual ones
@@ -41,6 +42,7 @@ _SHARES = {
     "tabu": 4,
     "sweep": 3,
     "branch": 3,
+    "window": 1.5,
     "relax": 1.0,
     "flip": 0.25,
     "resample": 0.4,
@@ -51,11 +53,10 @@ _CONVEX_COMPLETION_PRIORS = {"direct": 100, "gradient": 0.1}  # those where `out
 _FREEDOM_GROWTH = 1.15  # the factor on a neighbourhood's size after HiGHS has exhausted one
 _FREEDOM_SHRINKING = 0.6  # the factor on a neighbourhood's size after HiGHS has not
 _FIRST_FREEDOM = 0.5  # the share that is free at first, if the whole program is too slow
-_EFFORT_PER_SECOND = 1400  # under a time limit, the clock gives the effort
 _EFFORT_PER_RUN = 3  # what any run costs besides its solves
 
 _MOVES = Relax(), Outer(), Tangent(), Cover(), Envelope(), Flip(), Tabu(), Sweep(), Resample()
-_MOVES += Propagate(), Branch()
+_MOVES += Propagate(), Branch(), Window()
 MOVES = {each.name: each for each in _MOVES}
 # With those that open a search and close a stage, which a checkpoint may name too.
 ALL_MOVES = (*_MOVES, Highs(), Finish())
@@ -69,7 +70,7 @@ class IntegerSelection(Selection):
     def __init__(self, search: Multistart) -> None:
         super().__init__(search)
         state = search.state
-        lifting = Lifting(Chain(self._program, *self._policy.presolve).program)
+        lifting = Lifting(self._presolved)
         self._memory, self._rng = state.integer, state.rng
         asked = asked_among(MOVES, search.brief.options, SEARCHES[search.brief.options.search])
         self._moves = {name: MOVES[name] for name in asked if MOVES[name].suits(lifting)}
@@ -144,9 +145,8 @@ class IntegerSelection(Selection):
 
     def _idle_moves(self) -> set[str]:
         idle = {Sweep.name} if self._swept >= self._to_sweep else set()
-        if self._seen.values:
-            idle.add(Propagate.name)
-        elif self._rng.random() < _SHUNNING_CHANCE:
+        idle.add(Propagate.name if self._seen.values else Window.name)
+        if not self._seen.values and self._rng.random() < _SHUNNING_CHANCE:
             idle.update(_STUCK_SHUNS)
         return idle if self._moves.keys() - idle else set()
 
@@ -159,7 +159,9 @@ class IntegerSelection(Selection):
         """`choices` may also name the `descent` for the continuous variables."""
         search, memory, seen = self._search, self._memory, self._seen
         idle_effort = seen.idle_work * self._policy.effort_per_iteration
-        least_freedom = min(memory.freedom.values(), default=self._first_freedom)
+        freedoms = (share for name, share in memory.freedom.items() if name != Window.name)
+        least_freedom = min(freedoms, default=self._first_freedom)
+        least_freedom = _FIRST_FREEDOM if move.name == Window.name else least_freedom
         integer = IntegerPlan(
             choices.pop("descent", self.mix.first.name),
             tuple(memory.visited),
@@ -190,7 +192,7 @@ class IntegerSelection(Selection):
         assert task.plan.integer is not None
         rate, is_timed = self._policy.effort_per_iteration, self._search.brief.options.time_limit
         # HiGHS's own counts say little of its time, so a clock is the better judge where it may be.
-        effort = _EFFORT_PER_SECOND * report.seconds if is_timed else rate * report.tally.work
+        effort = EFFORT_PER_SECOND * report.seconds if is_timed else rate * report.tally.work
         effort += _EFFORT_PER_RUN
         self._seen.add_run(effort / rate)
         reward = 0.0 if end is None else self._reward(report, end)

@@ -10,7 +10,7 @@ from ...program.projection import projected
 from .local_search import LocalSearch
 from .plan import Report
 
-_SHARE_OF_TURN = 0.5  # how much longer than its turn a run may take for this
+_SHARE_OF_TURN = 0.2  # what each projection may add to a run
 
 
 def salvaged(local: LocalSearch, report: Report) -> Report:
@@ -20,13 +20,11 @@ def salvaged(local: LocalSearch, report: Report) -> Report:
         return report
     if not (is_stuck or (end and report.status == "stopped" and end.f < plan.incumbent)):
         return report
-    budget = local.budget_for_projecting().turn(_SHARE_OF_TURN * plan.most_seconds)
     for x in _origins(local, end, is_stuck):
+        budget = local.budget_for_projecting().turn(_SHARE_OF_TURN * plan.most_seconds)
         point = projected(local.program, Candidate.at(local.program, x), budget=budget)
         if local.is_feasible(point):
             return replace(report, nearby=point)
-        if budget.spent:
-            break
     return report
 
 

@@ -100,7 +100,13 @@ class UsersStarts:
         """A trial has the turn of any run, and Ipopt's call in full has what it is promised."""
         brief, max_iter = self._search.brief, self._max_iter()
         if not self._makes_call:
-            return self._from_model(self._selection.first, max_iter)
+            return self._from_model(
+                self._selection.first,
+                max_iter,
+                is_trial=is_trial
+                and brief.options.time_limit is not None
+                and not brief.program.integers,
+            )
         promised = _CALL_SHARE_OF_TIME * (brief.options.time_limit or math.inf)
         promised = math.inf if _is_call_whole(brief) else promised
         turn = self._search.stopping.turn()

@@ -18,7 +18,7 @@ from ...policy import Policy
 from .lifting import Lifting
 from .master import Master
 from .missed_rows import cuts_of_misses
-from .trust_region import OPEN_MILP_SPANS, cover, trust_region
+from .trust_region import OPEN_MILP_SPANS, random_cover, trust_region
 
 _CUTS = 400  # how many samples for cuts all convex parts share
 _CUTS_PER_PART = (2, 24)  # the least and the most samples for one convex part
@@ -131,7 +131,9 @@ class MilpStep(Solver[Subproblem]):
 
     def _master(self, sub: Subproblem, centre: Array, rng: np.random.Generator) -> Master | None:
         lifting, program = self.lifting, self.lifting.program
-        bounded = cover(lifting, rng) if self.covers else lifting.variables_under(lifting.is_local)
+        bounded = (
+            random_cover(lifting, rng) if self.covers else lifting.variables_under(lifting.is_local)
+        )
         radii = np.where(bounded & ~program.is_binary, self.radius, np.inf)
         box = trust_region(lifting, Bounds(sub.x_lower, sub.x_upper), centre, radii)
         if box is None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....program import Array, Mask
+from ....program.covers import cover
 from ....program.implied_bounds import PROPAGATION_MARGIN, WHOLE_DISTANCE, Bounds, propagated
 from ....program.program import OPEN_SPAN, WIDEST_SPAN
 from .envelopes import ranges
@@ -48,37 +49,9 @@ def _of_nodes(lifting: Lifting, bounds: Bounds) -> Bounds:
     )
 
 
-def cover(lifting: Lifting, rng: np.random.Generator) -> Mask:
-    """Variables that leave the local nodes linear once they are fixed: a factor of each product.
-
-    The idea is that of Berthold and Gleixner's Undercover heuristic.
-    """
-    tape = lifting.program.tape
-    marked = np.zeros(tape.nodes, dtype=bool)
-    pairs: list[list[int]] = []
-    for layer in lifting.layers:
-        operands = np.array(layer.operands)[:, lifting.is_local[layer.start : layer.stop]]
-        if layer.operation == "mul":
-            pairs += operands.T.tolist()
-        else:
-            marked[operands[1:] if layer.operation == "div" else operands] = True
-            pairs += operands.T.tolist() if layer.operation == "div" else []
-    neighbours: dict[int, list[int]] = {}
-    for first, second in pairs:
-        neighbours.setdefault(first, []).append(second)
-        neighbours.setdefault(second, []).append(first)
-    # Products mostly pair two kinds, such as flows and shares, and a good cover takes one kind.
-    kinds: dict[int, bool] = {}
-    takes_first = rng.random() < 0.5
-    for root in neighbours:
-        if root in kinds:
-            continue
-        kinds[root], members = takes_first ^ (rng.random() < _COVER_NOISE), [root]
-        for node in members:
-            fresh = [each for each in dict.fromkeys(neighbours[node]) if each not in kinds]
-            kinds.update(dict.fromkeys(fresh, not kinds[node]))
-            members += fresh
-    marked[[node for node, kind in kinds.items() if kind]] = True
-    for first, second in pairs:
-        marked[second] |= not marked[first]
-    return lifting.variables_under(marked)
+def random_cover(lifting: Lifting, rng: np.random.Generator) -> Mask:
+    """Of the local nodes. Most groups of products have the same kind of factor held."""
+    is_first = rng.random() < 0.5
+    return cover(
+        lifting.program.tape, lifting.is_local, lambda *_: is_first ^ (rng.random() < _COVER_NOISE)
+    )

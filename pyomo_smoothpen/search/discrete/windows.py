@@ -1,0 +1,64 @@
+"""The move that searches a small part of a large program, with all other variables held."""
+
+import numpy as np
+
+from ...program import Array, Candidate, Mask, Program
+from ...program.candidate import SAME_VALUE
+from ..local import Workspace
+from ..local.plan import IntegerPlan, KnownOptimum
+from ..policy import Policy
+from .completion import nested
+from .fixing import Fixed
+from .integer_search import IntegerMove, IntegerSearch
+from .milp.lifting import Lifting
+from .milp_moves import Cover, Envelope, Outer, Tangent, nearness
+from .rounding import Relax
+
+_SHARES = (0.2, 0.7)  # the range of the share of the variables in a window, at full freedom
+_MOVES = {Outer(): 6, Relax(): 1, Tangent(): 2, Envelope(): 2, Cover(): 1}  # with their odds
+_STEPS = 3  # the moves in one window
+_EFFORT = 500  # a window that takes more is too large
+
+
+class Window(IntegerMove):
+    """What is held takes most rows along, so each step within costs as on a small program."""
+
+    name = "window"
+
+    def suits(self, lifting: Lifting) -> bool:
+        return Policy(lifting.program).has_windows
+
+    def search(self, search: IntegerSearch) -> None:
+        local, program = search.local, search.program
+        here = Candidate.at(program, search.x0)
+        if not local.is_feasible(here):
+            return
+        share = search.plan.freedom * search.rng.uniform(*_SHARES)
+        part = Fixed(program, here.x, ~_window(program, share, search.rng))
+        best = None
+        if part.is_consistent and part.program.integers:
+            best = _best_within(search, part.program, part.apply(here.x), here.f)
+        search.report.was_exhausted = local.tally.work * local.tally.effort_per_iteration < _EFFORT
+        if best is not None and program.value_gap(best.f, here.f) < -SAME_VALUE:
+            search.complete(part.invert(best).x)
+
+
+def _window(program: Program, share: float, rng: np.random.Generator) -> Mask:
+    """Variables that rows link. With them, any that only one row has, such as a cost."""
+    jacobian, scores = program.derivatives, nearness(program, rng)
+    rows = np.bincount(jacobian.columns[jacobian.rows > 0], minlength=program.variables)
+    return np.asarray((scores >= np.quantile(scores, 1 - share)) | ((rows < 2) & ~program.is_integer))
+
+
+def _best_within(search: IntegerSearch, part: Program, x: Array, f: float) -> Candidate | None:
+    local, plan = search.local, IntegerPlan(search.plan.descent, turn=search.plan.turn)
+    workspace, known = Workspace(part, local.workspace.engine), (KnownOptimum(x, f),)
+    inner = IntegerSearch(nested(local, workspace, x, integer=plan, known=known, incumbent=f))
+    moves = [move for move in _MOVES if move.suits(inner.lifting)]
+    odds = np.array([_MOVES[move] for move in moves])
+    for index in search.rng.choice(len(moves), _STEPS, p=odds / odds.sum()):
+        inner.x0 = x if inner.best is None or inner.best.f >= f else inner.best.x
+        if not (inner.is_over or inner.report.is_settled):
+            moves[index].search(inner)
+    local.tally.absorb(inner.local.tally)
+    return inner.best
