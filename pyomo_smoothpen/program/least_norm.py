@@ -1,6 +1,6 @@
 """The shortest step that changes some rows as wanted, to first order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class Linearisation:
         return np.asarray(
             np.bincount(self.rows, self.slopes * step[self.columns], self.count), float
         )
+
+    def swings(self, sizes: Array) -> Array:
+        """The most that steps of these sizes can change each row."""
+        return replace(self, slopes=np.abs(self.slopes)).change(sizes)
 
     def step(self, held: Mask, wanted: Array, mobility: Array) -> Array:
         """The shortest, counted in units of `mobility`, or one that comes as near as can be."""

@@ -80,9 +80,11 @@ class Policy:
 
         self.presolve: tuple[Callable[[Program], Reduction | None], ...] = ()
         if is_costly and program.integers:
-            self.presolve = (with_only_integers, without_pairs)
+            self.presolve = (with_only_integers,)
         elif is_costly:
             self.presolve = (without_defined_costs, without_pairs, without_products)
+
+        self.presolve_of_relaxation = (without_pairs,) if is_costly else ()
 
         # Which descents are worth a start.
         self.idle_descents = set() if is_crowded else {"gradient"}

@@ -1,7 +1,7 @@
 """Which start and which move come next. Bandits learn that from the runs so far."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..program import Array, Candidate
@@ -60,23 +60,32 @@ class Selection:
         """The move from a point of the user's."""
         return self.mix.first
 
-    def first_aid(self) -> list[Task]:
-        """Descents that need no factorisation, where Ipopt has been slow to reach any optimum."""
-        search, seen = self._search, self._seen
-        is_slow = seen.cut_call or self._policy.gets_first_aid
-        if search.pool.optima or not is_slow:
-            return []
-        leader, own, tasks = search.pool.leader(0), search.users_points[0], []
-        assert leader is not None
-        aids = [(move, "best", leader.x) for move in self.mix.first_aid[:1]]
-        if self.mix.opens_with_call and not is_as_called(self._program):
-            aids.append((self.first, "near", own))
-        aids += [(move, "near", own) for move in self.mix.first_aid[1:]]
-        for move, origin, x in aids:
-            if search.stopping.allows_start(1.0):
+    def first_aid(self) -> Task | None:
+        """The next of the runs that may find a point early, if the first was too slow for that."""
+        search, steps = self._search, self._search.state.steps
+        made = [(step.move, step.origin) for step in steps]
+        made += [(task.move.label, task.origin) for task in search.state.pending]
+        for move, origin, x in self._aids():
+            if (move.label, origin) not in made and search.stopping.allows_start(1.0):
                 search.state.starts += 1
-                tasks.append(self.task(move, origin, x, seen.max_iter))
-        return tasks
+                return self.task(move, origin, x, self._seen.max_iter)
+        return None
+
+    def _aids(self) -> Iterator[tuple[Move, str, Array]]:
+        """Linear programs from where Ipopt stood, Ipopt on a better form, and then gradients."""
+        search, mix, steps = self._search, self.mix, self._search.state.steps
+        has_ended = steps and steps[0].status not in ("stopped", "iterations")
+        is_slow = self._seen.cut_call or (self._policy.gets_first_aid and not has_ended)
+        leader, own = search.pool.leader(0), search.users_points[0]
+        if search.pool.optima or not is_slow or leader is None:
+            return
+        yield from ((move, "best", leader.x) for move in mix.first_aid[:1])
+        if mix.opens_with_call and not (
+            self._presolved is self._program and is_as_called(self._program)
+        ):
+            yield self.first, "near", own
+        if search.pool.incumbent is None:
+            yield from ((move, "near", own) for move in mix.first_aid[1:])
 
     def next_start(self) -> Task:
         mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()

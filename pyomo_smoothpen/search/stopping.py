@@ -18,7 +18,7 @@ _RESERVED_RUNS = 3  # time for this many runs is kept back for a stage's closing
 _RESERVED_SHARE = 0.05  # the most of a time limit that is kept back for closing descents
 _TIMED_RUNS = 20  # the recent runs that say how long one takes
 _LEAST_TURN_SECONDS = 0.5  # a run may take this long, under any time limit
-_FIRST_TURN = 0.07  # a run may take this share of a time limit
+_TURNS = (0.07, 0.2)  # the share of a time limit that a run may take, until an optimum and after
 _TURN_GROWTH = 0.6  # a run may take this share of the time that has passed
 _PATIENCE = 8  # with no budget, a search ends after this many runs without a new incumbent
 _PATIENCE_PER_VALUE = 6  # the runs that each further distinct value adds to the patience
@@ -111,7 +111,7 @@ class Stopping:
             return math.inf
         budget, made = self._budget, self._state.starts - len(self._state.pending)
         even = 0.0 if starts is None else budget.remaining / max(starts - made + 1, 1)
-        first = max(_LEAST_TURN_SECONDS, _FIRST_TURN * seconds)
+        first = max(_LEAST_TURN_SECONDS, _TURNS[bool(self._state.pool.optima)] * seconds)
         return max(first, _TURN_GROWTH * budget.elapsed, even)
 
     def has_only_answer(self) -> bool:

@@ -54,6 +54,8 @@ def with_only_integers(program: Program) -> Reduction | None:
     is_open = ~(program.is_integer | program.is_pinned)
     if not (0 < is_open.sum() <= program.equalities and program.has_cheap_jacobian):
         return None
+    if not program.is_linear_row.all():
+        return None
     defined = _alone_in(program, program.is_linear_row, is_open)
     return _with_bounds_as_rows(program, defined) if len(defined.rows) == is_open.sum() else None
 

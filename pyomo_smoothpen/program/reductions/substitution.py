@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..candidate import Candidate, Multipliers
+from ..least_norm import Linearisation
 from ..program import Program
-from ..tape import Array, Indices, Layer, Tape
+from ..tape import Array, Indices, Layer, Mask, Tape
 from ..tape.pruning import Pruning, only_under
 from .chain import Reduction
 from .rows import SomeRows
+
+_CANCELLED = 1e-13  # a row whose slopes shrink to this share has none left
 
 
 class Defined(NamedTuple):
@@ -35,22 +38,39 @@ class Substitution(Reduction):
     """Without those rows, nor those variables' bounds. It has the same columns."""
 
     def __init__(self, original: Program, defined: Defined) -> None:
-        self._defined, self._kept = defined, ~np.isin(np.arange(len(original.lower)), defined.rows)
         rest = without_columns(original, defined.columns)
-        self.definitions = _definitions(rest, defined)
+        self._defined, self.definitions = defined, _definitions(rest, defined)
         tape, places = _spliced(original.tape, defined.columns, *self.definitions)
-        whole = SomeRows(replace(rest, outputs=places[original.outputs]), self._kept).program
+        whole = replace(rest, tape=tape, outputs=places[original.outputs])
+        self._kept = ~self._is_cancelled(original, whole)
+        self._kept[defined.rows] = False
+        whole = SomeRows(whole, self._kept).program
         tape, outputs = only_under(tape, whole.outputs)
         super().__init__(original, replace(whole, tape=tape, outputs=outputs))
+
+    def _is_cancelled(self, original: Program, whole: Program) -> Mask:
+        """The rows that repeat the definitions. Scaled up, their rounding errors would bind."""
+        (rows, columns, slopes), sizes = self._defined, ~whole.is_pinned / whole.x_factor
+        x = whole.clip(np.zeros(len(sizes)))
+        steps = np.random.default_rng(0).random(len(x)) * whole.reach(x)
+        x = whole.clip(np.where(x < whole.x_upper, x + steps, x - steps))
+        before = Linearisation.at(original.derivatives, self._completed(x))
+        sizes[columns] = before.swings(sizes)[rows] / np.abs(slopes)
+        after = Linearisation.at(whole.derivatives, x).swings(sizes)
+        return np.asarray(after < _CANCELLED * before.swings(sizes))
+
+    def _completed(self, x: Array) -> Array:
+        (tape, nodes), whole = self.definitions, x.copy()
+        whole[self._defined.columns] = np.nan_to_num(tape.evaluate(x[:, None], nodes)[:, 0])
+        return whole
 
     def apply(self, x: Array) -> Array:
         return self.program.clip(x)
 
     def invert(self, point: Candidate) -> Candidate:
-        (tape, nodes), original, x = self.definitions, self.original, point.x.copy()
-        x[self._defined.columns] = np.nan_to_num(tape.evaluate(point.x[:, None], nodes)[:, 0])
+        x = self._completed(point.x)
         multipliers = point.multipliers and self._multipliers_at(x, point.multipliers)
-        return Candidate.at(original, x, point.converged, multipliers)
+        return Candidate.at(self.original, x, point.converged, multipliers)
 
     def _multipliers_at(self, x: Array, reduced: Multipliers) -> Multipliers:
         """That of a definition is what the others leave of the slope in its variable."""

@@ -30,8 +30,9 @@ _SIZE_PER_BUILDING_EFFORT = 150  # this much size costs a unit of effort to buil
 def relaxed(local: LocalSearch, x: Array, **changes: Any) -> Candidate | None:
     """A local optimum of the relaxation, or wherever its descent ends."""
     changes |= {"incumbent": math.inf, "known": (), "probes": False}
-    inner = nested(local, local.workspace.relaxation, local.program.clip(x), **changes)
-    point = _descend(inner, local).point
+    workspace = local.workspace.relaxation
+    inner = nested(local, workspace, workspace.reduction.apply(local.program.clip(x)), **changes)
+    point = _descend(inner, local).inverted(workspace.reduction).point
     return None if point is None or math.isinf(point.violation) else point
 
 

@@ -1,6 +1,7 @@
 """Which integer move comes next, from which point, and how large its neighbourhood is."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -44,6 +45,7 @@ _SHARES = {
     "branch": 3,
     "window": 1.5,
     "relax": 1.0,
+    "propagate": 0.3,
     "flip": 0.25,
     "resample": 0.4,
 }
@@ -105,15 +107,13 @@ class IntegerSelection(Selection):
         has_more = self._search.brief.options.starts != 1 and not self._program.is_linear
         return has_more and self._policy.gets_first_aid and Propagate.name in self._moves
 
-    def first_aid(self) -> list[Task]:
-        """Here the cheap move has come first, so the one that usually opens a search follows."""
-        search = self._search
-        if not (self._opens_cheaply and search.stopping.allows_start(1.0)):
-            return []
-        search.state.starts += 1
-        if self._walks_fast and (best := search.pool.incumbent):
-            return [self.task(Tabu(), "best", best.x, self._seen.max_iter, preset="warm")]
-        return [self.task(Relax(), USER, search.users_points[0], self._seen.max_iter)]
+    def _aids(self) -> Iterator[tuple[Move, str, Array]]:
+        """Here the cheap move has come first, so one that usually opens a search follows."""
+        best = self._search.pool.incumbent
+        if self._opens_cheaply and self._walks_fast and best is not None:
+            yield Tabu(), "best", best.x
+        elif self._opens_cheaply:
+            yield Relax(), USER, self._search.users_points[0]
 
     def next_start(self) -> Task:
         if self._is_verdict_due():

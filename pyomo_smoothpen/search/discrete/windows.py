@@ -47,7 +47,9 @@ def _window(program: Program, share: float, rng: np.random.Generator) -> Mask:
     """Variables that rows link. With them, any that only one row has, such as a cost."""
     jacobian, scores = program.derivatives, nearness(program, rng)
     rows = np.bincount(jacobian.columns[jacobian.rows > 0], minlength=program.variables)
-    return np.asarray((scores >= np.quantile(scores, 1 - share)) | ((rows < 2) & ~program.is_integer))
+    return np.asarray(
+        (scores >= np.quantile(scores, 1 - share)) | ((rows < 2) & ~program.is_integer)
+    )
 
 
 def _best_within(search: IntegerSearch, part: Program, x: Array, f: float) -> Candidate | None:

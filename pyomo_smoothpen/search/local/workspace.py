@@ -36,7 +36,7 @@ class Workspace:
 
     @cached_property
     def relaxation(self) -> "Workspace":
-        return Workspace(self.program.relaxation, self.engine)
+        return Workspace(self.program.relaxation, self.engine, *self.policy.presolve_of_relaxation)
 
     def once(self, build: Callable[[Program], T]) -> T:
         if build not in self._built:

@@ -12,6 +12,7 @@ from .forms import form_of
 from .problem import IpoptProblem
 
 _LEAST_BASE = 1e-30
+_MOST_EXPANDED = 100_000  # up to this size, the faster SX is worth the time that it takes to make
 
 
 class _CasadiAlgebra:
@@ -90,11 +91,13 @@ class SymbolicForm:
         own = ca.triu(rules[0].hessian(slopes[6]) + rules[1].hessian(slopes[7]))
         hessian = ca.diagcat(ca.mtimes([unit, own, unit]), ca.MX(count, count))
         hessian += ca.triu(ca.mtimes(whole.T, ca.mtimes(curvature, whole)))
-        return {
+        functions = {
             "grad_f": ca.Function("grad_f", self._point, [f, ca.densify(chained(*slopes[:3]).T)]),
             "jac_g": ca.Function("jac_g", self._point, [g, chained(*slopes[3:6])]),
             "hess_lag": ca.Function("hess_lag", [*self._point, weight, duals], [hessian]),
         }
+        is_small = symbolic.program.size + hessian.nnz() < _MOST_EXPANDED
+        return {name: each.expand() if is_small else each for name, each in functions.items()}
 
     def arguments(self, sub: IpoptProblem) -> dict[str, Array]:
         form, x_factor = self.form, sub.x_factor
