@@ -50,6 +50,7 @@ _SHARES = {
     "resample": 0.4,
 }
 _CONVEX_SHARES = {"relax": 0.5}  # the shares that differ where `outer` is in use
+_QUADRATIC_SHARES = {"tabu": 10}  # those that differ where it is compiled
 _COMPLETION_PRIORS = {"direct": 10, "slp": 10, "gradient": 0.1}  # the descents' prior shares
 _CONVEX_COMPLETION_PRIORS = {"direct": 100, "gradient": 0.1}  # those where `outer` is in use
 _FREEDOM_GROWTH = 1.15  # the factor on a neighbourhood's size after HiGHS has exhausted one
@@ -86,6 +87,7 @@ class IntegerSelection(Selection):
         self._walks_fast = Tabu.name in self._moves and lifting.flips.hessian is not None
         is_local = bool(lifting.is_local.any())
         shares = _SHARES | ({} if is_local else _CONVEX_SHARES)
+        shares |= _QUADRATIC_SHARES if self._walks_fast else {}
         self._integer_moves = SharingBandit(
             {name: shares.get(name, 1) for name in self._moves},
             state.rng,

@@ -9,11 +9,11 @@ from scipy import sparse
 from ....program import Array, Indices, Program
 from ....program.implied_bounds import LinearRows
 
-_QUADRATIC_PAIRS = 50  # with a quadratic merit, any two of up to this many variables may swap
-_BULK_PAIRS = 10  # with any other merit, any two of up to this many variables may change together
+_FEW = 50  # up to this many variables, a search is over before the compiled one has been loaded
+_PAIRS = (10, _FEW)  # any two of so many variables may change together, and of so many counts
 _MOST_EXCHANGES = 30_000  # among more variables, the most pairs that may change together
 _LEAST_CAPACITY_TERMS = 5  # an inequality of this many terms is a capacity, whose members may swap
-_DENSEST_HESSIAN = 3500  # the most variables of a merit that counts as quadratic
+_MOST_HESSIAN_ENTRIES = 5e6  # a merit with more does not count as quadratic
 
 
 class Flips:
@@ -53,7 +53,7 @@ class Flips:
         free = np.flatnonzero(program.is_integer & ~program.is_pinned)
         firsts, seconds = [free, free], [free, free]
         signs = [(1.0, 0.0), (-1.0, 0.0)]
-        if len(free) <= (_BULK_PAIRS if self.hessian is None else _QUADRATIC_PAIRS):
+        if len(free) <= _PAIRS[not program.is_binary[free].all()]:
             i, j = (free[each] for each in np.triu_indices(len(free), 1))
             firsts, seconds = firsts + [i] * 4, seconds + [j] * 4
             signs += [(1, -1), (-1, 1), (1, 1), (-1, -1)]
@@ -93,24 +93,25 @@ class Flips:
         return sparse.csr_array((changes.ravel(), places), (count, self.program.variables))
 
     @cached_property
-    def hessian(self) -> Array | None:
-        """That of the merit, if it is quadratic and the rows are linear."""
+    def hessian(self) -> Any:
+        """That of the merit, if it is quadratic, the rows are linear and the variables are many."""
         program, affine = self.program, self._affine
         tape, n = program.tape, program.variables
         is_linear, terms = tape.is_linear(), self.shares @ affine[program.outputs]
-        if n > _DENSEST_HESSIAN or not program.is_linear_row[self.rows].all():
+        if len(program.integers) <= _FEW or not program.is_linear_row[self.rows].all():
             return None
-        hessian = np.zeros((n, n))
+        hessian = sparse.csr_array((n, n))
         for layer in (each for each in tape.layers if each.operation != "sum"):
             weights = terms[layer.start : layer.stop]
             first, second = (layer.operands[i][weights != 0] for i in (0, -1))
             if not len(first):
                 continue
-            if (
-                layer.operation not in ("mul", "square")
-                or not is_linear[np.r_[first, second]].all()
-            ):
+            is_product = (
+                layer.operation in ("mul", "square") and is_linear[np.r_[first, second]].all()
+            )
+            left, right = affine[first][:, :n], affine[second][:, :n]
+            terms_of_all = np.diff(left.indptr).astype(float) @ np.diff(right.indptr)
+            if not is_product or min(terms_of_all, n**2) > _MOST_HESSIAN_ENTRIES:
                 return None
-            weighted = sparse.diags_array(weights[weights != 0]) @ affine[second][:, :n]
-            hessian += (affine[first][:, :n].T @ weighted).toarray()
-        return hessian + hessian.T
+            hessian += left.T @ (sparse.diags_array(weights[weights != 0]) @ right)
+        return (hessian + hessian.T).tocsr()
