@@ -26,7 +26,7 @@ _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
 _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this for each variable
 _EQUALITY_RICH = 0.15  # equalities abound if there are this many for each variable
 _TIGHT = 0.85  # few variables are left free if there are this many equalities for each
-_WINDOWED_VARIABLES = 400  # with fewer, a part is no easier to search than the whole
+_WINDOWED_VARIABLES = 1000  # with fewer, a part is no easier to search than the whole
 _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
 
 # Limits on the iterations of one solve.
@@ -93,7 +93,8 @@ class Policy:
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
         self.gets_first_aid = size > _SLOW if program.integers else is_costly
         self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
-        self.has_windows = size > _COSTLY and variables >= _WINDOWED_VARIABLES
+        self.projects_freely = size <= _SLOW  # or else only where the violations matter
+        self.has_windows = size > _SLOW and variables >= _WINDOWED_VARIABLES
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
 
@@ -110,7 +111,7 @@ class Policy:
 
         # A heavy program's steps cannot be interrupted, so its runs may have to be killed.
         self.is_killable = is_heavy
-        self.tightens_box = self.projects_freely = not is_heavy
+        self.tightens_box = self.may_overrun = not is_heavy
         self.counts_on_first_start = is_heavy  # since there may be time for no other
         self.milp_share_of_time = 0.8 if is_heavy else 0.95  # of a linear model
         self.least_milp_seconds = 0.2 * min(max(size / 10_000, 1), 10)  # of any other program

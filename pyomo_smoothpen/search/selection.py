@@ -127,7 +127,7 @@ class Selection:
             x = defined_near(self._program, x, self._search.state.rng)
             choices["known"] = self._known()
         choices.setdefault("soft_equalities", self._must_soften)
-        choices.setdefault("most_seconds", self._search.stopping.turn())
+        choices.setdefault("most_seconds", self._search.stopping.turn(move.is_start))
         return Task(move, origin, self._plan(x, max_iter, **choices))
 
     def _plan(self, x: Array, max_iter: int, **choices: Any) -> Plan:

@@ -19,6 +19,7 @@ _RESERVED_SHARE = 0.05  # the most of a time limit that is kept back for closing
 _TIMED_RUNS = 20  # the recent runs that say how long one takes
 _LEAST_TURN_SECONDS = 0.5  # a run may take this long, under any time limit
 _TURNS = (0.07, 0.2)  # the share of a time limit that a run may take, until an optimum and after
+_CLOSING_TURN = 0.1  # the share of a time limit that a closing descent may take
 _TURN_GROWTH = 0.6  # a run may take this share of the time that has passed
 _PATIENCE = 8  # with no budget, a search ends after this many runs without a new incumbent
 _PATIENCE_PER_VALUE = 6  # the runs that each further distinct value adds to the patience
@@ -104,11 +105,13 @@ class Stopping:
             return None
         return max(_RUN_SHARE_OF_CEILING * self._ceiling, _CEILING_WORK)
 
-    def turn(self) -> float:
+    def turn(self, is_start: bool = True) -> float:
         """The most seconds for the next run. Turns grow, so that even a slow kind of run gets done."""
         starts, seconds = self._options.starts, self._options.time_limit
         if seconds is None:
             return math.inf
+        if not is_start:
+            return max(_LEAST_TURN_SECONDS, _CLOSING_TURN * seconds)
         budget, made = self._budget, self._state.starts - len(self._state.pending)
         even = 0.0 if starts is None else budget.remaining / max(starts - made + 1, 1)
         first = max(_LEAST_TURN_SECONDS, _TURNS[bool(self._state.pool.optima)] * seconds)

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
+from threadpoolctl import ThreadpoolController
 
+from ...blas import one_blas_thread
 from ...budget import Budget
 from ...program import Array, Multipliers, Program
 from ...program.tape.adjoint import Adjoint
@@ -25,8 +27,11 @@ _EVALUATIONS = 4500  # no round begins after this many evaluations
 _FLAT = 1e-6  # in scales: a shorter gradient gives no length
 _DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
 _DOUBT = 3  # the estimate of the last f may be off by this many times its last change
-_L_BFGS_B_OPTIONS = {"maxcor": 25, "ftol": 1e-10, "gtol": 1e-7}
-_EFFORTS = (0.25, 1.5e-4, 2e-6)  # of an evaluation, and what a variable and a unit of size add
+_BLAS = ThreadpoolController()  # now that SciPy has loaded its own
+_MEMORIES = (25, 8)  # of L-BFGS-B, and with so many variables that it would outweigh the gradients
+_MANY_VARIABLES = 1000
+_L_BFGS_B_OPTIONS = {"ftol": 1e-10, "gtol": 1e-7}
+_EFFORTS = (0.25, 1e-4, 2e-6)  # of an evaluation, and what a variable and a unit of size add
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,10 @@ class GradientDescent(Solver[Subproblem]):
     def solve(
         self, problem: Subproblem, budget: Budget, callback: Callback | None = None
     ) -> Outcome:
+        with one_blas_thread(_BLAS):
+            return self._solve(problem, budget)
+
+    def _solve(self, problem: Subproblem, budget: Budget) -> Outcome:
         penalty = _Penalty(self.program, problem, budget)
         x, weight, pulls = problem.x0, self.weight, np.zeros(len(problem.lower))
         status: Status = "iterations"
@@ -130,7 +139,11 @@ class _Penalty:
             jac=True,
             bounds=Bounds(sub.x_lower / sizes, sub.x_upper / sizes),
             callback=check_time,
-            options={"maxiter": iterations, **_L_BFGS_B_OPTIONS},
+            options={
+                "maxiter": iterations,
+                "maxcor": _MEMORIES[len(x) > _MANY_VARIABLES],
+                **_L_BFGS_B_OPTIONS,
+            },
         )
         return np.asarray(np.clip(answer.x * sizes, sub.x_lower, sub.x_upper))
 

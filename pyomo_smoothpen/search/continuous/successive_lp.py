@@ -22,7 +22,7 @@ from ..policy import Policy
 
 _CLOSING_PIVOTS = 2.5  # in usual pivots: what a descent may take if the policy favours it
 _CLOSING_TIME = 0.8  # a descent closes in once the time left is this share of what it has used
-_HASTY_SHRINKING = 0.3  # what each step leaves of the trust region, once time or pivots run out
+_HASTY_SHRINKING = 0.1  # what each step leaves of a cover's radii, once time or pivots run out
 _GROWTH = 1.6  # the factor on a side's weight at each step that violates it
 _SETTLED_GROWTH = 10.0  # the factor on a violated side's weight once the steps have settled
 _MOST_WEIGHT = 1e5  # no side's weight grows beyond this

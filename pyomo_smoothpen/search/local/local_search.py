@@ -90,7 +90,7 @@ class LocalSearch:
         if (
             budget.remaining > 0
             or budget.interrupted
-            or not (is_worth_it and self.policy.projects_freely)
+            or not (is_worth_it and self.policy.may_overrun)
         ):
             return budget
         return Budget(budget.deadline + _PROJECTION_GRACE_SECONDS)

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 import threadpoolctl
 
+from ...blas import one_blas_thread
 from ...budget import Budget
 from ...program import Array, Program
 from ...program.projection import ALMOST_FEASIBLE
@@ -75,7 +76,7 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
                 return None
             return callback(iteration, x[:n] / problem.x_factor, f / problem.objective_factor)
 
-        with _LOCK, load_libraries().limit(limits=1), captured("stderr"):
+        with _LOCK, one_blas_thread(load_libraries()), captured("stderr"):
             kind = form_of(problem), 0 if problem.lift is None else len(problem.lift.start)
             if kind not in self._compiled:
                 self._compiled[kind] = _Compiled(SymbolicForm(self._symbolic, problem))
