@@ -13,6 +13,7 @@ from .experience import Experience
 from .local import Task
 from .pool import Kept
 from .starts.sampling import SamplingState
+from .trail import Trail
 
 # The parts of a stage, in order.
 Phase = Literal["begin", "aid", "call", "explore", "retry", "best", "leader", "screen"]
@@ -62,6 +63,7 @@ class IntegerMemory:
 
     visited: list[Array] = field(default_factory=list)
     relaxed: Candidate | None = None
+    trail: Trail = field(default_factory=Trail)
     freedom: dict[str, float] = field(default_factory=dict)  # by move
     patience: float = 1.0
     is_settled: bool = False

@@ -1,6 +1,7 @@
 """The steps that the integer moves are composed of."""
 
 import math
+import time
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,6 +36,7 @@ class IntegerSearch:
         self.local, self.program, self.rng = local, local.program, local.rng
         self.plan, self.x0, self.report = local.plan.integer, local.plan.x0, IntegerReport()
         self._ends: list[End] = []
+        self._began = time.perf_counter()
 
     @property
     def lifting(self) -> Lifting:
@@ -43,7 +45,11 @@ class IntegerSearch:
     @property
     def is_over(self) -> bool:
         local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
-        is_wanted = self.is_stuck and self.best is not None and local.policy.gets_first_aid
+        # A first point is reported at once if it has taken long, or if the run might be killed.
+        is_late = time.perf_counter() - self._began > self.plan.turn
+        is_wanted = (
+            self.is_stuck and self.best is not None and (is_late or local.policy.is_killable)
+        )
         return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
 
     @property

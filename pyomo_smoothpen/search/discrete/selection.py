@@ -11,6 +11,7 @@ from ...program import Array, Candidate
 from ...program.candidate import NEW_VALUE
 from ...program.gaps import believed
 from ..bandit import SharingBandit
+from ..experience import REWARD_FOR_OLD_VALUE
 from ..local import Move, Report, Task
 from ..local.plan import IntegerPlan, IntegerReport
 from ..mix import SEARCHES, asked_among
@@ -31,6 +32,8 @@ _PATIENCE_GROWTH = 2.0  # the factor on HiGHS's limit after each program that it
 _MOST_PATIENCE = 12.0  # starved programs raise HiGHS's limit to at most this many usual ones
 _PATIENT_EFFORT = 1200  # after this effort with no new incumbent, HiGHS's limit grows as its root
 _STEP_FROM_BEST = 0.6  # the chance that a move begins at the best optimum, or else at the next
+_STALE_EFFORT = 700  # after this effort with no new incumbent, moves may begin on the trail
+_TRAIL_CHANCE = 0.65  # the chance that they then do
 _STUCK_ODDS = (3, 2)  # with nothing feasible: the odds of the least bad point, and of the relaxed
 _RECENT_POINTS = 3  # with nothing feasible: how many visited points have odds of 1 each
 _STUCK_SHUNS = ("flip", "resample", "envelope")  # these seldom help while nothing is feasible
@@ -129,8 +132,16 @@ class IntegerSelection(Selection):
             sample = self.mix.samplers[origin].draw(self._search.sampling, optima)
             x = np.where(self._program.is_integer & (move.begins_at == "both"), x, sample)
             preset = self._presets.choose()
-        descent = self._descents.choose()
-        return self.task(move, origin, x, self._seen.max_iter, preset=preset, descent=descent)
+        choices: dict[str, Any] = {"preset": preset, "descent": self._descents.choose()}
+        trail = self._memory.trail.point
+        is_stale = move.begins_at == "known" and self._idle_effort > _STALE_EFFORT
+        if trail is not None and is_stale and self._rng.random() < _TRAIL_CHANCE:
+            x, choices["incumbent"] = trail.x, trail.f
+        return self.task(move, origin, x, self._seen.max_iter, **choices)
+
+    @property
+    def _idle_effort(self) -> float:
+        return self._seen.idle_work * self._policy.effort_per_iteration
 
     def _is_verdict_due(self) -> bool:
         """Whether HiGHS has yet to see the best point of a linear program."""
@@ -159,17 +170,16 @@ class IntegerSelection(Selection):
 
     def task(self, move: Move, origin: str, x: Array, max_iter: int, **choices: Any) -> Task:
         """`choices` may also name the `descent` for the continuous variables."""
-        search, memory, seen = self._search, self._memory, self._seen
-        idle_effort = seen.idle_work * self._policy.effort_per_iteration
+        search, memory = self._search, self._memory
         freedoms = (share for name, share in memory.freedom.items() if name != Window.name)
         least_freedom = min(freedoms, default=self._first_freedom)
         least_freedom = _FIRST_FREEDOM if move.name == Window.name else least_freedom
         integer = IntegerPlan(
             choices.pop("descent", self.mix.first.name),
-            tuple(memory.visited),
+            () if origin == USER else tuple(memory.visited),
             None if memory.relaxed is None else memory.relaxed.x,
             memory.freedom.get(move.name, least_freedom),
-            max(memory.patience, math.sqrt(idle_effort / _PATIENT_EFFORT)),
+            max(memory.patience, math.sqrt(self._idle_effort / _PATIENT_EFFORT)),
             origin in USERS_ORIGINS and self._has_users_integers(x),
             search.brief.target,
             self._swept,
@@ -201,6 +211,12 @@ class IntegerSelection(Selection):
         self._integer_moves.credit(task.move.name, reward, effort)
         self._descents.credit(task.plan.integer.descent, reward, effort)
         self._samplers.credit(task.origin, reward, effort)
+        is_feasible = end is not None and end.infeasibility <= self._search.brief.options.tolerance
+        trail, is_sampled = self._memory.trail, getattr(task.move, "begins_at", "") == "sample"
+        if trail.begins(task.plan.x0):
+            trail.follow(self._program, end if is_feasible else None, self._incumbent)
+        elif end and is_feasible and is_sampled and REWARD_FOR_OLD_VALUE < reward < 1:
+            trail.offer(end)
         self._remember(task.move.name, task.plan.integer, report.integer or IntegerReport())
 
     def _remember(self, move: str, plan: IntegerPlan, report: IntegerReport) -> None:
