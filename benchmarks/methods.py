@@ -15,7 +15,7 @@ from pyomo_smoothpen.jobs.setup import Setup
 from pyomo_smoothpen.jobs.solve.job import search
 from pyomo_smoothpen.options import MOVES, Options
 from pyomo_smoothpen.search.mix import SEARCHES
-from pyomo_smoothpen.search.selection import Selection
+from pyomo_smoothpen.search.opening.users_starts import UsersStarts
 
 from .peers import bonmin, scip
 from .referee import Referee
@@ -86,7 +86,7 @@ def without(move: str, *arguments: Any) -> Any:
 
 
 def without_first_aid(*arguments: Any) -> Any:
-    with patch.object(Selection, "first_aid", lambda _: []):
+    with patch.object(UsersStarts, "first_aid", lambda _: None):
         return timed(*arguments)
 
 

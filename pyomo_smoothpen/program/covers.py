@@ -1,4 +1,7 @@
-"""Variables that leave a program linear once they are held, as in Berthold and Gleixner's Undercover."""
+"""Variables that leave a program linear once they are held.
+
+The idea is that of Berthold and Gleixner's Undercover heuristic.
+"""
 
 from collections.abc import Callable
 

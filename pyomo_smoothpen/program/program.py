@@ -239,7 +239,7 @@ class Program:
         return Jacobian(self.tape, self.outputs)
 
     def lagrangian_slopes(self, x: Array, duals: Array) -> Array:
-        """What these multipliers of the rows leave of f's gradient, with 0 where it is undefined."""
+        """What these multipliers of the rows leave of f's gradient. An undefined slope is 0."""
         jacobian = self.derivatives
         with np.errstate(all="ignore"):
             parts = np.r_[1.0, -duals][jacobian.rows] * jacobian.entries(x)

@@ -63,9 +63,9 @@ def algorithm_sp(search: Multistart) -> Findings:
         while (index := state.stage.index) < stages:
             if index == 0:
                 phase("begin", users.untried, wait=search.can_wait)
-                while phase("aid", list, wait=search.can_wait) and (aid := selection.first_aid()):
+                while phase("aid", list, wait=search.can_wait) and (aid := users.first_aid()):
                     search.submit(aid)
-                phase("call", users.call_after_trial, wait=search.can_wait)
+                phase("call", users.after_trial, wait=search.can_wait)
             else:
                 phase("begin", finishing.from_previous_minimiser)
             if phase("explore", set_least_starts, wait=False):

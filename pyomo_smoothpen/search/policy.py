@@ -4,20 +4,18 @@
 in milliseconds. Neither reads a clock, so a seed fixes them.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..program import Program
-from ..program.reductions.chain import Reduction
 from ..program.reductions.defined_costs import without_defined_costs
 from ..program.reductions.eliminations import with_only_integers, without_pairs, without_products
+from ..program.reductions.simplification import needs_simplifying
 
 _TINY = 500  # up to this size, an Ipopt solve takes a hundredth of a second
 _COSTLY = 5000  # beyond this size, it takes most of a second
 _SLOW_FOR_MUMPS = 10_000  # beyond this size, MUMPS's own settings can be fifty times slower
 _SLOW = 20_000  # beyond this size, a relaxation and its rounding take seconds
-_HEAVY = 200_000  # beyond this size, one iteration or its derivatives can outlast a time limit
+_HEAVY = 200_000  # beyond this size, one iteration can outlast a time limit
 _LEAST_EFFORT = 0.4  # that of an iteration on the smallest program
 _SIZE_PER_EFFORT = 6000  # this much size adds one unit of effort to an iteration
 _SIZE_PER_SALVAGING_SECOND = 400_000  # it takes about a second to project a point of this size
@@ -51,6 +49,9 @@ _LEARNT_LIMITS = (60, 100, 150, 250, 500, 1000)  # few, since each needs a solve
 _CALL_EFFORT = 1200  # with no budget, the opening call gets this much effort
 _CALL_ITERATIONS = (200, 100)  # the least that this comes to, usually and where slp is favoured
 
+_PRESOLVE = without_defined_costs, without_pairs, without_products
+_INTEGER_PRESOLVE = (with_only_integers,)
+
 # The prior shares of samplers and descents. One that is not listed has 1.
 _PRIORS = {
     **{"box": 4, "screen": 1.5, "corner": 1.5, "near": 0.6, "log": 0.5, "hop": 2.5, "shake": 2},
@@ -64,13 +65,14 @@ _ROUGH = ("loose", "power", "wide", "elastic")
 class Policy:
     def __init__(self, program: Program) -> None:
         self._program, size, variables = program, program.size, program.variables
-        is_tiny, is_costly, is_heavy = size <= _TINY, size > _COSTLY, size > _HEAVY
+        is_tiny, is_costly = size <= _TINY, size > _COSTLY
+        is_slow, is_heavy = size > _SLOW, size > _HEAVY
         least, per_variable = _MANY_INEQUALITIES
         is_crowded = program.sides.inequalities >= max(least, per_variable * variables)
         # As in a pooling network, whose optima are vertices.
         favours_slp = bool(np.isfinite(program.x_upper - program.x_lower).all())
         # Far more equalities than variables say only that most of them are redundant.
-        free = variables - int(program.is_pinned.sum()) * is_costly - program.equalities
+        free = int((~program.is_pinned).sum()) - program.equalities
         favours_slp &= abs(free) >= _MANY_FREE and not is_crowded
         self._is_costly, self._is_crowded = is_costly, is_crowded
 
@@ -78,12 +80,9 @@ class Policy:
         self.needs_fast_mumps = size > _SLOW_FOR_MUMPS
         self.sends_known_optima = variables <= _MOST_SENT_VARIABLES
 
-        self.presolve: tuple[Callable[[Program], Reduction | None], ...] = ()
-        if is_costly and program.integers:
-            self.presolve = (with_only_integers,)
-        elif is_costly:
-            self.presolve = (without_defined_costs, without_pairs, without_products)
-
+        # HiGHS has a presolve of its own, so ours leaves the rows of a MILP alone.
+        steps = _INTEGER_PRESOLVE if program.integers else _PRESOLVE
+        self.presolve = steps if is_costly else ()
         self.presolve_of_relaxation = (without_pairs,) if is_costly else ()
 
         # Which descents are worth a start.
@@ -91,12 +90,13 @@ class Policy:
         self.tries_plain_start = not is_crowded
         self.favours_slp = favours_slp
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
-        self.gets_first_aid = size > _SLOW if program.integers else is_costly
+
+        # What it takes to have a point early, where there is time for only a few runs.
+        self.gets_first_aid = is_slow if program.integers else is_costly
         self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
-        self.projects_freely = size <= _SLOW  # or else only where the violations matter
-        self.has_windows = size > _SLOW and variables >= _WINDOWED_VARIABLES
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
+        self.has_windows = is_slow and variables >= _WINDOWED_VARIABLES
 
         # What only a tiny program can afford, and what only a larger one needs.
         self.solves_freely = is_tiny  # even from where little can be gained
@@ -108,6 +108,7 @@ class Policy:
         self.insists_on_convergence = not is_costly  # or else a feasible end will do
         self.retries_failures = not is_costly
         self.lists_assignments = self.branches = not is_costly
+        self.projects_freely = not is_slow  # or else only where the violations have bought some f
 
         # A heavy program's steps cannot be interrupted, so its runs may have to be killed.
         self.is_killable = is_heavy
@@ -122,6 +123,11 @@ class Policy:
         self.vertex_iterations = 20 if is_costly and favours_slp else self.refinish_iterations
         affordable = int(_CALL_EFFORT / self.effort_per_iteration)
         self.call_iterations = min(max(affordable, _CALL_ITERATIONS[favours_slp]), FULL_ITERATIONS)
+
+    @property
+    def solves_as_called(self) -> bool:
+        """Whether our direct solves hand Ipopt much the same problem as the user's call does."""
+        return not needs_simplifying(self._program) and bool((self._program.x_factor == 1).all())
 
     def mending_iterations(self, of_start: int) -> int:
         """Of a solve from a point that Ipopt has called optimal."""

@@ -126,11 +126,10 @@ class Pool:
             self._kept.unfinished = min(rivals, key=self._safe_value)
 
     def _safe_value(self, point: Candidate) -> float:
-        """Its f, plus what a violation that no projection could mend may have bought: up to its ∛."""
-        is_rough = point.infeasibility > _UNFINISHED_TOLERANCE * self._tolerance
-        return point.f + is_rough * float(np.cbrt(point.infeasibility)) * self._program.size_of(
-            point.f
-        )
+        """Its f, plus what a violation v that no projection could mend may have bought: ∛v."""
+        if point.infeasibility <= _UNFINISHED_TOLERANCE * self._tolerance:
+            return point.f
+        return point.f + math.cbrt(point.infeasibility) * self._program.size_of(point.f)
 
     def _add_optimum(self, point: Candidate, is_hit: bool) -> None:
         twin = self._twin(point)

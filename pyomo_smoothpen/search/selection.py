@@ -8,6 +8,7 @@ from ..program import Array, Candidate
 from ..program.candidate import NEW_VALUE
 from ..program.reductions.chain import Chain
 from .bandit import Bandit
+from .continuous.cheap_descents import Slp
 from .continuous.descents import Direct, RoughDescent
 from .continuous.stage import StageDescent
 from .experience import REWARD_FOR_OLD_VALUE
@@ -15,9 +16,8 @@ from .local import Move, Plan, Report, Task
 from .local.plan import KNOWN_OPTIMA, KnownOptimum
 from .mix import Mix
 from .multistart import Multistart
-from .opening.opening import is_as_called
 from .policy import EFFORT_PER_SECOND, FIRST_ITERATIONS, Policy
-from .starts.samplers import Even
+from .starts.samplers import Even, Near
 from .starts.sampling import defined_near
 
 _WORK_PER_SOLVE = 5  # what starting a solve costs, in Ipopt iterations
@@ -40,10 +40,11 @@ class Selection:
         self._search, self._program = search, search.brief.program
         self._seen, self._policy = search.state.experience, search.brief.policy
         self.mix = mix = Mix.of(self._program, search.brief.options)
-        is_paper = search.brief.options.search == "paper"
-        self._presolved = Chain(self._program, *() if is_paper else self._policy.presolve).program
-        priors = Policy(self._presolved).priors(bool(search.sampling.definitions))
-        bandit = self._bandit
+        steps = () if search.brief.options.search == "paper" else self._policy.presolve
+        self._presolved = Chain(self._program, *steps).program
+        self._presolves, structure = self._presolved is not self._program, Policy(self._presolved)
+        self._favours_slp = structure.favours_slp and Slp.name in mix.descents
+        priors, bandit = structure.priors(bool(search.sampling.definitions)), self._bandit
         self._forms = bandit("forms", _FORM_PRIORS, _FORM_PRIORS)
         self._descents = bandit("descents", priors, mix.descents)
         self._samplers = bandit("samplers", priors, mix.samplers)
@@ -60,18 +61,12 @@ class Selection:
         """The move from a point of the user's."""
         return self.mix.first
 
-    def first_aid(self) -> Task | None:
-        """The next of the runs that may find a point early, if the first was too slow for that."""
-        search, steps = self._search, self._search.state.steps
-        made = [(step.move, step.origin) for step in steps]
-        made += [(task.move.label, task.origin) for task in search.state.pending]
-        for move, origin, x in self._aids():
-            if (move.label, origin) not in made and search.stopping.allows_start(1.0):
-                search.state.starts += 1
-                return self.task(move, origin, x, self._seen.max_iter)
-        return None
+    @property
+    def opening(self) -> Move:
+        """The move from the model's own values, if Ipopt's own call is not made."""
+        return Slp() if self._policy.gets_first_aid and self._favours_slp else self.first
 
-    def _aids(self) -> Iterator[tuple[Move, str, Array]]:
+    def aids(self) -> Iterator[tuple[Move, str, Array]]:
         """Linear programs from where Ipopt stood, Ipopt on a better form, and then gradients."""
         search, mix, steps = self._search, self.mix, self._search.state.steps
         has_ended = steps and steps[0].status not in ("stopped", "iterations")
@@ -80,12 +75,10 @@ class Selection:
         if search.pool.optima or not is_slow or leader is None:
             return
         yield from ((move, "best", leader.x) for move in mix.first_aid[:1])
-        if mix.opens_with_call and not (
-            self._presolved is self._program and is_as_called(self._program)
-        ):
-            yield self.first, "near", own
+        if mix.opens_with_call and (self._presolves or not self._policy.solves_as_called):
+            yield self.first, Near.name, own
         if search.pool.incumbent is None:
-            yield from ((move, "near", own) for move in mix.first_aid[1:])
+            yield from ((move, Near.name, own) for move in mix.first_aid[1:])
 
     def next_start(self) -> Task:
         mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()
@@ -113,7 +106,7 @@ class Selection:
         x = sampling.definitions.completed(mix.samplers[origin].draw(sampling, optima)[None])[0]
         move = mix.descents[descent]
         choices: dict[str, Any] = {"preset": preset, "soft_equalities": soft}
-        if self._presolved is not self._program:
+        if self._presolves:
             choices["presolves"] = self._forms.choose() == "presolved"
         return self.task(move, origin, x, seen.max_iter, **choices)
 
@@ -121,20 +114,27 @@ class Selection:
         hops = [name for name, sampler in self.mix.samplers.items() if sampler.needs_optima]
         return self._samplers.choose(without=() if may_hop else hops)
 
-    def task(self, move: Move, origin: str, x: Array, max_iter: int, **choices: Any) -> Task:
-        """`choices` are further fields of its plan."""
+    def task(
+        self,
+        move: Move,
+        origin: str,
+        x: Array,
+        max_iter: int,
+        turn: float | None = None,
+        **choices: Any,
+    ) -> Task:
+        """`turn` takes the place of the usual one. `choices` are further fields of its plan."""
         if move.is_start:
             x = defined_near(self._program, x, self._search.state.rng)
             choices["known"] = self._known()
         choices.setdefault("soft_equalities", self._must_soften)
-        choices.setdefault("most_seconds", self._search.stopping.turn(move.is_start))
-        return Task(move, origin, self._plan(x, max_iter, **choices))
+        turn = turn or self._search.stopping.turn(move.is_start)
+        return Task(move, origin, self._plan(x, max_iter, turn=turn, **choices))
 
     def _plan(self, x: Array, max_iter: int, **choices: Any) -> Plan:
         most_work = self._search.stopping.most_work_of_run()
         usual = {"finish": self.mix.finish, "incumbent": self._incumbent, "most_work": most_work}
-        usual["presolves"] = self._presolved is not self._program
-        return self._search.plan(x, max_iter, **usual | choices)
+        return self._search.plan(x, max_iter, **usual | {"presolves": self._presolves} | choices)
 
     def learn(self, task: Task, report: Report, end: Candidate | None) -> None:
         # The user's point may take any number of iterations, at no cost to the rest of the search.

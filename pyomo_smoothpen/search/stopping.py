@@ -18,7 +18,8 @@ _RESERVED_RUNS = 3  # time for this many runs is kept back for a stage's closing
 _RESERVED_SHARE = 0.05  # the most of a time limit that is kept back for closing descents
 _TIMED_RUNS = 20  # the recent runs that say how long one takes
 _LEAST_TURN_SECONDS = 0.5  # a run may take this long, under any time limit
-_TURNS = (0.07, 0.2)  # the share of a time limit that a run may take, until an optimum and after
+_FIRST_TURN = 0.07  # the share of a time limit that a run may take, while there is no optimum
+_LATER_TURN = 0.2  # the same once there is one
 _CLOSING_TURN = 0.1  # the share of a time limit that a closing descent may take
 _TURN_GROWTH = 0.6  # a run may take this share of the time that has passed
 _PATIENCE = 8  # with no budget, a search ends after this many runs without a new incumbent
@@ -105,17 +106,23 @@ class Stopping:
             return None
         return max(_RUN_SHARE_OF_CEILING * self._ceiling, _CEILING_WORK)
 
+    @property
+    def first_turn(self) -> float:
+        """In seconds. It is infinite without a time limit."""
+        return self._turn_of(_FIRST_TURN)
+
     def turn(self, is_start: bool = True) -> float:
-        """The most seconds for the next run. Turns grow, so that even a slow kind of run gets done."""
-        starts, seconds = self._options.starts, self._options.time_limit
-        if seconds is None:
-            return math.inf
+        """The most seconds for the next run. Turns grow, so that even slow runs get done."""
         if not is_start:
-            return max(_LEAST_TURN_SECONDS, _CLOSING_TURN * seconds)
-        budget, made = self._budget, self._state.starts - len(self._state.pending)
-        even = 0.0 if starts is None else budget.remaining / max(starts - made + 1, 1)
-        first = max(_LEAST_TURN_SECONDS, _TURNS[bool(self._state.pool.optima)] * seconds)
-        return max(first, _TURN_GROWTH * budget.elapsed, even)
+            return self._turn_of(_CLOSING_TURN)
+        budget, starts, state = self._budget, self._options.starts, self._state
+        left = math.inf if starts is None else starts - state.starts + len(state.pending) + 1
+        usual = self._turn_of(_LATER_TURN if state.pool.optima else _FIRST_TURN)
+        even = budget.remaining / max(left, 1) if math.isfinite(usual) else 0.0
+        return max(usual, _TURN_GROWTH * budget.elapsed, even)
+
+    def _turn_of(self, share: float) -> float:
+        return max(_LEAST_TURN_SECONDS, share * (self._options.time_limit or math.inf))
 
     def has_only_answer(self) -> bool:
         """Whether there is no budget, and a feasible point of a square system or of a flat f."""

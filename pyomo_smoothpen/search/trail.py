@@ -28,10 +28,8 @@ class Trail:
         self.failures += 1
         if end is not None and program.value_gap(end.f, self.point.f) < -NEW_VALUE:
             self.point, self.failures = end, 0
-        if (
-            self.failures >= _MOST_FAILURES
-            or program.value_gap(self.point.f, incumbent) < NEW_VALUE
-        ):
+        has_caught_up = program.value_gap(self.point.f, incumbent) < NEW_VALUE
+        if has_caught_up or self.failures >= _MOST_FAILURES:
             self.point = None
 
     def offer(self, find: Candidate) -> None:

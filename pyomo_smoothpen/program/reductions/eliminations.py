@@ -34,7 +34,8 @@ def without_pairs(program: Program, levels: int = _LEVELS) -> Reduction | None:
     passed = _BoundsPassedOn(program, linear, *pairs.T)
     if (passed.program.x_lower > passed.program.x_upper).any():
         return None
-    defined = Defined(*(each[pairs[:, 0]] for each in linear[:3]))
+    own = pairs[:, 0]
+    defined = Defined(linear.rows[own], linear.columns[own], linear.slopes[own])
     steps = partial(Substitution, defined=defined), partial(without_pairs, levels=levels - 1)
     return Chain(program, lambda _: passed, *steps)
 
@@ -81,7 +82,9 @@ def _with_bounds_as_rows(program: Program, defined: Defined) -> Reduction:
         return plain
     weights, none = np.zeros(program.variables), np.array([[-np.inf], [np.inf]])
     as_rows = partial(BoundsAsRows, columns=binding, weights=weights, others=none)
-    return Chain(program, as_rows, partial(Substitution, defined=defined))
+    return Chain(
+        program, partial(_Clipped, program), as_rows, partial(Substitution, defined=defined)
+    )
 
 
 def _independent_pairs(program: Program, linear: LinearRows) -> Indices:
@@ -105,7 +108,17 @@ def _independent_pairs(program: Program, linear: LinearRows) -> Indices:
     return pairs[chosen]
 
 
-class _BoundsPassedOn(Reduction):
+class _Clipped(Reduction):
+    """Its points keep to the bounds, which rounding or a row's tolerance may have broken."""
+
+    def apply(self, x: Array) -> Array:
+        return self.program.clip(x)
+
+    def invert(self, point: Candidate) -> Candidate:
+        return super().invert(replace(point, x=self.original.clip(point.x)))
+
+
+class _BoundsPassedOn(_Clipped):
     """In each pair, the first variable is free, and its bounds bind its partner."""
 
     def __init__(self, original: Program, linear: LinearRows, own: Indices, other: Indices) -> None:
@@ -118,12 +131,6 @@ class _BoundsPassedOn(Reduction):
         np.minimum.at(upper, self._takers, self._passed[1])
         lower[self._givers], upper[self._givers] = -np.inf, np.inf
         super().__init__(original, replace(original, x_lower=lower, x_upper=upper))
-
-    def apply(self, x: Array) -> Array:
-        return self.program.clip(x)
-
-    def invert(self, point: Candidate) -> Candidate:
-        return super().invert(replace(point, x=self.original.clip(point.x)))
 
     def _multipliers(self, multipliers: Multipliers) -> Multipliers:
         """That of a bound which was passed on goes back, through the pair's row."""

@@ -31,7 +31,7 @@ _SIGNED = (
         "bounded_at",
     ),
     *("refines_below", "violation", "infeasibility", "least_violation"),
-    *("most_seconds", "turn"),  # which may be infinite
+    "turn",  # which may be infinite
 )
 _LARGEST_COUNT = 2**63
 # Another machine may round a function differently, by far less than this share of its terms.

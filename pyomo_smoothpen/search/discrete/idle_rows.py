@@ -46,7 +46,7 @@ def needed_curves(program: Program, pruning: Pruning, is_curved: Mask) -> tuple[
 
 
 def _at_probes(tape: Tape) -> Array:
-    """Each sum less its constant, twice, at random values of all that is neither sum nor constant."""
+    """The sums less their constants, at two sets of random values for all other nodes."""
     values = np.random.default_rng(0).uniform(1, 2, (2, tape.nodes))
     values[:, tape.variables : tape.variables + len(tape.constants)] = 0.0
     for layer in (each for each in tape.layers if each.operation == "sum"):

@@ -24,6 +24,7 @@ from .rays import falls_for_ever
 
 _CUT_OPTIMA = 2  # how many of the best optima count among the points that give cuts
 _MISSES_CHANCE = 0.5  # the chance that rows which are not convex get cuts too
+_COMPLETION_TURNS = 2  # a completion may take this many, since nothing else gives a point
 _PROPOSALS = 2  # the most points of one program that are completed
 _PROPOSALS_SHARE = 0.5  # completions go on while they have cost less than this share of the program
 
@@ -46,10 +47,8 @@ class IntegerSearch:
     def is_over(self) -> bool:
         local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
         # A first point is reported at once if it has taken long, or if the run might be killed.
-        is_late = time.perf_counter() - self._began > self.plan.turn
-        is_wanted = (
-            self.is_stuck and self.best is not None and (is_late or local.policy.is_killable)
-        )
+        is_urgent = local.policy.is_killable or time.perf_counter() - self._began > self.plan.turn
+        is_wanted = is_urgent and self.is_stuck and self.best is not None
         return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
 
     @property
@@ -91,7 +90,8 @@ class IntegerSearch:
 
     def complete(self, x: Array) -> Candidate:
         """Round the integer variables, solve for the others from x, and keep the end."""
-        self._ends.append(end := refined_completion(self.local.within(self.plan.turn), x))
+        local = self.local.within(_COMPLETION_TURNS * self.plan.turn)
+        self._ends.append(end := refined_completion(local, x))
         self.report.visited.insert(0, end.point.x)
         return end.point
 

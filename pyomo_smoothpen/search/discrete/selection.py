@@ -22,6 +22,7 @@ from ..stopping import gap_of
 from .branching import Branch
 from .first_point import Propagate
 from .flipping import SWEEP_BLOCK, Finish, Flip, Resample, Sweep, Tabu
+from .integer_search import IntegerMove
 from .linear_models import Highs
 from .milp.lifting import Lifting
 from .milp_moves import Cover, Envelope, Outer, Tangent
@@ -41,17 +42,8 @@ _SHUNNING_CHANCE = 0.7  # the chance that the moves which seldom help are left o
 _VISITED = 80  # the most visited points that are remembered
 _VISITED_NUMBERS = 400_000  # the most numbers in all the visited points together
 # Each move's prior share of the effort. One that is not listed has 1.
-_SHARES = {
-    "outer": 4,
-    "tabu": 4,
-    "sweep": 3,
-    "branch": 3,
-    "window": 1.5,
-    "relax": 1.0,
-    "propagate": 0.3,
-    "flip": 0.25,
-    "resample": 0.4,
-}
+_SHARES = {"outer": 4, "tabu": 4, "sweep": 3, "branch": 3, "window": 1.5}
+_SHARES |= {"resample": 0.4, "propagate": 0.3, "flip": 0.25}
 _CONVEX_SHARES = {"relax": 0.5}  # the shares that differ where `outer` is in use
 _QUADRATIC_SHARES = {"tabu": 10}  # those that differ where it is compiled
 _COMPLETION_PRIORS = {"direct": 10, "slp": 10, "gradient": 0.1}  # the descents' prior shares
@@ -61,8 +53,10 @@ _FREEDOM_SHRINKING = 0.6  # the factor on a neighbourhood's size after HiGHS has
 _FIRST_FREEDOM = 0.5  # the share that is free at first, if the whole program is too slow
 _EFFORT_PER_RUN = 3  # what any run costs besides its solves
 
-_MOVES = Relax(), Outer(), Tangent(), Cover(), Envelope(), Flip(), Tabu(), Sweep(), Resample()
-_MOVES += Propagate(), Branch(), Window()
+_MOVES = (
+    *(Relax(), Outer(), Tangent(), Cover(), Envelope(), Flip(), Tabu(), Sweep(), Resample()),
+    *(Propagate(), Branch(), Window()),
+)
 MOVES = {each.name: each for each in _MOVES}
 # With those that open a search and close a stage, which a checkpoint may name too.
 ALL_MOVES = (*_MOVES, Highs(), Finish())
@@ -75,8 +69,7 @@ class IntegerSelection(Selection):
 
     def __init__(self, search: Multistart) -> None:
         super().__init__(search)
-        state = search.state
-        lifting = Lifting(self._presolved)
+        state, lifting = search.state, Lifting(self._presolved)
         self._memory, self._rng = state.integer, state.rng
         asked = asked_among(MOVES, search.brief.options, SEARCHES[search.brief.options.search])
         self._moves = {name: MOVES[name] for name in asked if MOVES[name].suits(lifting)}
@@ -101,18 +94,18 @@ class IntegerSelection(Selection):
 
     @property
     def first(self) -> Move:
-        if self._search.state.steps:
-            return Relax()
-        if self._program.is_linear:
-            return Highs()
-        return Propagate() if self._opens_cheaply else Relax()
+        return Highs() if self._program.is_linear and not self._search.state.steps else Relax()
+
+    @property
+    def opening(self) -> Move:
+        return Propagate() if self._opens_cheaply and not self._search.state.steps else self.first
 
     @property
     def _opens_cheaply(self) -> bool:
         has_more = self._search.brief.options.starts != 1 and not self._program.is_linear
         return has_more and self._policy.gets_first_aid and Propagate.name in self._moves
 
-    def _aids(self) -> Iterator[tuple[Move, str, Array]]:
+    def aids(self) -> Iterator[tuple[Move, str, Array]]:
         """Here the cheap move has come first, so one that usually opens a search follows."""
         best = self._search.pool.incumbent
         if self._opens_cheaply and self._walks_fast and best is not None:
@@ -168,27 +161,40 @@ class IntegerSelection(Selection):
         pairs = zip((hints.start, *hints.points), self._search.users_points, strict=True)
         return any(own is x and not np.isnan(given[is_integer]).any() for given, own in pairs)
 
-    def task(self, move: Move, origin: str, x: Array, max_iter: int, **choices: Any) -> Task:
-        """`choices` may also name the `descent` for the continuous variables."""
+    def task(
+        self,
+        move: Move,
+        origin: str,
+        x: Array,
+        max_iter: int,
+        turn: float | None = None,
+        **choices: Any,
+    ) -> Task:
+        """Only its steps have turns. `choices` may also name the `descent` that they use."""
         search, memory = self._search, self._memory
-        freedoms = (share for name, share in memory.freedom.items() if name != Window.name)
-        least_freedom = min(freedoms, default=self._first_freedom)
-        least_freedom = _FIRST_FREEDOM if move.name == Window.name else least_freedom
         integer = IntegerPlan(
             choices.pop("descent", self.mix.first.name),
             () if origin == USER else tuple(memory.visited),
             None if memory.relaxed is None else memory.relaxed.x,
-            memory.freedom.get(move.name, least_freedom),
+            self._freedom(move),
             max(memory.patience, math.sqrt(self._idle_effort / _PATIENT_EFFORT)),
             origin in USERS_ORIGINS and self._has_users_integers(x),
             search.brief.target,
             self._swept,
-            search.stopping.turn(),
+            math.inf if self._program.is_linear else search.stopping.turn(),
             gap_of(search.brief.options),
         )
         plan = self._plan(x, max_iter, known=self._known(), integer=integer, **choices)
         # An assignment is judged by one finish, which must therefore have the last stage's band.
         return Task(move, origin, replace(plan, smoothing=search.schedule[-1]))
+
+    def _freedom(self, move: Move) -> float:
+        """A move that has none yet learns from the others. A window's is of another kind."""
+        known = self._memory.freedom
+        if move.name == Window.name:
+            return known.get(move.name, _FIRST_FREEDOM)
+        others = (share for name, share in known.items() if name != Window.name)
+        return known.get(move.name, min(others, default=self._first_freedom))
 
     def _known_point(self, optima: list[Array]) -> Array:
         """One of the best optima or, if there is none, a point that comes near to feasible."""
@@ -211,13 +217,17 @@ class IntegerSelection(Selection):
         self._integer_moves.credit(task.move.name, reward, effort)
         self._descents.credit(task.plan.integer.descent, reward, effort)
         self._samplers.credit(task.origin, reward, effort)
-        is_feasible = end is not None and end.infeasibility <= self._search.brief.options.tolerance
-        trail, is_sampled = self._memory.trail, getattr(task.move, "begins_at", "") == "sample"
-        if trail.begins(task.plan.x0):
-            trail.follow(self._program, end if is_feasible else None, self._incumbent)
-        elif end and is_feasible and is_sampled and REWARD_FOR_OLD_VALUE < reward < 1:
-            trail.offer(end)
+        self._mind_trail(task, end, reward)
         self._remember(task.move.name, task.plan.integer, report.integer or IntegerReport())
+
+    def _mind_trail(self, task: Task, end: Candidate | None, reward: float) -> None:
+        trail, tolerance = self._memory.trail, self._search.brief.options.tolerance
+        end = end if end is not None and end.infeasibility <= tolerance else None
+        is_sampled = isinstance(task.move, IntegerMove) and task.move.begins_at == "sample"
+        if trail.begins(task.plan.x0):
+            trail.follow(self._program, end, self._incumbent)
+        elif end is not None and is_sampled and REWARD_FOR_OLD_VALUE < reward < 1:
+            trail.offer(end)
 
     def _remember(self, move: str, plan: IntegerPlan, report: IntegerReport) -> None:
         memory, tolerance = self._memory, self._search.brief.options.tolerance

@@ -32,7 +32,7 @@ class IntegerPlan:
     is_given: bool = False  # whether the user gave the start's integer values
     target: float = -math.inf  # the f at which the search stops
     swept: int = 0  # the count of assignments that earlier sweeps were given
-    turn: float = math.inf  # the most seconds for a relaxation or a completion
+    turn: float = math.inf  # the most seconds for a relaxation; the run itself has no turn
     gap: Gap = field(default_factory=Gap)
 
 
@@ -61,8 +61,8 @@ class Plan:
     known: tuple[KnownOptimum, ...] = ()  # at which a solve may end early
     incumbent: float = math.inf  # the f of the best feasible point so far, converged or not
     most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
-    most_seconds: float = math.inf  # its turn, under a time limit
-    is_trial: bool = False  # whether it will be made again with more time, if its turn is too short
+    turn: float = math.inf  # the most seconds for it, under a time limit
+    is_trial: bool = False  # whether a solve stops as soon as its turn looks too short
     presolves: bool = False  # whether it may work on the presolved program
     probes: bool = True  # whether an end that ran far out is tested for unboundedness
     refines_below: float = math.inf  # an end with a higher f is left as one solve gives it

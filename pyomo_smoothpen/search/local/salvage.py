@@ -21,7 +21,7 @@ def salvaged(local: LocalSearch, report: Report) -> Report:
     if not (is_stuck or (end and report.status == "stopped" and end.f < plan.incumbent)):
         return report
     for x in _origins(local, end, is_stuck):
-        budget = local.budget_for_projecting().turn(_SHARE_OF_TURN * plan.most_seconds)
+        budget = local.budget_for_projecting().turn(_SHARE_OF_TURN * plan.turn)
         point = projected(local.program, Candidate.at(local.program, x), budget=budget)
         if local.is_feasible(point):
             return replace(report, nearby=point)

@@ -40,5 +40,5 @@ class Task:
         plan = self.plan.applied(workspace.reduction)
         local = LocalSearch(workspace, plan, budget, tally)
         reserve = min(workspace.policy.salvaging_seconds, _MOST_RESERVE * budget.remaining)
-        report = self.move.run(local.within(min(plan.most_seconds, budget.remaining - reserve)))
+        report = self.move.run(local.within(min(plan.turn, budget.remaining - reserve)))
         return salvaged(local, report).inverted(workspace.reduction)

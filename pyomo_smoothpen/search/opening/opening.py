@@ -12,8 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.plain_call import PlainCall
-from ...program import Candidate, Program
-from ...program.reductions.simplification import needs_simplifying
+from ...program import Candidate
 from ...solvers import Outcome
 from ...solvers.ipopt.problem import Preset
 from ..local import LocalSearch, Report, probed, subproblems
@@ -75,7 +74,7 @@ class Opening(IpoptCall):
         # Without its very file, the call is the same only up to rounding. Where that can matter
         # and no other start will follow, more attempts guard against an unlucky end.
         is_unsure = not local.ipopt.can.reads_nl_files and call.iterations > _LONG_PATH
-        expects_little = call.status == "iterations" and is_as_called(program)
+        expects_little = call.status == "iterations" and local.policy.solves_as_called
         if expects_little or local.is_optimum(report.point):
             rest = rest.under(max_iter=min(plan.max_iter, RETRY_ITERATIONS))
         for preset in _RETRIES:
@@ -112,8 +111,3 @@ def _is_stranded(local: LocalSearch, point: Candidate | None) -> bool:
     jacobian, is_violated = program.derivatives, point.infeasibilities > local.tolerance
     has_slope = np.bincount(jacobian.rows, jacobian.entries(point.x) != 0, jacobian.outputs)[1:] > 0
     return bool((~has_slope & ~program.is_constant & is_violated).any())
-
-
-def is_as_called(program: Program) -> bool:
-    """Whether our own direct solves hand Ipopt much the same problem as that call does."""
-    return not needs_simplifying(program) and bool((program.x_factor == 1).all())

@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The flips, in the order of their second places. See `_Tabu` for places."""
+    """The flips, in the order of their second places. See `Flips.places`."""
 
     starts: Indices  # of the flips that have each second place
     firsts: Indices  # their first places

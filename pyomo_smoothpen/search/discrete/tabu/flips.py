@@ -63,6 +63,16 @@ class Flips:
         columns = np.array([np.concatenate(firsts), np.concatenate(seconds)])
         return columns, np.repeat(signs, [len(each) for each in firsts], axis=0).T.astype(float)
 
+    @cached_property
+    def places(self) -> Indices:
+        """Two for each flip. Variable i rises at place i and falls at n + i; 2n is no change."""
+        (columns, changes), n = self.steps, self.program.variables
+        return np.where(changes == 0, 2 * n, columns + n * (changes < 0))
+
+    def rooms(self, x: Array) -> Array:
+        """How far each place can go."""
+        return np.r_[self.program.x_upper - x, x - self.program.x_lower, 1.0]
+
     def _exchanges(self, free: Indices) -> tuple[Indices, Indices]:
         """The pairs that have the same coefficient in a linear equality, or in a capacity."""
         program, linear = self.program, self._linear

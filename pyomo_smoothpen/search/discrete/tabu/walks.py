@@ -12,7 +12,13 @@ _FLIP_NUMBERS = 60_000  # divided by the size, it gives the flips that a step ev
 _BULK_FLIPS = (4, 400)  # the fewest and the most flips that a step evaluates on the tape
 _FLIP_TOLERANCE = 1e-9  # in what one flip changes: a row holds if it is violated by less
 _BULK_EFFORTS = (0.6, 1.2e-4, 8e-6)  # of a step, of a unit of size, and of that for each flip
+HAIR = 1e-9  # in units of a usual gain: it breaks ties, and a smaller gain is none
 _ALL = slice(None)
+
+
+def usual_gain(gains: Array) -> float:
+    sizes = np.abs(np.nan_to_num(gains if len(gains) else [1.0]))
+    return float(np.median(sizes)) or float(sizes.max()) or 1.0
 
 
 class Weighed(NamedTuple):
