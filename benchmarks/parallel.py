@@ -4,8 +4,14 @@ python -m benchmarks.parallel
 """
 
 import argparse
+import threading
 import time
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
+import psutil
 import scipy.stats  # noqa: F401  (imported before any clock runs)
 
 import pyomo_smoothpen
@@ -22,12 +28,38 @@ def rate(workers: int, **budget: float) -> tuple[float, int]:
     return starts / (time.perf_counter() - began), starts
 
 
+def second_worker(model: Any, seconds: float) -> tuple[float, float]:
+    """When the later of two workers begins to compute, and the lesser share of time from then."""
+    began, own, done = time.perf_counter(), psutil.Process(), threading.Event()
+    samples: dict[int, list[tuple[float, float]]] = defaultdict(list)
+
+    def sample() -> None:
+        while not done.wait(0.05):
+            with suppress(psutil.Error):
+                for child in own.children():
+                    now, used = time.perf_counter() - began, sum(child.cpu_times()[:2])
+                    samples[child.pid] += [(now, used)] * (used > 0)
+
+    (thread := threading.Thread(target=sample)).start()
+    pyomo_smoothpen.solve(model, workers=2, time_limit=seconds)
+    done.set()
+    thread.join()
+    shares = [own[-1][1] / (own[-1][0] - own[0][0]) for own in samples.values()]
+    return max(own[0][0] for own in samples.values()), min(shares)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=20.0)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--models", type=Path, nargs="+", help="see only how busy two are on these")
     given = parser.parse_args()
+    if given.models:
+        busy = {path.stem: second_worker(load(path), given.seconds) for path in given.models}
+        cells = ([name, f"{begin:.1f}", f"{share:.2f}"] for name, (begin, share) in busy.items())
+        print(markdown(["model", "both at work from (s)", "share of the time since"], cells))
+        return
     timed = [
         [rate(n, time_limit=given.seconds, seed=seed) for n in (1, given.workers)]
         for seed in range(given.seeds)

@@ -12,6 +12,7 @@ from tools.rescaled import Rescaled
 from .common import is_as_good, objective_of
 
 _GAP = 1e-4
+_FIRST_POINTS = 5
 _RESCALED_GAP, _RESCALED_TOLERANCE = 1e-3, 1e-2  # both in the original units
 
 
@@ -28,20 +29,24 @@ class Referee:
     claimed: bool = False  # solved by a solver's own check of feasibility
     said_feasible: bool = False
     move: str | None = None  # of ours, which reached the best known value
-    moves_run: tuple[str, ...] = ()  # by their names in the option `moves`, and the race
+    moves_run: tuple[str, ...] = ()  # by their names in the option `moves`, and first aid
     units: Rescaled | None = None  # of the model that the method sees, if they are others
+    announced: list[tuple[float, Any]] = field(default_factory=list)  # the first points, and when
 
     def is_good_enough(self, objective: float) -> bool:
         gap = _RESCALED_GAP if self.units else _GAP
         return is_as_good(self.model, objective, self.best, gap)
 
-    def judge(self, values: dict[str, float], seconds: float | None = None) -> bool:
-        now = time.perf_counter() - self.began if seconds is None else seconds
+    def _is_feasible(self, values: dict[str, float]) -> bool:
         values = self.units.original_values(values) if self.units else values
         for variable in self.model.component_data_objects(pyo.Var):
             if variable.name in values:
                 variable.set_value(values[variable.name], skip_validation=True)
-        if violation(self.model) > (_RESCALED_TOLERANCE if self.units else TOLERANCE):
+        return violation(self.model) <= (_RESCALED_TOLERANCE if self.units else TOLERANCE)
+
+    def judge(self, values: dict[str, float], seconds: float | None = None) -> bool:
+        now = time.perf_counter() - self.began if seconds is None else seconds
+        if not self._is_feasible(values):
             self.objective = None
             return False
         self.objective = pyo.value(objective_of(self.model))
@@ -54,11 +59,22 @@ class Referee:
         self.said_feasible, runs = result.feasible, result.runs
         names = {name for run in runs for name in (run.move, run.origin, *run.forms)}
         names |= {"hop"} if names & {"shake", "cross"} else set()
-        names |= {"race"} if runs and runs[0].forms[:2] == ("direct", "slp") else set()
+        is_aided = any(run.origin == "best" and run.move in ("slp", "tabu") for run in runs[:2])
+        is_aided |= [run.move for run in runs[:2]] == ["propagate", "relax"]
+        names |= {"first-aid"} if is_aided else set()
         self.moves_run = tuple(sorted(names))
+
+    def first_feasible_at(self) -> float | None:
+        """They are judged afterwards, since that takes seconds on a large model."""
+        for seconds, point in self.announced:
+            if self._is_feasible(point.to_dict()):
+                return seconds
+        return None
 
     def watch(self, better: Any) -> bool:
         """A callback that tells a search nothing but, if allowed, that it may go home."""
+        if len(self.announced) < _FIRST_POINTS:
+            self.announced.append((time.perf_counter() - self.began, better.point))
         objective = better.objective / (self.units.objective_factor if self.units else 1)
         if self.solved_at is None and self.is_good_enough(objective):
             self.judge(better.point.to_dict())

@@ -19,10 +19,13 @@ from statistics import fmean, median
 
 import pyomo.environ as pyo
 
+import pyomo_smoothpen as sp
+from tools.generated import maximum_cut
 from tools.judging import MODELS, best_known, load
 from tools.rescaled import rescaled
 
 from .common import (
+    PeakMemory,
     held_out,
     ipopt_converges,
     ipopt_on_path,
@@ -36,6 +39,7 @@ from .methods import ABLATIONS, METHODS
 from .referee import Referee
 
 SHIFT = 0.1
+_EARLY = 1 / 6  # of the time limit
 _UNTIMED = ("no-options", "one-start", "executable", "executable-one-start", "pyomo-multistart")
 _IPOPT_TIME_LIMITS = 6  # what the single Ipopt solve may take, for the untimed methods
 
@@ -55,6 +59,9 @@ class Record:
     beaten_outside_bounds: bool
     false_claim: bool
     is_close: bool  # within 1%
+    is_near: bool  # within 10%
+    feasible_at: float | None  # when a callback first saw a feasible point
+    gigabytes: float  # the peak of its process and that one's children
     move: str | None
     moves_run: tuple[str, ...]
 
@@ -98,13 +105,14 @@ def contest(
     model, error = load(path), None
     units = rescaled(model, f"{path.stem} {seed}") if rescales else None
     referee = Referee(load(path), best, stop, units=units)
-    try:
-        values = (METHODS | ABLATIONS)[method](
-            units.model if units else model, seed, limit, referee
-        )
-    except Exception as failure:
-        values, error = {}, f"{type(failure).__name__}: {failure}"[:200]
-    seconds = time.perf_counter() - referee.began
+    with PeakMemory() as memory:
+        try:
+            values = (METHODS | ABLATIONS)[method](
+                units.model if units else model, seed, limit, referee
+            )
+        except Exception as failure:
+            values, error = {}, f"{type(failure).__name__}: {failure}"[:200]
+        seconds = time.perf_counter() - referee.began
     solved = bool(values) and referee.judge(values, seconds)  # only the final answer counts
     solved_at = referee.solved_at if solved else None
     claimed = solved or referee.claimed
@@ -112,14 +120,15 @@ def contest(
     # Ipopt's point counts whenever it converges, even where it misses our test of feasibility.
     beaten = [
         theirs is not None
-        and (method in _UNTIMED or ipopt.seconds <= limit)
+        and (method in _UNTIMED or ipopt.seconds <= limit / 2)
         and (objective is None or not is_as_good(model, objective, theirs))
         for theirs in (ipopt.objective, ipopt.as_it_ends)
     ]
     false_claim = referee.said_feasible and objective is None
-    is_close = objective is not None and is_as_good(model, objective, best, gap=1e-2)
-    outcome = (objective, best, claimed, error, *beaten, false_claim, is_close, referee.move)
-    return Record(method, path.stem, seed, solved_at, seconds, *outcome, referee.moves_run)
+    gaps = [objective is not None and is_as_good(model, objective, best, g) for g in (1e-2, 1e-1)]
+    outcome = (objective, best, claimed, error, *beaten, false_claim, *gaps)
+    course = (referee.first_feasible_at(), memory.gigabytes, referee.move, referee.moves_run)
+    return Record(method, path.stem, seed, solved_at, seconds, *outcome, *course)
 
 
 def warm_up(methods: list[str]) -> None:
@@ -128,6 +137,7 @@ def warm_up(methods: list[str]) -> None:
     for method in methods:
         contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     contest("one-start", MODELS / "process_synthesis.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
+    sp.solve(maximum_cut(), starts=3, moves=["tabu"])  # Numba compiles once after an install
     import highspy  # noqa: F401
     import scipy.stats  # noqa: F401
 
@@ -169,10 +179,13 @@ def summary(records: list[Record], limit: float) -> str:
                 _solved(by_seed, names - unseen),
                 _solved(by_seed, unseen),
                 _usual_count(by_seed, lambda r: r.is_close),
+                _usual_count(by_seed, lambda r: r.is_near),
                 _usual_count(by_seed, lambda r: r.objective is not None),
+                _usual_count(by_seed, lambda r: (r.feasible_at or math.inf) <= limit * _EARLY),
                 f"{median(means):.3f}",
                 f"{median(sum(r.seconds for r in run) for run in by_seed):.0f}",
                 f"{max(r.seconds for r in own):.1f}",
+                f"{max(r.gigabytes for r in own):.2f}",
                 len(beaten),
                 sum(r.false_claim for r in own),
                 sum(r.error is not None for r in own),
@@ -190,10 +203,29 @@ def summary(records: list[Record], limit: float) -> str:
             lost.append(f"Solved by the moves: {', '.join(f'{m} {n}' for m, n in moves)}.")
     total = len(names)
     headers = ["method", f"solved of {total}", "by seed", f"of the {total - len(unseen)} tuned on"]
-    headers += [f"of the {len(unseen)} held out", "within 1%", "feasible"]
-    headers += ["time to best (s)", "total (s)", "longest (s)"]
+    headers += [f"of the {len(unseen)} held out", "within 1%", "within 10%", "feasible"]
+    headers += [f"feasible within {limit * _EARLY:.2g} s"]
+    headers += ["time to best (s)", "total (s)", "longest (s)", "peak memory (GB)"]
     headers += ["beaten by one Ipopt solve", "false claims", "errors"]
     return "\n\n".join([markdown(headers, rows), *lost]) + "\n"
+
+
+def held_out_summary(records: list[Record], limit: float) -> str:
+    """The other counts, for the third that nothing is tuned on."""
+    unseen, rows = held_out({record.instance for record in records}), []
+    tests: list[Callable[[Record], object]] = [
+        *(lambda r: r.solved_at, lambda r: r.is_close, lambda r: r.is_near),
+        *(
+            lambda r: r.objective is not None,
+            lambda r: (r.feasible_at or math.inf) <= limit * _EARLY,
+        ),
+    ]
+    for method in dict.fromkeys(record.method for record in records):
+        own = [r for r in records if r.method == method and r.instance in unseen]
+        by_seed = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in records})]
+        rows.append([method, *(_usual_count(by_seed, test) for test in tests)])
+    headers = [f"of the {len(unseen)} held out", "solved", "within 1%", "within 10%", "feasible"]
+    return markdown([*headers, f"feasible within {limit * _EARLY:.2g} s"], rows) + "\n"
 
 
 def write_problems(records: list[Record], path: Path) -> None:
@@ -265,9 +297,11 @@ def main() -> None:
         records = list(pool.map(contest, *zip(*contests, strict=True)))
     given.output.mkdir(parents=True, exist_ok=True)
     converged = [solve for solve in ipopt.values() if solve.objective is not None]
-    in_time = sum(solve.seconds <= limit for solve in converged)
-    text = summary(records, limit)
-    text += f"\nOne Ipopt solve converges on {len(converged)}, and on {in_time} within the limit.\n"
+    in_time = sum(solve.seconds <= limit / 2 for solve in converged)
+    text = summary(records, limit) + "\n" + held_out_summary(records, limit)
+    text += (
+        f"\nOne Ipopt solve converges on {len(converged)}, and on {in_time} in half the limit.\n"
+    )
     (given.output / "search.md").write_text(text)
     (given.output / "search.json").write_text(json.dumps([asdict(record) for record in records]))
     write_problems(records, given.output / "search.csv")

@@ -1,5 +1,6 @@
 """Models of any size, for the tests and the benchmarks."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,63 @@ def flash_train(drums: int) -> Any:
             m.physics.add(feed == 0.99 * m.x[i, part] + 0.01 * m.y[i, part])
             m.physics.add(m.y[i, part] == m.x[i, part] * 10 ** (a - b / (m.temperature[i] + c)))
         m.physics.add(sum(m.y[i, :]) == 1)
+    return m
+
+
+def maximum_cut(side: int = 8) -> Any:
+    """On a torus whose side is even, the best cut has all 2 side² edges."""
+    m, places = pyo.ConcreteModel(), range(side)
+    m.is_left = x = pyo.Var(places, places, domain=pyo.Binary)
+    edges = [(x[i, j], x[i, (j + 1) % side]) for i, j in x]
+    edges += [(x[i, j], x[(i + 1) % side, j]) for i, j in x]
+    m.cut = pyo.Objective(expr=sum(a + b - 2 * a * b for a, b in edges), sense=pyo.maximize)
+    return m
+
+
+def pooling_network(feeds: int, pools: int, products: int, qualities: int = 4) -> Any:
+    """With a share for each feed of a pool, and a flow for each path. It may ship nothing."""
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    sources, tanks, sinks = range(feeds), range(pools), range(products)
+    contents = rng.uniform(0, 10, (feeds, qualities))
+    m.share = pyo.Var(sources, tanks, bounds=(0, 1))
+    m.outflow = pyo.Var(tanks, sinks, bounds=(0, 100))
+    m.path = pyo.Var(sources, tanks, sinks, bounds=(0, 60))
+    m.whole = pyo.Constraint(tanks, rule=lambda _, p: sum(m.share[:, p]) == 1)
+    m.split = pyo.Constraint(
+        m.path.index_set(),
+        rule=lambda _, i, p, j: m.path[i, p, j] == m.share[i, p] * m.outflow[p, j],
+    )
+    m.supply = pyo.Constraint(sources, rule=lambda _, i: sum(m.path[i, :, :]) <= 120)
+    m.demand = pyo.Constraint(sinks, rule=lambda _, j: sum(m.outflow[:, j]) <= 150)
+    m.purity = pyo.ConstraintList()
+    for j in sinks:
+        for excess in (contents - rng.uniform(4, 6, qualities)).T.tolist():
+            m.purity.add(sum(excess[i] * sum(m.path[i, :, j]) for i in sources) <= 0)
+    margins = rng.uniform(10, 14, products) - (14 - contents.mean(axis=1))[:, None]
+    profit = sum(float(margins[i, j]) * m.path[i, p, j] for i, p, j in m.path)
+    m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+    return m
+
+
+def relu_network(inputs: int, width: int, depth: int) -> Any:
+    """Each unit has a binary variable and big-M rows. Every input gives a feasible point."""
+    rng, m = np.random.default_rng(1), pyo.ConcreteModel()
+    units = [(layer, i) for layer in range(depth) for i in range(width)]
+    m.before, m.after = pyo.Var(units), pyo.Var(units, domain=pyo.NonNegativeReals)
+    m.fires, m.rows = pyo.Var(units, domain=pyo.Binary), pyo.ConstraintList()
+    m.input = pyo.Var(range(inputs), bounds=(-1, 1))
+    signals, reach = list(m.input.values()), 1.0
+    for layer in range(depth):
+        weights = rng.normal(0, len(signals) ** -0.5, (width, len(signals)))
+        reach = 1 + reach * float(np.abs(weights).sum(axis=1).max())
+        for i, row in enumerate(weights.tolist()):
+            before, after, fires = m.before[layer, i], m.after[layer, i], m.fires[layer, i]
+            m.rows.add(before == rng.uniform(-0.3, 0.3) + sum(map(operator.mul, row, signals)))
+            m.rows.add(before <= after)
+            m.rows.add(after <= reach * fires)
+            m.rows.add(after <= before + reach * (1 - fires))
+        signals = list(m.after[layer, :])
+    m.error = pyo.Objective(expr=(sum(signals) - 1) ** 2 + m.input[0] * m.input[1])
     return m
 
 

@@ -48,9 +48,14 @@ def cover(tape: Tape, is_curved: Mask, holds_first: Choice) -> Mask:
     return tape.under(marked)[: tape.variables]
 
 
-def narrow_cover(program: Program) -> Mask:
-    """The kinds with the narrower ranges. Beside held shares, flows can always fall to 0."""
+def bilinear_cover(program: Program) -> Mask | None:
+    """The kinds with the narrower ranges: beside held shares, flows can always fall to 0.
+
+    There is none unless all that is nonlinear is a product, as in a pooling network.
+    """
     tape = program.tape
+    if {layer.operation for layer in tape.layers} != {"sum", "mul"}:
+        return None
     lower, upper = intervals(tape, Bounds(program.x_lower, program.x_upper))
     widths = upper - lower
 

@@ -96,6 +96,7 @@ class Policy:
         self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
+        self.holds_covers = is_slow  # since Ipopt would be long in mending the end of `slp`
         self.has_windows = is_slow and variables >= _WINDOWED_VARIABLES
 
         # What only a tiny program can afford, and what only a larger one needs.

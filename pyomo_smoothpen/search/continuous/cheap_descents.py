@@ -10,6 +10,7 @@ import numpy as np
 from ...penalty.smoothing import searchable_order
 from ...program import Array, Candidate, Program
 from ...program.candidate import NEW_VALUE
+from ...program.covers import bilinear_cover
 from ...program.projection import is_almost_feasible, made_exact
 from ...solvers import Outcome, Subproblem
 from ..local import End, LocalSearch, Report, probed, subproblems
@@ -84,14 +85,15 @@ class Slp(CheapDescent):
         weight = 10 ** local.rng.uniform(*_SLP_WEIGHT_DECADES)
         radius = 10 ** local.rng.uniform(*_SLP_RADIUS_DECADES)
         k = searchable_order(local.plan.smoothing.k)
-        solver = SuccessiveLP(local.program, k, local.tolerance, weight, radius, _SLP_STEPS)
+        cover = local.workspace.once(bilinear_cover) if local.policy.holds_covers else None
+        solver = SuccessiveLP(local.program, k, local.tolerance, weight, radius, _SLP_STEPS, cover)
         outcome = local.tally.solve(self.name, solver, base, local.budget)
         if outcome.status != "iterations" or not local.policy.prolongs_slp or local.work_left < 1:
             return outcome
         if not _promises(local, Candidate.at(local.program, outcome.x), outcome):
             return outcome
         # A few more may reach a vertex, for far less than Ipopt would take from here.
-        solver = SuccessiveLP(local.program, k, local.tolerance, *_SLP_ENCORE)
+        solver = SuccessiveLP(local.program, k, local.tolerance, *_SLP_ENCORE, cover)
         return local.tally.solve(self.name, solver, replace(base, x0=outcome.x), local.budget)
 
 

@@ -7,13 +7,11 @@ radius for each nonlinear variable.
 
 import time
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ...budget import Budget
 from ...program import Array, Mask, Multipliers, Program
-from ...program.covers import narrow_cover
 from ...program.scaling.scales import SCALED_TOLERANCE
 from ...solvers import Callback, Outcome, Solver, Status, Subproblem
 from ...solvers.highs.simplex import USUAL_PIVOTS, Simplex
@@ -22,7 +20,7 @@ from ..policy import Policy
 
 _CLOSING_PIVOTS = 2.5  # in usual pivots: what a descent may take if the policy favours it
 _CLOSING_TIME = 0.8  # a descent closes in once the time left is this share of what it has used
-_HASTY_SHRINKING = 0.1  # what each step leaves of a cover's radii, once time or pivots run out
+_HASTY_SHRINKING = 0.3  # what each step leaves of the trust region, once time or pivots run out
 _GROWTH = 1.6  # the factor on a side's weight at each step that violates it
 _SETTLED_GROWTH = 10.0  # the factor on a violated side's weight once the steps have settled
 _MOST_WEIGHT = 1e5  # no side's weight grows beyond this
@@ -49,6 +47,7 @@ class SuccessiveLP(Solver[Subproblem]):
     weight: float  # the first, in scaled units
     radius: float  # of the first trust region, in the variables' spans
     most_steps: int
+    cover: Mask | None = None  # if given, it is held at the end, so that the last steps are exact
 
     def solve(
         self, problem: Subproblem, budget: Budget, callback: Callback | None = None
@@ -92,6 +91,10 @@ class _Descent:
         status = self._at_once(budget) if self._program.is_linear else None
         while status is None and self.count < self._steps.most_steps and not budget.spent:
             status = self._step(budget)
+            if self._steps.cover is not None and self._is_running_out(budget):
+                break
+        if self._steps.cover is not None and status != "converged":
+            self._hold(self._steps.cover, budget)
         return "stopped" if budget.spent else status or "iterations"
 
     def _at_once(self, budget: Budget) -> Status | None:
@@ -139,15 +142,26 @@ class _Descent:
         is_closing = is_hasty or self.count >= self._steps.most_steps - _CLOSING_STEPS
         growth = _SETTLED_GROWTH if has_settled or is_closing else _GROWTH
         self._weights = np.minimum(self._weights * growth**is_violated, _MOST_WEIGHT)
-        if is_hasty:  # once these are held, one more linear program is exact
-            self._move(vertex.x[: len(self.x)], _HASTY_SHRINKING, self._cover)
-        else:
-            self._move(vertex.x[: len(self.x)], _SHRINKING, is_closing)
+        shrinking = _HASTY_SHRINKING if is_hasty else _SHRINKING
+        self._move(vertex.x[: len(self.x)], shrinking, is_closing)
         return "iterations" if self._crawling == _CRAWLING_STEPS else None
 
-    @cached_property
-    def _cover(self) -> Mask:
-        return narrow_cover(self._program)
+    def _hold(self, cover: Mask, budget: Budget) -> None:
+        """Move to the best feasible point with these variables as they are, if there is one."""
+        program = self._program
+        outputs, slopes = program.derivatives.tangents(self.x)
+        if not program.violations(outputs[1:]).max() > self._steps.tolerance:
+            return
+        self._radii = np.where(cover, 0.0, np.inf)
+        # HiGHS's tolerance must imply ours.
+        sub = replace(self._sub, row_factor=np.maximum(self._sub.row_factor, 1 / program.row_unit))
+        lp = self._linear_program(sub, outputs[1:], slopes, np.zeros(len(program.sides)))
+        lp.x_upper[len(self.x) :] = 0.0
+        self.simplex.allow(self._usual_pivots)
+        vertex = self.simplex.solve(lp, budget.whole.turn(time.perf_counter() - self._began))
+        if vertex.status == "converged":
+            self._sub, self._duals = sub, vertex.multipliers
+            self._move(vertex.x[: len(self.x)], 1.0, is_closing=False)
 
     def _is_running_out(self, budget: Budget) -> bool:
         seconds = time.perf_counter() - self._began
@@ -184,7 +198,7 @@ class _Descent:
             (sub.upper - rows) * sub.row_factor,
         )
 
-    def _move(self, step: Array, shrinking: float, is_closing: Mask | bool) -> None:
+    def _move(self, step: Array, shrinking: float, is_closing: bool) -> None:
         """A radius narrows where the step has turned round, and widens where it held it."""
         sub = self._sub
         self._last_x, self.x = self.x, (self.x + step * self._spans).clip(sub.x_lower, sub.x_upper)

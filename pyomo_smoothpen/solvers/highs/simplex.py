@@ -35,6 +35,10 @@ class Simplex(Solver[LinearProgram]):
         """From those of the pattern. SciPy takes longer to import than a small search runs."""
         return SimpleNamespace(indptr=self._starts, indices=self._rows, data=entries[self._order])
 
+    def allow(self, pivots: int) -> None:
+        """So many more for the rest of the series."""
+        self._most_pivots = self.pivots + pivots
+
     def solve(
         self, problem: LinearProgram, budget: Budget, callback: Callback | None = None
     ) -> Outcome:
