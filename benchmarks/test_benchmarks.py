@@ -55,7 +55,8 @@ def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
     record = contest("liar", *task, IpoptSolve(0.1, -7.2))
     assert record.beaten and record.false_claim
     assert contest("direct", *task, IpoptSolve(0.1, -7.3)).beaten
-    assert not contest("direct", *task, IpoptSolve(6.0, -7.3)).beaten
+    assert not contest("direct", *task, IpoptSolve(3.0, -7.3)).beaten
+    assert record.feasible_at is None and contest("direct", *task, IpoptSolve(0)).feasible_at > 0
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import scipy.optimize  # noqa: F401  (it has a HiGHS of its own, beside which ou
 import pyomo_smoothpen as sp
 from tests.support.checks import SMOOTHPEN
 from tests.support.models import conflicting, shipped
+from tools.generated import maximum_cut
 
 
 def test_a_milp_that_is_interrupted_keeps_its_points():
@@ -43,3 +44,8 @@ def test_each_job_and_its_views(job, tmp_path, monkeypatch, capsys):
     result.report(tmp_path / "page.html")
     views = (str(result), result._repr_html_(), (tmp_path / "page.html").read_text("utf-8"))
     assert all("feasible" in view for view in views) and capsys.readouterr().err
+
+
+def test_the_compiled_tabu_search():
+    result = sp.solve(maximum_cut(8), starts=4, moves=["tabu"])
+    assert result.objective == 128 and not any(run.error for run in result.runs)

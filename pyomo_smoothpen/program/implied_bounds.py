@@ -86,7 +86,13 @@ def implied_bounds(program: Program, lower: Array, upper: Array) -> tuple[Array,
 
 
 @np.errstate(all="ignore")
-def propagated(linear: LinearRows, bounds: Bounds, is_integer: Mask, sizes: Array) -> Bounds | None:
+def propagated(
+    linear: LinearRows,
+    bounds: Bounds,
+    is_integer: Mask,
+    sizes: Array,
+    whole: float = WHOLE_DISTANCE,
+) -> Bounds | None:
     """The bounds, narrowed and rounded inwards, or None if the rows cannot hold within them.
 
     A range that is next to nothing beside the variable's size is closed.
@@ -94,8 +100,8 @@ def propagated(linear: LinearRows, bounds: Bounds, is_integer: Mask, sizes: Arra
     lower, upper = bounds
     for _ in range(_PROPAGATION_SWEEPS):
         low, high = linear.narrowed(lower, upper, PROPAGATION_MARGIN)
-        low = np.where(is_integer, np.ceil(low - WHOLE_DISTANCE), low)
-        high = np.where(is_integer, np.floor(high + WHOLE_DISTANCE), high)
+        low = np.where(is_integer, np.ceil(low - whole), low)
+        high = np.where(is_integer, np.floor(high + whole), high)
         room = (high - low) / (sizes + np.abs(np.clip(0.0, low, high)))
         if (room < -_CONFLICTING_RANGE).any():
             return None

@@ -13,6 +13,7 @@ _SIZE_PER_LAYER = 20  # what a layer of the tape adds to the size
 _SIZE_PER_UNKNOWN = 5  # what a variable or a row adds to the size
 _VALUES_PER_BATCH = 4_000_000  # the most node values that one evaluation holds
 _JACOBIAN_ENTRIES = 2e7  # with more in the nodes' gradients, nothing is scaled or projected
+_HESSIAN_ENTRIES = 2e7  # a dense block of more takes gigabytes, and many seconds to factorise
 _WALKABLE_SIZES = 20  # in the program's size: the nodes that Pyomo may visit in one expression
 _WALKABLE_NODES = 1e5  # Pyomo may visit this many nodes however small the program is
 OUTGROWN = 1e4  # in its unit: a variable this large gets a new unit near its end
@@ -196,6 +197,17 @@ class Program:
         graph = self.tape.nodes + _SIZE_PER_LAYER * len(self.tape.layers)
         unknowns = _SIZE_PER_UNKNOWN * (self.variables + len(support))
         return float(graph + unknowns + support.sum() + hessian)
+
+    @cached_property
+    def has_dense_hessian(self) -> bool:
+        """Whether one operation, such as the square of a long sum, fills too much of it."""
+        if self._supports.hessian < _HESSIAN_ENTRIES or not self.has_cheap_jacobian:
+            return False
+        supports = self.derivatives.supports.astype(float)
+        curved = (layer.operands for layer in self.tape.layers if layer.operation != "sum")
+        return any(
+            (supports[own[0]] * supports[own[-1]]).max() > _HESSIAN_ENTRIES for own in curved
+        )
 
     @cached_property
     def penalty_fill(self) -> float:

@@ -75,7 +75,10 @@ class Selection:
         if search.pool.optima or not is_slow or leader is None:
             return
         yield from ((move, "best", leader.x) for move in mix.first_aid[:1])
-        if mix.opens_with_call and (self._presolves or not self._policy.solves_as_called):
+        if self._favours_slp:  # where nothing flows, a linear program may see no way to gain
+            lower, upper, _ = search.sampling.box
+            yield Slp(), Even.name, (lower + upper) / 2
+        elif mix.opens_with_call and (self._presolves or not self._policy.solves_as_called):
             yield self.first, Near.name, own
         if search.pool.incumbent is None:
             yield from ((move, Near.name, own) for move in mix.first_aid[1:])

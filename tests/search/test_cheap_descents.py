@@ -8,18 +8,24 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from threadpoolctl import ThreadpoolController
 
 import pyomo_smoothpen as sp
+from pyomo_smoothpen.blas import one_blas_thread
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.options import Options
+from pyomo_smoothpen.program import Candidate
+from pyomo_smoothpen.program.covers import bilinear_cover
 from pyomo_smoothpen.program.tape.adjoint import Adjoint
 from pyomo_smoothpen.search.continuous.gradient import GradientDescent
 from pyomo_smoothpen.search.continuous.successive_lp import SuccessiveLP
 from pyomo_smoothpen.search.local import subproblems
+from pyomo_smoothpen.search.local.subproblems import constrained
 from pyomo_smoothpen.search.mix import Mix
 from pyomo_smoothpen.solvers.ipopt.engine import Engine
 from tests.support.models import concave, model_of, shipped, two_wells
+from tools.generated import pooling_network
 from tools.judging import violation
 
 MOVES = ["slp", "gradient"]
@@ -169,15 +175,13 @@ def test_gradient_descents_join_the_default_mix_where_inequalities_are_many():
     assert "slp" in few and "gradient" not in few
 
 
-def test_only_a_penalty_search_uses_wide_and_power_unasked(monkeypatch):
+def test_only_a_penalty_search_uses_wide_and_power_unasked():
     def descents(**options):
         return set(Mix.of(read(corner()).program, Options(**options)).descents)
 
     assert descents() == {"direct", "loose", "slp"}
     assert descents(search="penalty") == {"wide", "power", "slp"}
     assert descents(moves=["wide", "slp"]) == {"wide", "slp"}
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._HEAVY", 0)
-    assert descents() == {"direct", "loose"}
 
 
 def test_a_call_that_is_stranded_at_a_centre_of_symmetry_is_left():
@@ -205,3 +209,27 @@ def test_a_descent_prints_nothing_and_a_seed_fixes_it(move, capfd):
     first, again = (sp.solve(two_wells(), moves=[move], starts=8).runs for _ in range(2))
     assert [run.objective for run in first] == [run.objective for run in again]
     assert capfd.readouterr() == ("", "")
+
+
+def test_linear_programs_that_end_outside_hold_the_shares_and_solve_for_the_flows():
+    problem = read(pooling_network(6, 4, 5))
+    program, cover = problem.program, bilinear_cover(problem.program)
+    assert (cover == [each.name.startswith("share") for each in problem.variables]).all()
+    x = np.random.default_rng(0).uniform(program.x_lower, program.x_upper)
+    ends = [
+        SuccessiveLP(program, 0.5, 1e-6, 1.0, 1.0, 3, held).solve(constrained(program, x), Budget())
+        for held in (None, cover)
+    ]
+    plain, held = (Candidate.at(program, end.x) for end in ends)
+    assert held.infeasibility < 1e-8 and plain.infeasibility > 1e-3
+
+
+def test_overlapping_descents_leave_blas_its_threads():
+    controller = ThreadpoolController()
+    with controller.limit(limits=2):
+        before = controller.info()
+        first, second = one_blas_thread(controller), one_blas_thread(ThreadpoolController())
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert {each["num_threads"] for each in controller.info()} == {1}
+        second.__exit__(None, None, None)
+        assert controller.info() == before

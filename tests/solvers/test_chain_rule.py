@@ -54,3 +54,13 @@ def test_a_tangled_model_is_solved_with_them(search):
     assert pays_for(read(model).program.tape)
     result = sp.solve(model, starts=1, search=search)
     assert result.optima[0].converged and result.objective == pytest.approx(35)
+
+
+def test_the_square_of_a_long_sum_gets_no_dense_hessian():
+    """It would have 25 million entries."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(5000), bounds=(0, 1))
+    spread = sum((each - 0.5) ** 2 for each in x.values())
+    model.f = pyo.Objective(expr=spread + (sum(x.values()) - 1500) ** 2 / 5000)
+    assert read(model).program.has_dense_hessian
+    assert sp.solve(model, starts=1).objective == pytest.approx(100)

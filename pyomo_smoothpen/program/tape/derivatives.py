@@ -52,7 +52,7 @@ class Jacobian:
                 columns = np.resize(columns, 2 * entries.stop)
             columns[entries] = cells % max(n, 1)
             self._sweeps.append(_Sweep(layer, sources, edges, targets, entries))
-        self._entries = int(first[-1])
+        self._entries, self.supports = int(first[-1]), np.diff(first)  # of each node
         self._chosen, self.rows = _entries_of(outputs, first)
         self.columns, self.outputs = columns[self._chosen], len(outputs)
 

@@ -1,18 +1,19 @@
 """The move that seeks any feasible assignment, with no relaxation and no regard for f."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...program import Array, Mask, Program
+from ...program import Mask, Program
 from ...program.definitions import Definitions
 from ...program.implied_bounds import Bounds, propagated
 from ...program.tape.pruning import only_under
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 
-_DECIDED_SHARE = 0.5  # of the integer variables: inputs that decide fewer are none
-_PROPAGATIONS = 8  # each reaches through several layers of a network
+_UNDECIDED = 0.5  # inputs that leave a larger share of the integer variables open are none
+_WHOLE = 1e-13  # beside a big-M, a binary that misses a whole number by this much is not that
 _PATIENCE = 12  # in usual limits on HiGHS; under a time limit, its turn ends it sooner
 
 
@@ -26,11 +27,13 @@ class Propagate(IntegerMove):
             search.complete(search.x0)
         lifting = search.local.workspace.once(_of_linear_rows)
         for bounds in filter(None, (_from_inputs(search), search.bounds)):
-            if search.best is None and not search.is_over:
-                x = np.clip(search.x0, *bounds)
-                search.step(
-                    x, bounds, _PATIENCE, lifting, search.plan.turn, no_goods=search.plan.visited
-                )
+            if search.best is not None or search.is_over:
+                return
+            x, plan = np.clip(search.x0, *bounds), search.plan
+            if np.equal(*bounds)[search.program.is_integer].all():
+                search.complete(x)
+            else:
+                search.step(x, bounds, _PATIENCE, lifting, plan.turn, no_goods=plan.visited)
 
 
 def _of_linear_rows(program: Program) -> Lifting:
@@ -43,17 +46,15 @@ def _of_linear_rows(program: Program) -> Lifting:
 
 
 def _from_inputs(search: IntegerSearch) -> Bounds | None:
-    """What the start's inputs imply, if that is most of an assignment."""
+    """What the start's inputs imply, if that decides most of the integer variables."""
     program, is_input = search.program, search.local.workspace.once(_inputs)
-    bounds: Bounds | None = Bounds(*(np.where(is_input, search.x0, e) for e in search.bounds))
-    undecided: list[Array] = []
-    while bounds is not None and len(undecided) < _PROPAGATIONS and is_input.any():
-        undecided.append(np.less(*bounds)[program.is_integer].mean())
-        if undecided[-2:] == [undecided[-1]] * 2:
-            break
-        linear, sizes = search.lifting.linear_rows, 1 / program.x_factor
-        bounds = propagated(linear, bounds, program.is_integer, sizes)
-    return bounds if undecided and undecided[-1] <= 1 - _DECIDED_SHARE else None
+    linear, is_integer = search.lifting.linear_rows, program.is_integer
+    bounds: Bounds | None = Bounds(*np.where(is_input, search.x0, search.bounds))
+    last, undecided = math.inf, 1.0  # the share of the integer variables
+    while bounds is not None and undecided < last and is_input.any():
+        bounds = propagated(linear, bounds, is_integer, 1 / program.x_factor, _WHOLE)
+        last, undecided = undecided, np.less(*bounds)[is_integer].mean() if bounds else 1.0
+    return bounds if undecided <= _UNDECIDED else None
 
 
 def _inputs(program: Program) -> Mask:

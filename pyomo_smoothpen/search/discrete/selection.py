@@ -151,7 +151,7 @@ class IntegerSelection(Selection):
 
     def _idle_moves(self) -> set[str]:
         idle = {Sweep.name} if self._swept >= self._to_sweep else set()
-        idle.add(Propagate.name if self._seen.values else Window.name)
+        idle.add(Propagate.name if self._seen.values else Window.name)  # one seeks, one improves
         if not self._seen.values and self._rng.random() < _SHUNNING_CHANCE:
             idle.update(_STUCK_SHUNS)
         return idle if self._moves.keys() - idle else set()

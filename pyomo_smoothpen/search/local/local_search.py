@@ -15,7 +15,7 @@ from ...solvers import Callback, Outcome, Status, Subproblem
 from ...solvers.ipopt.problem import IpoptProblem, Preset
 from ..policy import POLISH_ITERATIONS
 from . import subproblems
-from .pace import Pace
+from .pace import Pace, cannot_fit
 from .plan import End, Plan, Tally
 from .workspace import Workspace
 
@@ -66,8 +66,10 @@ class LocalSearch:
         """By Ipopt, within the work that is left."""
         if problem.call is None and problem.preset != "polish":
             problem = replace(problem, max_iter=int(max(min(self.work_left, problem.max_iter), 0)))
-        if self.plan.is_trial and callback is None and problem.preset != "polish":
-            callback = Pace(self.budget)
+        is_trial = self.plan.is_trial and problem.preset != "polish"
+        if self.budget.spent or (is_trial and cannot_fit(self.policy, self.budget)):
+            return Outcome(problem.x0, "stopped", 0)
+        callback = callback or (Pace(self.budget) if is_trial else None)
         return self.tally.solve(form, self.ipopt, problem, self.budget, callback)
 
     def end_of(self, outcome: Outcome, as_it_is: bool = False) -> End:

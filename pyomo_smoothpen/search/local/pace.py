@@ -5,9 +5,15 @@ import time
 from ...budget import Budget
 from ...program import Array
 from ...solvers import Status
+from ..policy import EFFORT_PER_SECOND, Policy
 
 _TIMED_ITERATIONS = 3  # the first so many iterations set the pace
 _LEAST_ITERATIONS = 25  # few solves converge in fewer
+
+
+def cannot_fit(policy: Policy, budget: Budget) -> bool:
+    """Whether size alone rules a short solve out. Then even its set-up would overrun the time."""
+    return _LEAST_ITERATIONS * policy.effort_per_iteration > EFFORT_PER_SECOND * budget.remaining
 
 
 class Pace:
@@ -15,12 +21,13 @@ class Pace:
 
     def __init__(self, budget: Budget) -> None:
         self._budget, self._began = budget, 0.0
-        self.is_too_slow = False
 
     def __call__(self, iteration: int, x: Array, f: float) -> Status | None:
         if iteration == 0:
             self._began = time.perf_counter()
-        if iteration == _TIMED_ITERATIONS:
-            each = (time.perf_counter() - self._began) / _TIMED_ITERATIONS
-            self.is_too_slow = each * (_LEAST_ITERATIONS - iteration) > self._budget.remaining
-        return "stopped" if self.is_too_slow else None
+        if iteration != _TIMED_ITERATIONS:
+            return None
+        each = (time.perf_counter() - self._began) / _TIMED_ITERATIONS
+        return (
+            "stopped" if each * (_LEAST_ITERATIONS - iteration) > self._budget.remaining else None
+        )

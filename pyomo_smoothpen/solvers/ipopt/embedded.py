@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -47,6 +48,7 @@ _FASTER_MUMPS = {
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
+_QUASI_NEWTON = {"hessian_approximation": "limited-memory"}
 _AMD, _QAMD = 0, 6  # MUMPS's numbers for them
 _MOST_AMD_STEPS = 1e8  # about a quarter of a second's worth
 _DERIVATIVES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
@@ -60,7 +62,10 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
     """Translates the program once, and differentiates each form once, when first needed."""
 
     def __init__(self, program: Program, engine: Engine) -> None:
+        if program.has_dense_hessian:
+            engine = replace(engine, user_options=_QUASI_NEWTON | engine.user_options)
         self._program, self._engine = program, engine
+        self._is_exact = not _QUASI_NEWTON.items() <= engine.user_options.items()
         with _LOCK:
             self._symbolic = Symbolic(program)
         self._compiled: dict[tuple[type[Form], int], _Compiled] = {}
@@ -79,7 +84,9 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
         with _LOCK, one_blas_thread(load_libraries()), captured("stderr"):
             kind = form_of(problem), 0 if problem.lift is None else len(problem.lift.start)
             if kind not in self._compiled:
-                self._compiled[kind] = _Compiled(SymbolicForm(self._symbolic, problem))
+                self._compiled[kind] = _Compiled(
+                    SymbolicForm(self._symbolic, problem), self._is_exact
+                )
             compiled = self._compiled[kind]
             monitor = compiled.monitor
             options = self._engine.options_for(problem)
@@ -130,13 +137,13 @@ def _ordering(program: Program) -> int:
 class _Compiled:
     """Ipopt's options are fixed when a solver is built, so solvers share one set of derivatives."""
 
-    def __init__(self, symbolic: SymbolicForm) -> None:
+    def __init__(self, symbolic: SymbolicForm, with_hessian: bool) -> None:
         self.symbolic, nlp = symbolic, symbolic.nlp()
         self.monitor = _Monitor(nlp["x"].numel(), nlp["g"].numel())
         self._oracle = ca.Function(
             "nlp", [nlp["x"], nlp["p"]], [nlp["f"], nlp["g"]], ["x", "p"], ["f", "g"]
         )
-        self._own_derivatives = symbolic.derivatives()
+        self._own_derivatives = symbolic.derivatives(with_hessian)
         self._derivatives: dict[str, Any] = {}
         self._solvers: dict[tuple[Any, ...], tuple[float, Any]] = {}
 

@@ -42,6 +42,7 @@ class Symbolic:
         if kind is ca.MX:
             self.chain_rules = [ChainRule(tape, outputs, x) for outputs in parts]
             self.f, self.rows = (each.outputs for each in self.chain_rules)
+            self.jacobians = [ca.mtimes(r.jacobian, ca.diag(self.x_unit)) for r in self.chain_rules]
         else:
             values = values_at(tape, x)
             self.f, self.rows = (pick(values, outputs) for outputs in parts)
@@ -66,38 +67,50 @@ class SymbolicForm:
         f, g = self._write(self._symbolic.f, self._symbolic.rows)
         return {"x": self._point[0], "p": self._point[1], "f": f, "g": g}
 
-    def derivatives(self) -> dict[str, Any]:
-        """Its gradient, Jacobian and Hessian as options of nlpsol, if ours are the cheaper."""
-        symbolic, extra, rules = self._symbolic, self._extra, self._symbolic.chain_rules
-        if not rules:
+    def derivatives(self, with_hessian: bool = True) -> dict[str, Any]:
+        """Its gradient, Jacobian and Hessian as options of nlpsol, if ours are the cheaper.
+
+        The form is differentiated in the values of f and the rows, and they in the variables.
+        """
+        symbolic = self._symbolic
+        if not symbolic.chain_rules:
             return {}
-        # The form is differentiated in the values of f and the rows, and they in the variables.
-        outputs = [ca.MX.sym("outputs", each.outputs.numel()) for each in rules]
+        outputs = [ca.MX.sym("outputs", each.numel()) for each in (symbolic.f, symbolic.rows)]
         f, g = self._write(*outputs)
-        inputs, count = ca.vertcat(*outputs, extra), extra.numel()
-        weight, duals = ca.MX.sym("weight"), ca.MX.sym("duals", g.numel())
-        lagrangian = weight * f + ca.dot(duals, g)
-        form = [f, g, ca.hessian(lagrangian, inputs)[0]]
-        form += [ca.jacobian(of, by) for of in (f, g) for by in (*outputs, extra)]
-        form += [ca.gradient(lagrangian, each) for each in outputs]
-        f, g, curvature, *slopes = ca.substitute(form, outputs, [symbolic.f, symbolic.rows])
-        unit = ca.diag(symbolic.x_unit)
-        inner = [ca.mtimes(each.jacobian, unit) for each in rules]
-
-        def chained(by_f: Any, by_rows: Any, by_extra: Any) -> Any:
-            return ca.horzcat(ca.mtimes(by_f, inner[0]) + ca.mtimes(by_rows, inner[1]), by_extra)
-
-        whole = ca.diagcat(ca.vertcat(*inner), ca.DM.eye(count))
-        own = ca.triu(rules[0].hessian(slopes[6]) + rules[1].hessian(slopes[7]))
-        hessian = ca.diagcat(ca.mtimes([unit, own, unit]), ca.MX(count, count))
-        hessian += ca.triu(ca.mtimes(whole.T, ca.mtimes(curvature, whole)))
         functions = {
-            "grad_f": ca.Function("grad_f", self._point, [f, ca.densify(chained(*slopes[:3]).T)]),
-            "jac_g": ca.Function("jac_g", self._point, [g, chained(*slopes[3:6])]),
-            "hess_lag": ca.Function("hess_lag", [*self._point, weight, duals], [hessian]),
+            "grad_f": (self._point, self._chained(f, outputs, as_gradient=True)),
+            "jac_g": (self._point, self._chained(g, outputs)),
         }
-        is_small = symbolic.program.size + hessian.nnz() < _MOST_EXPANDED
-        return {name: each.expand() if is_small else each for name, each in functions.items()}
+        if with_hessian:
+            weight, duals = ca.MX.sym("weight"), ca.MX.sym("duals", g.numel())
+            hessian = self._hessian(weight * f + ca.dot(duals, g), outputs)
+            functions["hess_lag"] = [*self._point, weight, duals], [hessian]
+        is_small = symbolic.program.size < _MOST_EXPANDED
+        built = {name: ca.Function(name, *parts) for name, parts in functions.items()}
+        return {name: each.expand() if is_small else each for name, each in built.items()}
+
+    def _chained(self, value: Any, outputs: list[Any], as_gradient: bool = False) -> list[Any]:
+        """The value and its Jacobian, in the variables."""
+        slopes = [ca.jacobian(value, each) for each in (*outputs, self._extra)]
+        value, by_f, by_rows, by_extra = self._in_variables([value, *slopes], outputs)
+        of_f, of_rows = self._symbolic.jacobians
+        jacobian = ca.horzcat(ca.mtimes(by_f, of_f) + ca.mtimes(by_rows, of_rows), by_extra)
+        return [value, ca.densify(jacobian.T) if as_gradient else jacobian]
+
+    def _hessian(self, lagrangian: Any, outputs: list[Any]) -> Any:
+        """Its upper triangle."""
+        symbolic, count = self._symbolic, self._extra.numel()
+        outer = [ca.hessian(lagrangian, ca.vertcat(*outputs, self._extra))[0]]
+        outer += [ca.gradient(lagrangian, each) for each in outputs]
+        curvature, by_f, by_rows = self._in_variables(outer, outputs)
+        (of_f, of_rows), unit = symbolic.chain_rules, ca.diag(symbolic.x_unit)
+        own = ca.mtimes([unit, ca.triu(of_f.hessian(by_f) + of_rows.hessian(by_rows)), unit])
+        inner = ca.diagcat(ca.vertcat(*symbolic.jacobians), ca.DM.eye(count))
+        of_form = ca.triu(ca.mtimes(inner.T, ca.mtimes(curvature, inner)))
+        return ca.diagcat(own, ca.MX(count, count)) + of_form
+
+    def _in_variables(self, expressions: list[Any], outputs: list[Any]) -> Any:
+        return ca.substitute(expressions, outputs, [self._symbolic.f, self._symbolic.rows])
 
     def arguments(self, sub: IpoptProblem) -> dict[str, Array]:
         form, x_factor = self.form, sub.x_factor

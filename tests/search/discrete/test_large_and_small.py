@@ -1,0 +1,163 @@
+"""The moves for models that are too large for a relaxation, or too jagged for tangents."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_smoothpen as sp
+from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.program import Candidate
+from pyomo_smoothpen.search.discrete.fixing import Fixed
+from pyomo_smoothpen.search.discrete.milp.lifting import Lifting
+from pyomo_smoothpen.search.discrete.tabu import compiled, quadratic
+from pyomo_smoothpen.search.discrete.tabu.tabu import TabuSearch
+from pyomo_smoothpen.search.trail import Trail
+from tests.support.models import integer, model_of
+from tools.generated import maximum_cut, relu_network
+from tools.judging import MODELS, violation
+
+
+@pytest.mark.parametrize("shape", [(12, 60, 3), (10, 30, 9)])
+def test_a_relu_network_has_a_point_from_its_first_run(shape):
+    model = relu_network(*shape)
+    (run,) = sp.solve(model, callback=lambda _: True).runs
+    assert run.move == "propagate" and "milp" not in run.forms and violation(model) <= 1e-6
+
+
+def periods(count):
+    """Each has a pump that meets its demand or fills a tank, at a price that varies."""
+    rng, m, times = np.random.default_rng(2), pyo.ConcreteModel(), range(count)
+    m.runs, m.flow = pyo.Var(times, domain=pyo.Binary), pyo.Var(times, bounds=(0, 10))
+    m.level, m.rows = pyo.Var(times, bounds=(0, 12)), pyo.ConstraintList()
+    for t in times:
+        m.rows.add(m.flow[t] <= 10 * m.runs[t])
+        m.rows.add(m.level[t] == (m.level[t - 1] if t else 0) + m.flow[t] - rng.uniform(1, 5))
+    costs = (rng.uniform(2, 9) * m.runs[t] + 3 * pyo.log(1 + m.flow[t]) for t in times)
+    m.cost = pyo.Objective(expr=sum(costs))
+    return m
+
+
+def test_a_large_model_gets_a_point_from_its_linear_rows_and_better_ones_from_windows():
+    model = periods(600)
+    runs = sp.solve(model, moves=["propagate", "window"], starts=8).runs
+    assert [run.move for run in runs[:3]] == ["propagate", "relax", "window"] and runs[0].feasible
+    best = min(run.objective for run in runs if run.move == "window" and run.feasible)
+    assert best < min(runs[0].objective, runs[1].objective) - 1 and violation(model) <= 1e-6
+
+
+@pytest.mark.parametrize(("first", "second"), [(13, 211), (37, 41), (59, 283)])
+def test_a_product_of_two_counts_is_factorised(first, second):
+    counts = {"a": integer(2, 300), "b": integer(2, 300)}
+    model = model_of(lambda m: 3 * m.a + m.b, lambda m: m.a * m.b == first * second, **counts)
+    assert sp.solve(model).objective == 3 * first + second
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_counts_with_no_upper_bound_share_a_resource_at_the_least_cost(seed):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    needs, fees = rng.integers(200, 900, 4).tolist(), rng.integers(10, 60, 4).tolist()
+    m.trips, m.cargo = (
+        pyo.Var(range(4), domain=pyo.PositiveIntegers),
+        pyo.Var(range(4), bounds=(0, None)),
+    )
+    m.carried = pyo.Constraint(range(4), rule=lambda _, i: m.trips[i] * m.cargo[i] >= needs[i])
+    m.room = pyo.Constraint(expr=sum(m.cargo.values()) <= 130)
+    m.cost = pyo.Objective(expr=sum(fees[i] * m.trips[i] + m.cargo[i] for i in range(4)))
+    trips = np.indices([40] * 4).reshape(4, -1).T + 1
+    loads = (needs / trips).sum(axis=1)
+    assert sp.solve(m).objective == pytest.approx((trips @ fees + loads)[loads <= 130].min())
+
+
+def switched(big_m):
+    def curve(m):
+        return m.x * m.z + pyo.exp(m.x)
+
+    rows = (
+        lambda m: curve(m) - 3 <= big_m * (1 - m.on),
+        lambda m: 2 * (3 - curve(m)) <= big_m * (1 - m.on),
+        lambda m: pyo.log(m.x) <= big_m * (1 - m.on),
+    )
+    return read(model_of(lambda m: m.x + m.z**2, *rows, x=(0, 2), z=(0, 2), on=integer(0, 1)))
+
+
+@pytest.mark.parametrize("big_m", [50, 1e9])
+@pytest.mark.parametrize(("on", "rows", "equalities"), [(1, 2, 1), (0, 1, 0)])
+def test_a_completion_joins_opposed_rows_and_drops_those_that_are_off(big_m, on, rows, equalities):
+    """The logarithm stays, since it keeps x from 0."""
+    program = switched(big_m).program
+    part = Fixed(program, np.where(program.is_integer, on, 1.0), program.is_integer).program
+    assert (len(part.lower), part.equalities) == (rows, equalities)
+    if on:
+        _, (values,) = part.evaluate(np.array([[1.0, 3 - np.e]]))
+        assert values[part.is_equation] == pytest.approx(part.lower[part.is_equation])
+
+
+def test_a_held_factor_that_is_a_rounded_0_settles_nothing():
+    model = model_of(
+        lambda m: m.x**2 + m.y, lambda m: m.x * m.y == m.z, x=(2, 9), y=(0, 1), z=(0, 1)
+    )
+    problem = read(model)
+    x = np.array([{"x": 5, "y": 1e-16, "z": 0}[each.name] for each in problem.variables])
+    part = Fixed(problem.program, x, x < 1)
+    assert part.is_consistent and part.program.variables == 1
+
+
+def assignment(size):
+    flows, distances = np.random.default_rng(3).integers(0, 9, (2, size, size))
+    m, places = pyo.ConcreteModel(), range(size)
+    m.x = x = pyo.Var(places, places, domain=pyo.Binary)
+    m.placed = pyo.Constraint(places, rule=lambda _, i: sum(x[i, :]) == 1)
+    m.taken = pyo.Constraint(places, rule=lambda _, j: sum(x[:, j]) == 1)
+    terms = (int(flows[i, k] * distances[j, n]) * x[i, j] * x[k, n] for i, j in x for k, n in x)
+    m.cost = pyo.Objective(expr=sum(terms))
+    orders = np.array(list(itertools.permutations(places)))
+    return m, (flows * distances[orders[:, :, None], orders[:, None, :]]).sum(axis=(1, 2)).min()
+
+
+@pytest.mark.parametrize("build", [lambda: assignment(8), lambda: (maximum_cut(10), -200)])
+def test_the_compiled_tabu_search_reaches_the_optimum(build):
+    model, best = build()
+    program = read(model).program
+    search = [TabuSearch(Lifting(program).flips, seed) for seed in range(4)]
+    ends = [Candidate.at(program, s.solve(np.zeros(program.variables), Budget()).x) for s in search]
+    assert min(end.f for end in ends if end.infeasibility == 0) == best
+    assert compiled.advance.signatures and compiled.is_ready()
+
+
+def test_with_no_time_to_compile_numpy_does_the_search(monkeypatch):
+    monkeypatch.setattr(compiled, "is_ready", lambda: False)
+    monkeypatch.setattr(compiled, "advance", None)
+    monkeypatch.setattr(quadratic, "_COMPILING_SECONDS", 1e9)
+    program = read(maximum_cut(8)).program
+    end = TabuSearch(Lifting(program).flips, 0).solve(np.zeros(64), Budget.lasting(3600))
+    assert Candidate.at(program, end.x).f < -90
+
+
+def test_a_small_search_does_not_load_the_compiler():
+    script = (
+        "import sys, pyomo_smoothpen, tools.generated as generated\n"
+        "runs = pyomo_smoothpen.solve(generated.maximum_cut(6), moves=['tabu'], starts=3).runs\n"
+        "assert runs[-1].move == 'tabu' and 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=MODELS.parent)
+
+
+def test_a_trail_goes_on_while_it_gains_and_ends_when_it_fails_or_catches_up():
+    program, trail = read(model_of(lambda m: m.x, x=(0, 9))).program, Trail()
+    at = {x: Candidate.at(program, np.array([float(x)])) for x in range(10)}
+    trail.offer(at[8])
+    trail.offer(at[7])
+    trail.follow(program, at[6], incumbent=1)
+    assert trail.begins(at[6].x)
+    for end in (None, at[6], at[9]) * 2:
+        assert trail.point is at[6]
+        trail.follow(program, end, incumbent=1)
+    assert trail.point is None
+    trail.offer(at[5])
+    trail.follow(program, at[1], incumbent=1)
+    assert trail.point is None
