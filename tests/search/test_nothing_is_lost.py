@@ -81,7 +81,8 @@ def test_a_time_limit_ends_an_embedded_solve_that_takes_minutes():
     model.x = pyo.Var(range(6000), bounds=(-1, 1), initialize=0.5)
     model.f = pyo.Objective(expr=pyo.sin(sum(x**2 for x in model.x.values())))
     sp.solve(two_wells(), starts=2)  # the limit is for the search, not the imports
-    result = sp.solve(model, time_limit=2)
+    options = {"hessian_approximation": "exact", "max_iter": 3000}
+    result = sp.solve(model, time_limit=2, ipopt_options=options)
     assert result.stop_reason == "time_limit" and not result.optima[0].converged
 
 
