@@ -193,10 +193,14 @@ class Program:
     @cached_property
     def size(self) -> float:
         """A rough count of the numbers that one Ipopt iteration handles."""
-        support, hessian = self._supports.rows, self._supports.hessian
+        return self.first_order_size + self._supports.hessian
+
+    @cached_property
+    def first_order_size(self) -> float:
+        """The same without the Hessian, whose count may be far too high."""
         graph = self.tape.nodes + _SIZE_PER_LAYER * len(self.tape.layers)
-        unknowns = _SIZE_PER_UNKNOWN * (self.variables + len(support))
-        return float(graph + unknowns + support.sum() + hessian)
+        unknowns = _SIZE_PER_UNKNOWN * (self.variables + len(self.lower))
+        return float(graph + unknowns + self._supports.rows.sum())
 
     @cached_property
     def has_dense_hessian(self) -> bool:

@@ -77,6 +77,7 @@ class Policy:
         self._is_costly, self._is_crowded = is_costly, is_crowded
 
         self.effort_per_iteration = _LEAST_EFFORT + size / _SIZE_PER_EFFORT
+        self.least_effort_per_iteration = program.first_order_size / _SIZE_PER_EFFORT
         self.needs_fast_mumps = size > _SLOW_FOR_MUMPS
         self.sends_known_optima = variables <= _MOST_SENT_VARIABLES
 
@@ -94,6 +95,7 @@ class Policy:
         # What it takes to have a point early, where there is time for only a few runs.
         self.gets_first_aid = is_slow if program.integers else is_costly
         self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
+        self.resumes_incumbent = is_costly and not favours_slp  # whose optima Ipopt cannot confirm
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
         self.holds_covers = is_slow  # since Ipopt would be long in mending the end of `slp`

@@ -27,6 +27,7 @@ _PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
 _EQUALITY_PRIORS = {"hard": 1.0, "soft": 0.5}  # the prior shares of the two kinds of finish
 # Without its defined variables a program is faster, but may be harder to make feasible.
 _FORM_PRIORS = {"presolved": 1.0, "as written": 0.3}
+_WORTH_RESUMING = 1e-5  # the least relative gain after which an incumbent is resumed again
 _EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield
 _EARLY_EFFORT = 150  # no run counts as early after this much effort
 _STUCK_RUNS_PER_DIRECT = 3  # while no point meets the equalities, only each third run may be direct
@@ -44,6 +45,7 @@ class Selection:
         self._presolved = Chain(self._program, *steps).program
         self._presolves, structure = self._presolved is not self._program, Policy(self._presolved)
         self._favours_slp = structure.favours_slp and Slp.name in mix.descents
+        self._resumes = structure.resumes_incumbent
         priors, bandit = structure.priors(bool(search.sampling.definitions)), self._bandit
         self._forms = bandit("forms", _FORM_PRIORS, _FORM_PRIORS)
         self._descents = bandit("descents", priors, mix.descents)
@@ -85,6 +87,9 @@ class Selection:
 
     def next_start(self) -> Task:
         mix, seen, optima = self.mix, self._seen, self._one_optimum_per_value()
+        if (best := self._unfinished_incumbent()) is not None:
+            seen.resumed_at = best.f
+            return self.task(self.first, "best", best.x, FIRST_ITERATIONS, preset="warm")
         effort = seen.work * self._policy.effort_per_iteration
         is_early = seen.runs < _EARLY_RUNS and effort < _EARLY_EFFORT
         origin = self._origin(may_hop=bool(optima) and not is_early)
@@ -112,6 +117,17 @@ class Selection:
         if self._presolves:
             choices["presolves"] = self._forms.choose() == "presolved"
         return self.task(move, origin, x, seen.max_iter, **choices)
+
+    def _unfinished_incumbent(self) -> Candidate | None:
+        """One that a solve was cut short at, for as long as going on from there has paid."""
+        best, last = self._search.pool.incumbent, self._seen.resumed_at
+        if best is None or best.converged or not self._resumes or not self._search.state.steps:
+            return None
+        return (
+            best
+            if last is None or self._program.value_gap(best.f, last) < -_WORTH_RESUMING
+            else None
+        )
 
     def _origin(self, may_hop: bool) -> str:
         hops = [name for name, sampler in self.mix.samplers.items() if sampler.needs_optima]

@@ -29,6 +29,7 @@ _SIGNED = (
         "target",
         "bound",
         "bounded_at",
+        "resumed_at",
     ),
     *("refines_below", "violation", "infeasibility", "least_violation"),
     "turn",  # which may be infinite

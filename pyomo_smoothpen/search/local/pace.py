@@ -13,7 +13,8 @@ _LEAST_ITERATIONS = 25  # few solves converge in fewer
 
 def cannot_fit(policy: Policy, budget: Budget) -> bool:
     """Whether size alone rules a short solve out. Then even its set-up would overrun the time."""
-    return _LEAST_ITERATIONS * policy.effort_per_iteration > EFFORT_PER_SECOND * budget.remaining
+    effort = _LEAST_ITERATIONS * policy.least_effort_per_iteration
+    return effort > EFFORT_PER_SECOND * budget.remaining
 
 
 class Pace:

@@ -66,7 +66,7 @@ class UsersStarts:
     def first_aid(self) -> Task | None:
         """The next of the runs that may find a point early, if the opening has been too slow."""
         search, state = self._search, self._search.state
-        is_owed = self._deserves_more_time()
+        is_owed = self._is_opening_owed()
         if not search.stopping.allows_start(1.0) or (is_owed and not self._can_spare_turn()):
             return None
         made = [(step.move, step.origin) for step in state.steps]
@@ -79,10 +79,7 @@ class UsersStarts:
         return None
 
     def after_trial(self) -> list[Task]:
-        """Ipopt's own call in any case, and another opening for want of any optimum."""
-        search = self._search
-        is_wanted = self._makes_call or not (search.pool.optima or search.brief.program.integers)
-        return self.with_more_time() if is_wanted else []
+        return self.with_more_time() if self._is_opening_owed() else []
 
     def with_more_iterations(self) -> list[Task]:
         """The model's values again, if our cap cut them short and nothing else has converged."""
@@ -104,6 +101,12 @@ class UsersStarts:
     def with_more_time(self) -> list[Task]:
         """The model's values again, if the clock cut them short."""
         return [self._opening(is_trial=False)] if self._deserves_more_time() else []
+
+    def _is_opening_owed(self) -> bool:
+        """After a trial: Ipopt's own call in any case, and another move for want of any optimum."""
+        search = self._search
+        is_wanted = self._makes_call or not (search.pool.optima or search.brief.program.integers)
+        return is_wanted and self._deserves_more_time()
 
     def _is_call_owed(self) -> bool:
         """Whether our own ceiling may have kept Ipopt's call from the only feasible point."""
