@@ -24,6 +24,7 @@ _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
 _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this for each variable
 _EQUALITY_RICH = 0.15  # equalities abound if there are this many for each variable
 _TIGHT = 0.85  # few variables are left free if there are this many equalities for each
+_FEW_VARIABLES = 30  # with no more, relaxations are quicker than MILPs, whatever the size
 _WINDOWED_VARIABLES = 1000  # with fewer, a part is no easier to search than the whole
 _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
 
@@ -84,7 +85,8 @@ class Policy:
         # HiGHS has a presolve of its own, so ours leaves the rows of a MILP alone.
         steps = _INTEGER_PRESOLVE if program.integers else _PRESOLVE
         self.presolve = steps if is_costly else ()
-        self.presolve_of_relaxation = (without_pairs,) if is_costly else ()
+        self.branches = not is_costly or variables <= _FEW_VARIABLES
+        self.presolve_of_relaxation = () if self.branches else (without_pairs,)
 
         # Which descents are worth a start.
         self.idle_descents = set() if is_crowded else {"gradient"}
@@ -110,11 +112,12 @@ class Policy:
         self.refines_laggards = not is_costly  # the ends that are behind the incumbent
         self.insists_on_convergence = not is_costly  # or else a feasible end will do
         self.retries_failures = not is_costly
-        self.lists_assignments = self.branches = not is_costly
+        self.lists_assignments = not is_costly
         self.projects_freely = not is_slow  # or else only where the violations have bought some f
 
         # A heavy program's steps cannot be interrupted, so its runs may have to be killed.
         self.is_killable = is_heavy
+        self.evaluates_flips = not is_heavy  # on the tape, in a tabu search
         self.tightens_box = self.may_overrun = not is_heavy
         self.counts_on_first_start = is_heavy  # since there may be time for no other
         self.milp_share_of_time = 0.8 if is_heavy else 0.95  # of a linear model

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...program import Array, Indices, Mask, Program
 from ...program.implied_bounds import Bounds, propagated
+from ..policy import Policy
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 from .tabu.tabu import TabuSearch
@@ -85,7 +86,10 @@ class Tabu(IntegerMove):
     name = "tabu"
 
     def suits(self, lifting: Lifting) -> bool:
-        return lifting.flips.bystanders <= _BYSTANDER_SHARE * len(lifting.program.integers)
+        program, flips = lifting.program, lifting.flips
+        if flips.bystanders > _BYSTANDER_SHARE * len(program.integers):
+            return False
+        return Policy(program).evaluates_flips or flips.hessian is not None
 
     def search(self, search: IntegerSearch) -> None:
         program, rng = search.program, search.rng

@@ -48,12 +48,12 @@ class IntegerSearch:
         local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
         # A first point is reported at once if it has taken long, or if the run might be killed.
         is_urgent = local.policy.is_killable or time.perf_counter() - self._began > self.plan.turn
-        is_wanted = is_urgent and self.is_stuck and self.best is not None
+        is_wanted = is_urgent and self.is_stuck and self.best is not None and not local.plan.known
         return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
 
     @property
     def is_stuck(self) -> bool:
-        """Whether no earlier run has found a feasible point."""
+        """Whether it has no earlier run's feasible point to beat."""
         return math.isinf(self.local.plan.incumbent)
 
     @property
@@ -123,7 +123,8 @@ class IntegerSearch:
         if outcome.status in ("iterations", "stopped") and not local.budget.spent:
             self.report.was_slow = True
             self.report.was_starved |= not outcome.proposals
-        if self.is_stuck and outcome.status == "infeasible" and math.isfinite(step.radius):
+        is_needed = self.is_stuck or (self.report.relaxed is not None and self.best is None)
+        if is_needed and outcome.status == "infeasible" and math.isfinite(step.radius):
             outcome = local.tally.solve(
                 "milp", replace(step, radius=math.inf), problem, local.budget
             )

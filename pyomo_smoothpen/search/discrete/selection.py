@@ -171,10 +171,12 @@ class IntegerSelection(Selection):
         **choices: Any,
     ) -> Task:
         """Only its steps have turns. `choices` may also name the `descent` that they use."""
-        search, memory = self._search, self._memory
+        search, memory, is_fresh = self._search, self._memory, origin == USER
+        if is_fresh:  # a poor point from `propagate` must not make it try less hard
+            choices["incumbent"] = math.inf
         integer = IntegerPlan(
             choices.pop("descent", self.mix.first.name),
-            () if origin == USER else tuple(memory.visited),
+            () if is_fresh else tuple(memory.visited),
             None if memory.relaxed is None else memory.relaxed.x,
             self._freedom(move),
             max(memory.patience, math.sqrt(self._idle_effort / _PATIENT_EFFORT)),
