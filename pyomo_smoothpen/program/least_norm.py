@@ -1,6 +1,7 @@
 """The shortest step that changes some rows as wanted, to first order."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,13 @@ _DENSE_PROJECTION = 8_000  # a matrix of up to this many entries is dense, and B
 
 # Each row has length 1 by the time that these say which are redundant.
 _LEAST_SINGULAR_VALUE = 1e-12
-_REGULARISATION = 1e-12
+_REGULARISATIONS = (1e-12, 1e-15)  # without a choice of pivots, and with one
+# Any order of pivots will do for such a system, so it can have the one with the least fill-in.
+_QUASI_DEFINITE: dict[str, Any] = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.0,
+    "options": {"SymmetricMode": True},
+}
 _REFINEMENTS = 2  # the steps of iterative refinement, which take the regularisation out again
 
 
@@ -39,8 +46,11 @@ class Linearisation:
         """The most that steps of these sizes can change each row."""
         return replace(self, slopes=np.abs(self.slopes)).change(sizes)
 
-    def step(self, held: Mask, wanted: Array, mobility: Array) -> Array:
-        """The shortest, counted in units of `mobility`, or one that comes as near as can be."""
+    def step(self, held: Mask, wanted: Array, mobility: Array, pivots: bool = False) -> Array:
+        """The shortest, counted in units of `mobility`, or one that comes as near as can be.
+
+        Choosing pivots by size tells nearly dependent rows apart, but can take fifty times as long.
+        """
         chosen = held[self.rows]
         present, rows = np.unique(self.rows[chosen], return_inverse=True)
         columns = self.columns[chosen]
@@ -50,10 +60,12 @@ class Linearisation:
         entries, wanted = entries / lengths[rows], wanted[present] / lengths
         if not np.isfinite(np.r_[entries, wanted]).all() or not wanted.any():
             return np.zeros(len(mobility))
-        return mobility * _shortest(rows, columns, entries, wanted, len(mobility))
+        return mobility * _shortest(rows, columns, entries, wanted, len(mobility), pivots)
 
 
-def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n: int) -> Array:
+def _shortest(
+    rows: Indices, columns: Indices, entries: Array, wanted: Array, n: int, pivots: bool
+) -> Array:
     m = len(wanted)
     if m * n <= _DENSE_PROJECTION:
         matrix = np.zeros((m, n))
@@ -63,18 +75,17 @@ def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n:
     from scipy.sparse.linalg import splu
 
     # [I Aᵀ; A −δ]. Unlike A Aᵀ, it stays sparse where one variable is in every row.
-    diagonal = np.arange(n + m)
+    diagonal, delta = np.arange(n + m), _REGULARISATIONS[pivots]
     places = (np.r_[diagonal, n + rows, columns], np.r_[diagonal, columns, n + rows])
-    numbers = np.r_[np.ones(n), np.full(m, -_REGULARISATION), entries, entries]
+    numbers = np.r_[np.ones(n), np.full(m, -delta), entries, entries]
     system = csc_array((numbers, places), (n + m, n + m))
     try:
-        # It is quasi-definite, so any order of pivots will do. Choosing them by size adds fill-in.
-        factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        factors = splu(system) if pivots else splu(system, **_QUASI_DEFINITE)
     except RuntimeError:  # singular after all
         return np.zeros(n)
     solution, right = np.zeros(n + m), np.r_[np.zeros(n), wanted]
     for _ in range(1 + _REFINEMENTS):
         residual = right - system @ solution
-        residual[n:] -= _REGULARISATION * solution[n:]
+        residual[n:] -= delta * solution[n:]
         solution += factors.solve(residual)
     return solution[:n]

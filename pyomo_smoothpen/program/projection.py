@@ -100,5 +100,5 @@ def is_isolated(program: Program, point: Candidate) -> bool:
     sizes = (np.abs(point.x) + 1 / program.x_factor) * is_free
     step = sizes * np.random.default_rng(0).uniform(1, 2, len(sizes))
     # Only then is any step the shortest one that has its effect on them.
-    shortest = linear.step(program.is_equation, linear.change(step), sizes)
+    shortest = linear.step(program.is_equation, linear.change(step), sizes, pivots=True)
     return bool((np.abs(shortest - step) <= _ISOLATION * sizes).all())

@@ -136,3 +136,7 @@ def test_a_small_search_does_not_import_scipy():
         "assert not {'scipy.stats', 'scipy.optimize', 'scipy.sparse'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, MODELS / "paper_example_2_1.py"], check=True)
+
+
+def test_a_long_square_system_ends_at_its_first_point_though_it_is_ill_conditioned():
+    assert len(sp.solve(flash_train(400)).runs) == 1

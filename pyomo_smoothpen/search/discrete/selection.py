@@ -18,6 +18,7 @@ from ..mix import SEARCHES, asked_among
 from ..multistart import Multistart
 from ..policy import EFFORT_PER_SECOND
 from ..selection import USER, USERS_ORIGINS, Selection
+from ..starts.samplers import Near
 from ..stopping import gap_of
 from .branching import Branch
 from .first_point import Propagate
@@ -102,16 +103,23 @@ class IntegerSelection(Selection):
 
     @property
     def _opens_cheaply(self) -> bool:
-        has_more = self._search.brief.options.starts != 1 and not self._program.is_linear
-        return has_more and self._policy.gets_first_aid and Propagate.name in self._moves
+        has_more = self._search.brief.options.starts != 1
+        return has_more and self._policy.gets_first_aid and self._propagates
+
+    @property
+    def _propagates(self) -> bool:
+        return Propagate.name in self._moves and not self._program.is_linear
 
     def aids(self) -> Iterator[tuple[Move, str, Array]]:
-        """Here the cheap move has come first, so one that usually opens a search follows."""
-        best = self._search.pool.incumbent
-        if self._opens_cheaply and self._walks_fast and best is not None:
+        """Of `propagate` and a thorough opening, whichever has not come first."""
+        best, own = self._search.pool.incumbent, self._search.users_points[0]
+        if not self._opens_cheaply:
+            if best is None and self._propagates:
+                yield Propagate(), Near.name, own
+        elif self._walks_fast and best is not None:
             yield Tabu(), "best", best.x
-        elif self._opens_cheaply:
-            yield Relax(), USER, self._search.users_points[0]
+        else:
+            yield Relax(), USER, own
 
     def next_start(self) -> Task:
         if self._is_verdict_due():

@@ -29,6 +29,11 @@ def test_a_relu_network_has_a_point_from_its_first_run(shape):
     assert run.move == "propagate" and "milp" not in run.forms and violation(model) <= 1e-6
 
 
+def test_a_small_relu_network_has_a_point_by_its_second_run():
+    model = relu_network(10, 40, 3)
+    assert len(sp.solve(model, callback=lambda _: True).runs) <= 2 and violation(model) <= 1e-6
+
+
 def periods(count):
     """Each has a pump that meets its demand or fills a tank, at a price that varies."""
     rng, m, times = np.random.default_rng(2), pyo.ConcreteModel(), range(count)
