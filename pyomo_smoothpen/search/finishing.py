@@ -67,7 +67,7 @@ class Finishing:
     def _can_skip(self, point: Candidate) -> bool:
         """Whether a descent would cost much, and change little or be repeated by a later stage."""
         search, program, index = self._search, self._program, self._state.stage.index
-        if point.converged and search.stopping.has_only_answer():
+        if search.pool.optima and search.stopping.has_only_answer():
             return True
         is_infeasible = point.infeasibility > search.brief.options.tolerance
         if program.integers:

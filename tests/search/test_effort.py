@@ -138,5 +138,16 @@ def test_a_small_search_does_not_import_scipy():
     subprocess.run([sys.executable, "-c", code, MODELS / "paper_example_2_1.py"], check=True)
 
 
-def test_a_long_square_system_ends_at_its_first_point_though_it_is_ill_conditioned():
-    assert len(sp.solve(flash_train(400)).runs) == 1
+def test_a_long_square_system_takes_one_run_also_from_its_solution():
+    model = flash_train(400)
+    assert [len(sp.solve(model).runs) for _ in range(2)] == [1, 1]
+
+
+def test_a_fine_grid_is_seen_to_be_square_though_its_rows_are_nearly_dependent():
+    model, count = pyo.ConcreteModel(), 2000
+    model.u, model.heat = pyo.Var(range(count), initialize=0.1), pyo.ConstraintList()
+    u = [0, *model.u.values(), 0]
+    for left, here, right in zip(u, u[1:], u[2:], strict=False):
+        model.heat.add(left - 2 * here + right == -pyo.exp(here) / count**2)
+    model.middle = pyo.Objective(expr=u[count // 2])
+    assert len(sp.solve(model).runs) == 1

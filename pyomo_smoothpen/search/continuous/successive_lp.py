@@ -47,7 +47,7 @@ class SuccessiveLP(Solver[Subproblem]):
     weight: float  # the first, in scaled units
     radius: float  # of the first trust region, in the variables' spans
     most_steps: int
-    cover: Mask | None = None  # if given, it is held at the end, so that the last steps are exact
+    cover: Mask | None = None  # if given, it is held at the end, so that the last step is exact
 
     def solve(
         self, problem: Subproblem, budget: Budget, callback: Callback | None = None
@@ -158,7 +158,9 @@ class _Descent:
         lp = self._linear_program(sub, outputs[1:], slopes, np.zeros(len(program.sides)))
         lp.x_upper[len(self.x) :] = 0.0
         self.simplex.allow(self._usual_pivots)
-        vertex = self.simplex.solve(lp, budget.whole.turn(time.perf_counter() - self._began))
+        # It may take as long again as the descent has, even beyond that one's turn.
+        seconds = max(budget.remaining, time.perf_counter() - self._began)
+        vertex = self.simplex.solve(lp, budget.whole.turn(seconds))
         if vertex.status == "converged":
             self._sub, self._duals = sub, vertex.multipliers
             self._move(vertex.x[: len(self.x)], 1.0, is_closing=False)

@@ -18,6 +18,7 @@ from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 
 _EFFORT = 1200  # the usual limit on one tree
+_EFFORT_OF_NODE = 1  # besides its iterations
 _WHOLE = 1e-6  # a value this close to a whole number is not branched on
 
 
@@ -38,16 +39,15 @@ class Branch(IntegerMove):
         most_work = search.plan.patience * _EFFORT / inner.policy.effort_per_iteration
         order = count()
         nodes = [(-math.inf, next(order), inner.plan.x0, search.bounds)]
-        while nodes and not search.is_over and inner.tally.work < min(most_work, local.work_left):
-            value, _, x, bounds = heapq.heappop(nodes)
-            # It plunges into the nearer child, and leaves the other one for later.
-            while _may_gain(search, value) and (end := _relaxed(inner, search, x, bounds)):
-                value, x = end.f, end.x
-                children = _children(search, x, bounds) if _may_gain(search, value) else None
-                if not children:
-                    break
-                bounds, other = children
-                heapq.heappush(nodes, (value, next(order), x, other))
+        nearer = None  # it plunges into that child, and leaves the other one for later
+        while (nearer or nodes) and inner.tally.work < min(most_work, local.work_left):
+            (value, _, x, bounds), nearer = nearer or heapq.heappop(nodes), None
+            if search.is_over:
+                break
+            end = _relaxed(inner, search, x, bounds) if _may_gain(search, value) else None
+            if end and _may_gain(search, end.f) and (children := _children(search, end.x, bounds)):
+                nearer, other = ((end.f, next(order), end.x, each) for each in children)
+                heapq.heappush(nodes, other)
         local.tally.absorb(inner.tally)
 
 
@@ -64,7 +64,8 @@ def _relaxed(
     program = search.program
     linear, sizes = search.lifting.linear_rows, 1 / program.x_factor
     implied = propagated(linear, bounds, program.is_integer, sizes)
-    if implied is None or search.is_over:
+    inner.tally.add_effort(_EFFORT_OF_NODE)
+    if implied is None:
         return None
     lower, upper = np.where(program.is_integer, implied, bounds)
     x = np.clip(x, lower, upper)

@@ -1,4 +1,4 @@
-"""The reductions that leave a continuous program, once the integer variables have their values."""
+"""What is left of a program once some variables, such as the integer ones, have their values."""
 
 from dataclasses import replace
 

@@ -166,3 +166,11 @@ def test_a_trail_goes_on_while_it_gains_and_ends_when_it_fails_or_catches_up():
     trail.offer(at[5])
     trail.follow(program, at[1], incumbent=1)
     assert trail.point is None
+
+
+def test_branching_ends_where_its_tree_does_not():
+    """Twice a square is never a square, but there is always a fractional point further out."""
+    counts = {"a": integer(1, None), "b": integer(1, None)}
+    model = model_of(lambda m: m.a + m.b, lambda m: m.a**2 == 2 * m.b**2, **counts)
+    result = sp.solve(model, moves=["branch"], starts=3)
+    assert not result.feasible and result.runs[-1].forms.count("node") > 10
