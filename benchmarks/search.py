@@ -75,11 +75,11 @@ class IpoptSolve:
     as_it_ends: float | None = None
 
 
-def ipopt_solve(path: Path, limit: float) -> IpoptSolve:
+def ipopt_solve(path: Path, most_seconds: float) -> IpoptSolve:
     model, began = load(path), time.perf_counter()
     if is_mixed(model):  # Ipopt would solve the relaxation
         return IpoptSolve(0.0)
-    converged = ipopt_converges(model, max_cpu_time=_IPOPT_TIME_LIMITS * limit)
+    converged = ipopt_converges(model, max_cpu_time=most_seconds)
     seconds = time.perf_counter() - began
     if not converged:
         return IpoptSolve(seconds)
@@ -287,7 +287,8 @@ def main() -> None:
         limit, stop = given.time_limit, given.stop_when_solved
         ipopt = dict.fromkeys(best, IpoptSolve(0.0))
         if not given.rescale:  # its solve in the original units would be no fair rival
-            ipopt = dict(zip(best, pool.map(ipopt_solve, best, [limit] * len(best)), strict=True))
+            most = limit * (_IPOPT_TIME_LIMITS if set(methods) & set(_UNTIMED) else 1)
+            ipopt = dict(zip(best, pool.map(ipopt_solve, best, [most] * len(best)), strict=True))
         contests = [
             (method, path, best[path], seed, limit, stop, ipopt[path], given.rescale)
             for seed in range(given.seeds)

@@ -123,11 +123,8 @@ class Selection:
         best, last = self._search.pool.incumbent, self._seen.resumed_at
         if best is None or best.converged or not self._resumes or not self._search.state.steps:
             return None
-        return (
-            best
-            if last is None or self._program.value_gap(best.f, last) < -_WORTH_RESUMING
-            else None
-        )
+        has_paid = last is None or self._program.value_gap(best.f, last) < -_WORTH_RESUMING
+        return best if has_paid else None
 
     def _origin(self, may_hop: bool) -> str:
         hops = [name for name, sampler in self.mix.samplers.items() if sampler.needs_optima]
