@@ -55,6 +55,7 @@ def _at_probes(tape: Tape) -> Array:
     return values
 
 
+@np.errstate(all="ignore")
 def _merged(program: Program, limits: Bounds, probed: Array, chosen: Mask) -> tuple[Program, Mask]:
     """Two big-M rows often make one equality. `limits` and `probed` leave the constants out."""
     constants = np.where(
