@@ -50,7 +50,7 @@ _FASTER_MUMPS = {
 }
 _QUASI_NEWTON = {"hessian_approximation": "limited-memory"}
 _AMD, _QAMD = 0, 6  # MUMPS's numbers for them
-_MOST_AMD_STEPS = 1e8  # about a quarter of a second's worth
+_MOST_AMD_STEPS = 1e8  # AMD's time grows as the longest row or column times the count of both
 _DERIVATIVES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
 # CasADi's symbols and MUMPS are not thread-safe, and an executor may run tasks in threads.
 _LOCK = threading.RLock()
@@ -126,7 +126,7 @@ def _ordering(program: Program) -> int:
     """AMD, unless a dense row or column would make it take long.
 
     QAMD sets such rows aside, but on a pooling network that makes the factors ten times as dear.
-    METIS is no faster than AMD on any of the benchmarks' kinds, and takes longer to prepare.
+    METIS is seldom faster than AMD, and takes longer to prepare.
     """
     tape = program.tape
     columns, rows = tape.uses()[: tape.variables], tape.supports()[0][program.outputs[1:]]
