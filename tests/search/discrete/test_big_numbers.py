@@ -7,13 +7,14 @@ from functools import cache
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pyomo.gdp import Disjunction
+from scipy.optimize import linprog
 
 import pyomo_smoothpen as sp
 from tests.support.big_numbers import FAMILIES, Writing, depots, jobs, lots
-from tests.support.models import model_of
+from tests.support.models import BINARY, model_of
 
 OPTIMAL = pyo.TerminationCondition.optimal
 
@@ -148,3 +149,46 @@ def test_a_constant_uses_up_none_of_the_printed_digits():
     model = depots(0, "linear", Writing(sunk=1e12))
     result = sp.solve(model)
     assert f"objective 1000000000{pyo.value(model.true_cost):.0f}." in result.message
+
+
+def switched_rows(seed, big_m):
+    """Random rows of either sense, each enforced by one value of a binary; and the least cost."""
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    box = np.sort(rng.integers(-20, 20, (3, 2))) + np.array([0, 1])
+    m.x = pyo.Var(range(3), bounds=lambda _, i: tuple(box[i].tolist()))
+    m.on, m.rows = pyo.Var(range(3), domain=pyo.Binary), pyo.ConstraintList()
+    slopes, limits = rng.integers(-3, 4, (5, 3)), rng.integers(-15, 15, 5)
+    switches, values = rng.integers(3, size=5), rng.integers(2, size=5)
+    for row, limit, switch, value in zip(slopes, limits, switches, values, strict=True):
+        excess = sum(int(row[i]) * m.x[i] for i in m.x) - int(limit)
+        room = big_m * (1 - m.on[switch] if value else m.on[switch])
+        m.rows.add(excess - room <= 0 if rng.random() < 0.5 else room - excess >= 0)
+    costs, prices = rng.integers(-5, 6, (2, 3))
+    m.f = pyo.Objective(expr=sum(int(costs[i]) * m.x[i] + int(prices[i]) * m.on[i] for i in m.x))
+
+    def cost(on):
+        holds = np.array(on)[switches] == values
+        answer = linprog(costs, slopes * holds[:, None], limits * holds, bounds=box)
+        return answer.fun + prices @ on if answer.success else np.inf
+
+    return m, min(map(cost, itertools.product((0, 1), repeat=3)))
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), powers(3, 12))
+@example(103, 1e6)
+@example(236, 1e9)
+def test_a_big_m_is_cut_to_no_less_than_its_row_needs(seed, big_m):
+    model, least = switched_rows(seed, big_m)
+    result = sp.solve(model)
+    assert (result.objective if result.feasible else np.inf) == pytest.approx(least, abs=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_row_that_is_off_lets_a_variable_with_a_negative_slope_go(sign):
+    def row(m):
+        room = sign * (m.z - m.x + 1e9 * (1 - m.on))
+        return room >= 0 if sign > 0 else room <= 0
+
+    model = model_of(lambda m: 2 * m.z - m.x - m.on, row, x=(0, 10), z=(0, 10), on=BINARY)
+    assert sp.solve(model).objective == pytest.approx(-10)

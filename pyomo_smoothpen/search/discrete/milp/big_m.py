@@ -56,7 +56,7 @@ class BigMs:
         if not self:
             return Rows(lifting.remainder, rows.lower, rows.upper, False)
         least, largest = rows.terms(*box)
-        highest = self._total(np.where(self._slopes > 0, largest, -least), ~chosen)
+        highest = self._total(np.where(self._signs[rows.rows] > 0, largest, -least), ~chosen)
         needed = np.fmin(np.abs(self._slopes), (highest - self._limits).clip(0)[rows.rows])
         allowed = np.minimum(needed, most * self._rest[rows.rows])
         slopes = np.sign(self._slopes) * allowed
