@@ -27,7 +27,6 @@ _PRESET_PRIORS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
 _EQUALITY_PRIORS = {"hard": 1.0, "soft": 0.5}  # the prior shares of the two kinds of finish
 # Without its defined variables a program is faster, but may be harder to make feasible.
 _FORM_PRIORS = {"presolved": 1.0, "as written": 0.3}
-_WORTH_RESUMING = 1e-5  # the least relative gain after which an incumbent is resumed again
 _EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield
 _EARLY_EFFORT = 150  # no run counts as early after this much effort
 _STUCK_RUNS_PER_DIRECT = 3  # while no point meets the equalities, only each third run may be direct
@@ -123,7 +122,7 @@ class Selection:
         best, last = self._search.pool.incumbent, self._seen.resumed_at
         if best is None or best.converged or not self._resumes or not self._search.state.steps:
             return None
-        has_paid = last is None or self._program.value_gap(best.f, last) < -_WORTH_RESUMING
+        has_paid = last is None or self._program.value_gap(best.f, last) < -NEW_VALUE
         return best if has_paid else None
 
     def _origin(self, may_hop: bool) -> str:

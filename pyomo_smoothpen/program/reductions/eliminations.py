@@ -15,7 +15,7 @@ from ..program import Program
 from ..tape import Array, Indices, Mask
 from .chain import Chain, Reduction
 from .rows import BoundsAsRows
-from .substitution import Defined, Substitution
+from .substitution import Defined, Substitution, definitions, without_columns
 
 _LEVELS = 4  # the longest chain of pairs that is followed
 _LEAST_PAIRS = 0.03  # for each variable: eliminating fewer is not worth a rewrite
@@ -74,12 +74,12 @@ def _alone_in(program: Program, rows: Mask, columns: Mask) -> Defined:
 
 def _with_bounds_as_rows(program: Program, defined: Defined) -> Reduction:
     """The substitution, with a row for each variable whose bounds might bind."""
-    plain, columns = Substitution(program, defined), defined.columns
-    (tape, nodes), bounds = plain.definitions, Bounds(program.x_lower, program.x_upper)
+    columns, bounds = defined.columns, Bounds(program.x_lower, program.x_upper)
+    tape, nodes = definitions(without_columns(program, columns), defined)
     least, most = (ends[nodes] for ends in intervals(tape, bounds))
     binding = columns[(least < bounds.lower[columns]) | (most > bounds.upper[columns])]
     if not len(binding):
-        return plain
+        return Substitution(program, defined)
     weights, none = np.zeros(program.variables), np.array([[-np.inf], [np.inf]])
     as_rows = partial(BoundsAsRows, columns=binding, weights=weights, others=none)
     return Chain(

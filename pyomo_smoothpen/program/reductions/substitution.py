@@ -39,8 +39,8 @@ class Substitution(Reduction):
 
     def __init__(self, original: Program, defined: Defined) -> None:
         rest = without_columns(original, defined.columns)
-        self._defined, self.definitions = defined, _definitions(rest, defined)
-        tape, places = _spliced(original.tape, defined.columns, *self.definitions)
+        self._defined, self._definitions = defined, definitions(rest, defined)
+        tape, places = _spliced(original.tape, defined.columns, *self._definitions)
         whole = replace(rest, tape=tape, outputs=places[original.outputs])
         self._kept = ~self._is_cancelled(original, whole)
         self._kept[defined.rows] = False
@@ -60,7 +60,7 @@ class Substitution(Reduction):
         return np.asarray(after < _CANCELLED * before.swings(sizes))
 
     def _completed(self, x: Array) -> Array:
-        (tape, nodes), whole = self.definitions, x.copy()
+        (tape, nodes), whole = self._definitions, x.copy()
         whole[self._defined.columns] = np.nan_to_num(tape.evaluate(x[:, None], nodes)[:, 0])
         return whole
 
@@ -80,7 +80,7 @@ class Substitution(Reduction):
         return Multipliers(rows, bounds)
 
 
-def _definitions(rest: Program, defined: Defined) -> tuple[Tape, Indices]:
+def definitions(rest: Program, defined: Defined) -> tuple[Tape, Indices]:
     """A tape that computes each variable from the rest of its row, and their nodes."""
     (rows, _, slopes), count = defined, len(defined.rows)
     tape, bodies = only_under(rest.tape, rest.outputs[1 + rows])

@@ -103,14 +103,18 @@ class _Descent:
         factor = max(usual.objective_factor, _LEAST_LP_FACTOR / program.objective_unit)
         sub, self.count = replace(usual, objective_factor=factor), 1
         outputs, slopes = program.derivatives.tangents(self.x)
-        lp = self._linear_program(sub, outputs[1:], slopes, np.zeros(len(program.sides)))
+        return "converged" if self._hard_step(sub, outputs[1:], slopes, budget) else None
+
+    def _hard_step(self, sub: Subproblem, rows: Array, slopes: Array, budget: Budget) -> bool:
+        """Move to the optimum of the linear program without slacks, if there is one."""
+        lp = self._linear_program(sub, rows, slopes, np.zeros(len(self._program.sides)))
         lp.x_upper[len(self.x) :] = 0.0
         vertex = self.simplex.solve(lp, budget)
         if vertex.status != "converged":
-            return None
+            return False
         self._sub, self._duals = sub, vertex.multipliers
         self._move(vertex.x[: len(self.x)], 1.0, is_closing=False)
-        return "converged"
+        return True
 
     def _step(self, budget: Budget) -> Status | None:
         """One linear program. Returns the status if the descent is over."""
@@ -155,15 +159,10 @@ class _Descent:
         self._radii = np.where(cover, 0.0, np.inf)
         # HiGHS's tolerance must imply ours.
         sub = replace(self._sub, row_factor=np.maximum(self._sub.row_factor, 1 / program.row_unit))
-        lp = self._linear_program(sub, outputs[1:], slopes, np.zeros(len(program.sides)))
-        lp.x_upper[len(self.x) :] = 0.0
         self.simplex.allow(self._usual_pivots)
         # It may take as long again as the descent has, even beyond that one's turn.
         seconds = max(budget.remaining, time.perf_counter() - self._began)
-        vertex = self.simplex.solve(lp, budget.whole.turn(seconds))
-        if vertex.status == "converged":
-            self._sub, self._duals = sub, vertex.multipliers
-            self._move(vertex.x[: len(self.x)], 1.0, is_closing=False)
+        self._hard_step(sub, outputs[1:], slopes, budget.whole.turn(seconds))
 
     def _is_running_out(self, budget: Budget) -> bool:
         seconds = time.perf_counter() - self._began

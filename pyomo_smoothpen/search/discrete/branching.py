@@ -9,7 +9,7 @@ import numpy as np
 
 from ...program import Array, Candidate
 from ...program.candidate import SAME_VALUE
-from ...program.implied_bounds import Bounds, propagated
+from ...program.implied_bounds import WHOLE_DISTANCE, Bounds, propagated
 from ...program.projection import is_almost_feasible
 from ..local import LocalSearch, subproblems
 from ..policy import NODE_ITERATIONS, Policy
@@ -19,7 +19,6 @@ from .milp.lifting import Lifting
 
 _EFFORT = 1200  # the usual limit on one tree
 _EFFORT_OF_NODE = 1  # besides its iterations
-_WHOLE = 1e-6  # a value this close to a whole number is not branched on
 
 
 class Branch(IntegerMove):
@@ -81,7 +80,7 @@ def _relaxed(
 def _children(search: IntegerSearch, x: Array, bounds: Bounds) -> tuple[Bounds, Bounds] | None:
     """Split at the value that is furthest from whole. If all are whole, they are completed."""
     distances = np.abs(x - search.program.rounded(x))
-    if distances[column := distances.argmax()] < _WHOLE:
+    if distances[column := distances.argmax()] < WHOLE_DISTANCE:
         search.complete(x)
         return None
     lower, upper = bounds.lower.copy(), bounds.upper.copy()
