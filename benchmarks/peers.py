@@ -1,38 +1,49 @@
 """The other solvers that the search benchmark runs."""
 
+import json
 import multiprocessing
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 import casadi
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from tools.scip import read_into_scip
+from tools.scip import nl_file
 
+from .common import objective_of
 from .referee import Referee
 
-_BONMIN_GRACE_SECONDS = 3  # it looks at its clock only between nodes
+_GRACE_SECONDS = 3  # both solvers can go long without a look at the clock
+_SCIP_PROCESS = Path(__file__).with_name("scip_process.py")
 
 
 def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
-    solver = read_into_scip(model)
-    solver.setParam("limits/time", seconds)
-    solver.setParam("randomization/randomseedshift", seed)
-    reading = time.perf_counter() - referee.began
-    solver.optimize()
+    """Its best point that passes our check. What it found before a crash or an overrun counts."""
+    with nl_file(model) as nl:
+        writing, found = time.perf_counter() - referee.began, nl.with_suffix(".jsonl")
+        found.touch()
+        command = [sys.executable, _SCIP_PROCESS, nl, str(seconds), str(seed), found]
+        try:
+            subprocess.run(
+                command, capture_output=True, timeout=seconds + _GRACE_SECONDS, check=True
+            )
+        except subprocess.SubprocessError as failure:
+            referee.mishap = type(failure).__name__
+        points = [json.loads(line) for line in found.read_text("utf-8").split("\n")[:-1]]
+    points.sort(key=lambda point: int(objective_of(model).sense) * point[1])
+    referee.claimed = bool(points) and referee.is_good_enough(points[0][1])
     # SCIP's tolerance is relative, so its best point may fail our check where another passes.
     answer: dict[str, float] = {}
-    for solution in reversed(solver.getSols()):
-        values = {v.name: solver.getSolVal(solution, v) for v in solver.getVars()}
-        near_the_best = referee.is_good_enough(solver.getSolObjVal(solution))
-        if near_the_best and referee.judge(values, reading + solver.getSolTime(solution)):
-            answer = values
-    if solver.getNSols():
-        referee.claimed = referee.is_good_enough(solver.getObjVal())
-        return answer or values
+    for at, objective, values in points:
+        if not answer or referee.is_good_enough(objective):
+            referee.judge(values, writing + at)
+            answer = answer or (values if referee.objective is not None else {})
     return answer
 
 
@@ -44,7 +55,7 @@ def bonmin(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     child.start()
     sender.close()
     try:
-        return answers.recv() if answers.poll(seconds + _BONMIN_GRACE_SECONDS) else {}
+        return answers.recv() if answers.poll(seconds + _GRACE_SECONDS) else {}
     except EOFError:
         raise RuntimeError("Bonmin ended without an answer") from None
     finally:

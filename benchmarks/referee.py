@@ -28,6 +28,7 @@ class Referee:
     objective: float | None = None  # of the last point that was judged, if it was feasible
     claimed: bool = False  # solved by a solver's own check of feasibility
     said_feasible: bool = False
+    mishap: str | None = None  # a crash or an overrun, after which there may still be a point
     move: str | None = None  # of ours, which reached the best known value
     moves_run: tuple[str, ...] = ()  # by their names in the option `moves`, and first aid
     units: Rescaled | None = None  # of the model that the method sees, if they are others

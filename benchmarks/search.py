@@ -14,6 +14,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 
@@ -102,7 +103,7 @@ def contest(
     ipopt: IpoptSolve,
     rescales: bool = False,
 ) -> Record:
-    model, error = load(path), None
+    model = load(path)
     units = rescaled(model, f"{path.stem} {seed}") if rescales else None
     referee = Referee(load(path), best, stop, units=units)
     with PeakMemory() as memory:
@@ -111,7 +112,7 @@ def contest(
                 units.model if units else model, seed, limit, referee
             )
         except Exception as failure:
-            values, error = {}, f"{type(failure).__name__}: {failure}"[:200]
+            values, referee.mishap = {}, f"{type(failure).__name__}: {failure}"[:200]
         seconds = time.perf_counter() - referee.began
     solved = bool(values) and referee.judge(values, seconds)  # only the final answer counts
     solved_at = referee.solved_at if solved else None
@@ -126,7 +127,7 @@ def contest(
     ]
     false_claim = referee.said_feasible and objective is None
     gaps = [objective is not None and is_as_good(model, objective, best, g) for g in (1e-2, 1e-1)]
-    outcome = (objective, best, claimed, error, *beaten, false_claim, *gaps)
+    outcome = (objective, best, claimed, referee.mishap, *beaten, false_claim, *gaps)
     course = (referee.first_feasible_at(), memory.gigabytes, referee.move, referee.moves_run)
     return Record(method, path.stem, seed, solved_at, seconds, *outcome, *course)
 
@@ -150,6 +151,10 @@ def arena(jobs: int, methods: list[str]) -> ProcessPoolExecutor:
 
 def _usual_count(by_seed: list[list[Record]], counts: Callable[[Record], object]) -> str:
     return f"{median(sum(bool(counts(record)) for record in run) for run in by_seed):g}"
+
+
+def _is_early(limit: float, record: Record) -> bool:
+    return (record.feasible_at or math.inf) <= limit * _EARLY
 
 
 def _solved(by_seed: list[list[Record]], names: set[str]) -> str:
@@ -181,7 +186,7 @@ def summary(records: list[Record], limit: float) -> str:
                 _usual_count(by_seed, lambda r: r.is_close),
                 _usual_count(by_seed, lambda r: r.is_near),
                 _usual_count(by_seed, lambda r: r.objective is not None),
-                _usual_count(by_seed, lambda r: (r.feasible_at or math.inf) <= limit * _EARLY),
+                _usual_count(by_seed, partial(_is_early, limit)),
                 f"{median(means):.3f}",
                 f"{median(sum(r.seconds for r in run) for run in by_seed):.0f}",
                 f"{max(r.seconds for r in own):.1f}",
@@ -217,7 +222,7 @@ def held_out_summary(records: list[Record], limit: float) -> str:
         *(lambda r: r.solved_at, lambda r: r.is_close, lambda r: r.is_near),
         *(
             lambda r: r.objective is not None,
-            lambda r: (r.feasible_at or math.inf) <= limit * _EARLY,
+            partial(_is_early, limit),
         ),
     ]
     for method in dict.fromkeys(record.method for record in records):
