@@ -176,11 +176,10 @@ class Selection:
         return self._seen.add_infeasible(end)
 
     def _is_worth_a_plain_start(self) -> bool:
-        """The first sampled start is the plain multistart's, if Ipopt has done well so far."""
-        state = self._search.state
-        is_first = state.starts == len(state.given) + 1
+        """The plain multistart's first start is made as soon as Ipopt has done well."""
         has_converged = bool(self._seen.successes) and Direct.name in self.mix.descents
-        return is_first and has_converged and self._policy.tries_plain_start
+        is_due = has_converged and self._policy.tries_plain_start
+        return is_due and not self._search.state.has_planned(Direct.name, Even.name)
 
     @property
     def _incumbent(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -92,3 +93,9 @@ class State:
     @classmethod
     def seeded(cls, seed: int) -> "State":
         return cls(np.random.default_rng(seed), SamplingState(seed))
+
+    def has_planned(self, move: str, origin: str) -> bool:
+        """Whether such a run has been made, or is pending."""
+        made = ((step.move, step.origin) for step in self.steps)
+        pending = ((task.move.label, task.origin) for task in self.pending)
+        return (move, origin) in chain(pending, made)

@@ -69,10 +69,8 @@ class UsersStarts:
         is_owed = self._is_opening_owed()
         if not search.stopping.allows_start(1.0) or (is_owed and not self._can_spare_turn()):
             return None
-        made = [(step.move, step.origin) for step in state.steps]
-        made += [(task.move.label, task.origin) for task in state.pending]
         for move, origin, x in self._selection.aids():
-            if (move.label, origin) not in made:
+            if not state.has_planned(move.label, origin):
                 state.starts += 1
                 turn = search.stopping.first_turn if is_owed else None
                 return self._selection.task(move, origin, x, state.experience.max_iter, turn)
