@@ -176,8 +176,11 @@ def _cut_points(
     """
     lower, upper = (np.where(np.isinf(ends[: len(x)]), x, ends[: len(x)]) for ends in box)
     near = np.clip(x, lower, upper)
-    corners = np.where(rng.random((count, len(x))) < 0.5, lower, upper)
-    shares = rng.random((count, 1)) ** 2 * rng.uniform(0.5, 1, corners.shape)
+    # With few samples, none may be lost on a bound that is near, nor all stay close by.
+    is_below = rng.random((count, len(x))) * (upper - lower) < near - lower
+    corners = np.where(is_below, lower, upper)
+    distances = (rng.permutation(count) + rng.random(count)) / count
+    shares = distances[:, None] ** 2 * rng.uniform(0.5, 1, corners.shape)
     visited = np.array([x, *recent[:_CUT_POINTS]])
     order = np.argsort(np.r_[np.arange(len(visited)), 2 * np.arange(1, count + 1) + 0.5])
     errors = np.repeat(_CUT_ERRORS, [len(visited), count])
