@@ -149,6 +149,10 @@ def arena(jobs: int, methods: list[str]) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), warm_up, (methods,))
 
 
+def _by_seed(records: list[Record]) -> list[list[Record]]:
+    return [[r for r in records if r.seed == seed] for seed in sorted({r.seed for r in records})]
+
+
 def _usual_count(by_seed: list[list[Record]], counts: Callable[[Record], object]) -> str:
     return f"{median(sum(bool(counts(record)) for record in run) for run in by_seed):g}"
 
@@ -168,7 +172,7 @@ def summary(records: list[Record], limit: float) -> str:
     rows, lost, unseen = [], [], held_out(names)
     for method in dict.fromkeys(record.method for record in records):
         own = [record for record in records if record.method == method]
-        by_seed = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in own})]
+        by_seed = _by_seed(own)
         counts = [sum(r.solved_at is not None for r in run) for run in by_seed]
         means = [
             math.exp(fmean(math.log(SHIFT + (r.solved_at or limit)) for r in run)) - SHIFT
@@ -220,15 +224,11 @@ def held_out_summary(records: list[Record], limit: float) -> str:
     unseen, rows = held_out({record.instance for record in records}), []
     tests: list[Callable[[Record], object]] = [
         *(lambda r: r.solved_at, lambda r: r.is_close, lambda r: r.is_near),
-        *(
-            lambda r: r.objective is not None,
-            partial(_is_early, limit),
-        ),
+        *(lambda r: r.objective is not None, partial(_is_early, limit)),
     ]
     for method in dict.fromkeys(record.method for record in records):
-        own = [r for r in records if r.method == method and r.instance in unseen]
-        by_seed = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in records})]
-        rows.append([method, *(_usual_count(by_seed, test) for test in tests)])
+        by_seed = _by_seed([r for r in records if r.method == method and r.instance in unseen])
+        rows.append([method, *(_usual_count(by_seed, test) if unseen else 0 for test in tests)])
     headers = [f"of the {len(unseen)} held out", "solved", "within 1%", "within 10%", "feasible"]
     return markdown([*headers, f"feasible within {limit * _EARLY:.2g} s"], rows) + "\n"
 
@@ -256,8 +256,8 @@ def plot(records: list[Record], limit: float, path: Path) -> None:
     from matplotlib.figure import Figure
 
     axes = Figure(figsize=(8, 4), layout="constrained").add_subplot()
-    seeds = len({record.seed for record in records})
     for method in dict.fromkeys(record.method for record in records):
+        seeds = len({r.seed for r in records if r.method == method})
         times = sorted(r.solved_at for r in records if r.method == method and r.solved_at)
         solved = [count / seeds for count in range(1, len(times) + 1)]
         if times:
@@ -275,6 +275,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
     parser.add_argument("--time-limit", type=float, default=5.0)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--once", nargs="+", default=[], help="methods that get only one seed")
     parser.add_argument("--methods", nargs="+", choices=[*METHODS, *ABLATIONS], default=[*METHODS])
     parser.add_argument(
         "--stop-when-solved", action="store_true", help="end our timed runs once they have won"
@@ -299,6 +300,7 @@ def main() -> None:
             for seed in range(given.seeds)
             for path in best
             for method in methods
+            if seed == 0 or method not in given.once
         ]
         records = list(pool.map(contest, *zip(*contests, strict=True)))
     given.output.mkdir(parents=True, exist_ok=True)

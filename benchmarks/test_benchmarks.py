@@ -9,10 +9,12 @@ from pathlib import Path
 import pytest
 
 from tools.asl_ipopt import NoIpopt, find_or_build
+from tools.generated import pooling_network
 from tools.judging import MODELS
 
 from .methods import METHODS
 from .search import IpoptSolve, contest
+from .steps import costs
 
 _ROOT = Path(__file__).parents[1]
 needs_fork = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork, for Bonmin.")
@@ -68,6 +70,24 @@ def test_the_search_benchmark_with_integer_variables(method):
         pytest.importorskip("pyscipopt")
     record = contest(method, MODELS / "process_synthesis.py", 6.009759, 0, 20, True, IpoptSolve(0))
     assert record.claimed and record.objective == pytest.approx(6.009759, rel=1e-4), record
+
+
+def test_scips_points_count_even_if_it_overruns(monkeypatch):
+    pytest.importorskip("pyscipopt")
+    run = subprocess.run
+
+    def overrunning(command, **options):
+        run(command, **options)
+        raise subprocess.TimeoutExpired(command, options["timeout"])
+
+    monkeypatch.setattr(subprocess, "run", overrunning)
+    record = contest("scip", MODELS / "haverly_pooling.py", 400, 0, 20, True, IpoptSolve(0))
+    assert record.error == "TimeoutExpired" and record.objective == pytest.approx(400)
+
+
+def test_the_steps_benchmark():
+    variables, *numbers = costs(pooling_network(4, 3, 4))
+    assert variables == "72" and all(float(number) > 0 for number in numbers)
 
 
 def test_the_transformation_benchmark(folder):
