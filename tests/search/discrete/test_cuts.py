@@ -39,6 +39,15 @@ def test_a_switched_part_gets_perspective_cuts(link, is_switch):
     assert height(x=0, on=0) == pytest.approx(1 if is_switch else -np.exp(2))
 
 
+@pytest.mark.parametrize("unused", [0.0, 1e-9])
+def test_a_square_keeps_its_cuts_where_most_points_leave_it_unused(unused):
+    model = model_of(lambda m: m.x**2 + m.on, x=(0, 4), on={"domain": pyo.Binary})
+    lifting, point = lifted(model)
+    points = np.array([*[point(x=unused, on=1)] * 5, point(x=3, on=1)])
+    cuts = lifting.parts.cuts(points, np.full(len(points), 1e-5), 3)
+    assert max(cuts.slopes @ points[-1] + cuts.constants) == pytest.approx(9)
+
+
 def test_a_missed_row_gets_a_cut_unless_that_rules_out_a_feasible_point():
     whole = {"domain": pyo.Integers, "bounds": (-9, 9)}
     lifting, point = lifted(model_of(lambda m: m.x, lambda m: m.x * m.n >= 4, x=(-9, 9), n=whole))

@@ -111,6 +111,8 @@ class ConvexParts:
         self.definitions, self.replaced = definitions, self.weights @ definitions
         self._sums, self._n = Sums(program, definitions), program.variables
         self.variables = np.unique(self._sums.columns)
+        steepness = self._sums.by_sum(np.abs(self._sums.tangents(points)[1]))
+        self._least_steepness = np.fmin.reduce(steepness, axis=1)
         self._switches = _common(self._sums, _switches_of(program, linear))
         self._off_values = np.zeros(self.count)
         if (self._switches >= 0).any():
@@ -125,6 +127,7 @@ class ConvexParts:
         steepness = sums.by_sum(np.abs(slopes))
         is_kept = np.isfinite(constants)
         usual = np.median(np.where(is_kept, steepness, np.inf), axis=1)
+        usual = np.fmax(usual, self._least_steepness)  # a square is flat at all points that omit it
         is_kept[:, 1:] &= steepness[:, 1:] <= STEEPEST_CUT * usual[:, None]
         sizes = np.fmax(np.abs(values), np.median(np.nan_to_num(np.abs(values)), axis=1)[:, None])
         coordinates, floor = points[:, sums.columns].T, np.full(values.shape, -np.inf)
