@@ -16,6 +16,8 @@ from .common import held_out, markdown, write_csv
 from .methods import ABLATIONS
 from .search import IpoptSolve, Record, arena, contest
 
+_MOVES = [name.removeprefix("without-") for name in ABLATIONS]
+
 
 def _solved(records: list[Record]) -> int:
     return sum(record.solved_at is not None for record in records)
@@ -26,10 +28,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
     parser.add_argument("--time-limit", type=float, default=5.0)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--moves", nargs="+", choices=_MOVES, default=_MOVES)
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
     parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
-    best, moves = best_known(given.folder), [name.removeprefix("without-") for name in ABLATIONS]
+    best, moves = best_known(given.folder), given.moves
     runs: dict[tuple[str, str], list[Record]] = defaultdict(list)
     with arena(given.jobs, ["default"]) as pool:
 

@@ -99,8 +99,9 @@ def test_the_transformation_benchmark(folder):
 
 def test_the_ablations_switch_off_only_the_moves_that_ran(tmp_path, folder):
     (folder / "models.solu").write_text("=opt= process_synthesis 6.009759\n")
-    flags = ["--seeds=1", "--time-limit=20", f"--output={tmp_path}"]
+    flags = ["--seeds=1", "--time-limit=20", f"--output={tmp_path}", "--moves", "relax", "tabu"]
     command = [sys.executable, "-m", "benchmarks.ablations", folder, *flags]
     printed = subprocess.check_output(command, cwd=_ROOT, text=True)
     assert "| relax | 1 | 1 | 1 |" in printed and "| tabu | 0 | 0 | 0 |" in printed
+    assert "flip" not in printed
     assert "relax,process_synthesis,1,1" in (tmp_path / "ablations.csv").read_text()
