@@ -86,7 +86,7 @@ class Policy:
         steps = _INTEGER_PRESOLVE if program.integers else _PRESOLVE
         self.presolve = steps if is_costly else ()
         self.branches = not is_costly or variables <= _FEW_VARIABLES
-        self.presolve_of_relaxation = () if self.branches else (without_pairs,)
+        self.presolve_of_relaxation = (without_pairs,) if is_slow and not self.branches else ()
 
         # Which descents are worth a start.
         self.idle_descents = set() if is_crowded else {"gradient"}

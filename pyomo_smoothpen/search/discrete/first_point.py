@@ -28,12 +28,15 @@ class Propagate(IntegerMove):
         lifting = search.local.workspace.once(_of_linear_rows)
         for bounds in filter(None, (_from_inputs(search), search.bounds)):
             if search.best is not None or search.is_over:
-                return
+                break
             x, plan = np.clip(search.x0, *bounds), search.plan
             if np.equal(*bounds)[search.program.is_integer].all():
                 search.complete(x)
             else:
                 search.step(x, bounds, _PATIENCE, lifting, plan.turn, no_goods=plan.visited)
+        # Its misses ignore f and the nonlinear rows, so those of a relaxation are better guides.
+        if search.best is None and search.plan.relaxed is not None:
+            search.forget()
 
 
 def _of_linear_rows(program: Program) -> Lifting:

@@ -80,6 +80,11 @@ class IntegerSearch:
             best = best._replace(status="unbounded")
         return Report(*best, integer=replace(self.report, others=[end.point for end in others]))
 
+    def forget(self) -> None:
+        """Keep later runs from beginning at this one's points, and from taking cuts there."""
+        self._ends.clear()
+        self.report.visited.clear()
+
     def relax(self, x: Array) -> Array:
         """Where a descent of the relaxation leads from x."""
         plan, is_second_try = self.local.plan, bool(self.plan.visited) and self.is_stuck

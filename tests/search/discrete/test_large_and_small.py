@@ -62,6 +62,14 @@ def test_a_product_of_two_counts_is_factorised(first, second):
     assert sp.solve(model).objective == 3 * first + second
 
 
+def test_a_miss_of_propagate_does_not_take_the_place_of_the_relaxations():
+    counts, prime = {"a": integer(2, 300), "b": integer(2, 300)}, 7919
+    model = model_of(lambda m: 3 * m.a + m.b, lambda m: m.a * m.b == prime, **counts)
+    runs = sp.solve(model, moves=["relax", "propagate"], starts=6).runs
+    assert runs[0].move == "relax" and runs[0].max_violation > 0
+    assert {run.max_violation for run in runs if run.move == "propagate"} == {None}
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_counts_with_no_upper_bound_share_a_resource_at_the_least_cost(seed):
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
