@@ -13,13 +13,13 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 
 from tools.asl_ipopt import NoIpopt, find_or_build
-from tools.judging import best_known, load
+from tools.judging import best_known, load, variables_of
 
 _MEMORY_POLL_SECONDS = 0.25
 
 
 def is_mixed(model: Any) -> bool:
-    return any(variable.is_integer() for variable in model.component_data_objects(pyo.Var))
+    return any(each.ctype is pyo.BooleanVar or each.is_integer() for each in variables_of(model))
 
 
 def best_known_if_continuous(folder: Path) -> dict[str, float]:
@@ -34,6 +34,10 @@ def held_out(names: Iterable[str]) -> set[str]:
 
 def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def values_of(model: Any) -> dict[str, float]:
+    return {each.name: each.value for each in variables_of(model) if each.value is not None}
 
 
 def is_as_good(model: Any, objective: float, other: float, gap: float = 1e-4) -> bool:

@@ -1,5 +1,6 @@
 """The contestants of the search benchmark."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,38 +14,37 @@ from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.jobs.compare.baseline import direct_multistart
 from pyomo_smoothpen.jobs.setup import Setup
 from pyomo_smoothpen.jobs.solve.job import search
+from pyomo_smoothpen.model.checks import associated_binary
 from pyomo_smoothpen.options import MOVES, Options
 from pyomo_smoothpen.search.mix import SEARCHES
 from pyomo_smoothpen.search.opening.users_starts import UsersStarts
+from tools.judging import variables_of
 
-from .peers import bonmin, scip
+from .common import values_of
+from .peers import bonmin, loa, scip
 from .referee import Referee
 
 # Each takes the model, the seed, the seconds and the referee, and returns its final values.
 Method = Callable[[Any, int, float, Referee], dict[str, float]]
 
 
-def _values(model: Any) -> dict[str, float]:
-    return {variable.name: variable.value for variable in model.component_data_objects(pyo.Var)}
-
-
 def timed(model: Any, seed: int, seconds: float, referee: Referee, **options: Any) -> Any:
     options |= {"seed": seed, "time_limit": seconds, "callback": referee.watch}
     referee.hear(pyomo_smoothpen.solve(model, **options))
-    return _values(model)
+    return values_of(model)
 
 
 def driven(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     """The transformation with its defaults, and then its token's solve."""
     token = pyo.TransformationFactory("smoothpen").apply_to(model)
     referee.hear(token.solve(seed=seed, time_limit=seconds, callback=referee.watch))
-    return _values(model)
+    return values_of(model)
 
 
 def no_options(model: Any, seed: int, _: float, referee: Referee, **options: Any) -> Any:
     referee.stops_when_solved = False  # its own stopping rule is what is measured
     referee.hear(pyomo_smoothpen.solve(model, seed=seed, callback=referee.watch, **options))
-    return _values(model)
+    return values_of(model)
 
 
 def plain(model: Any, seed: int, seconds: float, referee: Referee, starts: int | None) -> Any:
@@ -53,13 +53,23 @@ def plain(model: Any, seed: int, seconds: float, referee: Referee, starts: int |
     budget = Budget.lasting(seconds)
     setup = Setup.of(model, options).with_plain_call(budget)
     search(setup, options, budget, direct_multistart, "multistart").load()
-    return _values(model)
+    return values_of(model)
 
 
 def pyomo_multistart(model: Any, seed: int, *_: Any) -> Any:
     np.random.seed(seed)
     pyo.SolverFactory("multistart").solve(model, suppress_unbounded_warning=True)
-    return _values(model)
+    return values_of(model)
+
+
+def through_big_m(method: Method, model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+    """The clock starts after the transformations. A model may name its author's M as `big_m`."""
+    pyo.TransformationFactory("core.logical_to_linear").apply_to(model)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model, bigM=getattr(model, "big_m", None))
+    pairs = ((each, associated_binary(each)) for each in variables_of(model, pyo.BooleanVar))
+    referee.binaries = {own.name: binary.name for own, binary in pairs if binary is not None}
+    referee.began = time.perf_counter()
+    return method(model, seed, seconds, referee)
 
 
 METHODS: dict[str, Method] = {
@@ -76,6 +86,11 @@ METHODS: dict[str, Method] = {
     "pyomo-multistart": pyomo_multistart,
     "scip": scip,
     "bonmin": bonmin,
+}
+FOR_DISJUNCTIONS: dict[str, Method] = {
+    "big-m": partial(through_big_m, timed),
+    "scip-big-m": partial(through_big_m, scip),
+    "loa": loa,
 }
 
 
@@ -95,3 +110,4 @@ ABLATIONS: dict[str, Method] = {
     for move in MOVES
     if move in SEARCHES["default"] - {"direct"}
 } | {"without-first-aid": without_first_aid}
+ALL_METHODS = METHODS | FOR_DISJUNCTIONS | ABLATIONS

@@ -1,22 +1,24 @@
 """The other solvers that the search benchmark runs."""
 
 import json
+import math
 import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from multiprocessing.connection import Connection
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import casadi
+import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from tools.scip import nl_file
 
-from .common import objective_of
+from .common import objective_of, values_of
 from .referee import Referee
 
 _GRACE_SECONDS = 3  # both solvers can go long without a look at the clock
@@ -48,24 +50,47 @@ def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
 
 
 def bonmin(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
-    """Its default branch-and-bound, in a process of its own, as it may hang or crash."""
+    """Its default branch-and-bound."""
+    return _in_child(_run_bonmin, model, seconds, _GRACE_SECONDS)
+
+
+def loa(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+    """GDPopt's logic-based outer approximation, with HiGHS and the ipopt program."""
+    return _in_child(_run_loa, model, seconds, seconds)
+
+
+def _in_child(run: Callable[[Any, float], Any], model: Any, seconds: float, grace: float) -> Any:
+    """In a process of its own, as it may hang or crash."""
+
+    def answer() -> None:
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        sender.send(run(model, seconds))
+
     context = multiprocessing.get_context("fork")
     answers, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_run_bonmin, args=(model, seconds, sender))
+    child = context.Process(target=answer)
     child.start()
     sender.close()
     try:
-        return answers.recv() if answers.poll(seconds + _GRACE_SECONDS) else {}
+        return answers.recv() if answers.poll(seconds + grace) else {}
     except EOFError:
-        raise RuntimeError("Bonmin ended without an answer") from None
+        raise RuntimeError("It ended without an answer") from None
     finally:
         child.kill()
         child.join()
 
 
-def _run_bonmin(model: Any, seconds: float, sender: Connection) -> None:
-    for stream in (1, 2):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+def _run_loa(model: Any, seconds: float) -> dict[str, float]:
+    # With Ipopt's relaxed bounds, its points would often fail the referee's check.
+    ipopt = {"options": {"bound_relax_factor": 0.0, "max_cpu_time": seconds}}
+    solvers = {"mip_solver": "appsi_highs", "nlp_solver": "ipopt", "nlp_solver_args": ipopt}
+    solvers |= {"minlp_solver": "ipopt", "local_minlp_solver": "ipopt"}
+    pyo.SolverFactory("gdpopt.loa").solve(model, time_limit=math.ceil(seconds), **solvers)
+    return values_of(model)
+
+
+def _run_bonmin(model: Any, seconds: float) -> dict[str, float]:
     nlp = casadi.NlpBuilder()
     with tempfile.NamedTemporaryFile("w", suffix=".nl") as file:
         variables = NLWriter().write(model, file, linear_presolve=False).variables
@@ -77,4 +102,4 @@ def _run_bonmin(model: Any, seconds: float, sender: Connection) -> None:
     options = {"discrete": nlp.discrete, "expand": True, "calc_lam_p": False, "bonmin": own}
     solver = casadi.nlpsol("bonmin", "bonmin", problem, options)
     x = solver(x0=nlp.x_init, lbx=nlp.x_lb, ubx=nlp.x_ub, lbg=nlp.g_lb, ubg=nlp.g_ub)["x"]
-    sender.send({v.name: value for v, value in zip(variables, x.nonzeros(), strict=True)})
+    return {v.name: value for v, value in zip(variables, x.nonzeros(), strict=True)}

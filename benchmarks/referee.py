@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from tools.judging import TOLERANCE, violation
+from tools.judging import TOLERANCE, variables_of, violation
 from tools.rescaled import Rescaled
 
 from .common import is_as_good, objective_of
@@ -32,6 +32,7 @@ class Referee:
     move: str | None = None  # of ours, which reached the best known value
     moves_run: tuple[str, ...] = ()  # by their names in the option `moves`, and first aid
     units: Rescaled | None = None  # of the model that the method sees, if they are others
+    binaries: dict[str, str] = field(default_factory=dict)  # what the method has for each Boolean
     announced: list[tuple[float, Any]] = field(default_factory=list)  # the first points, and when
 
     def is_good_enough(self, objective: float) -> bool:
@@ -40,7 +41,10 @@ class Referee:
 
     def _is_feasible(self, values: dict[str, float]) -> bool:
         values = self.units.original_values(values) if self.units else values
-        for variable in self.model.component_data_objects(pyo.Var):
+        values = values | {
+            own: round(values[name]) for own, name in self.binaries.items() if name in values
+        }
+        for variable in variables_of(self.model):
             if variable.name in values:
                 variable.set_value(values[variable.name], skip_validation=True)
         return violation(self.model) <= (_RESCALED_TOLERANCE if self.units else TOLERANCE)

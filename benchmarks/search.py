@@ -36,7 +36,7 @@ from .common import (
     objective_of,
     write_csv,
 )
-from .methods import ABLATIONS, METHODS
+from .methods import ALL_METHODS, FOR_DISJUNCTIONS, METHODS
 from .referee import Referee
 
 SHIFT = 0.1
@@ -108,9 +108,7 @@ def contest(
     referee = Referee(load(path), best, stop, units=units)
     with PeakMemory() as memory:
         try:
-            values = (METHODS | ABLATIONS)[method](
-                units.model if units else model, seed, limit, referee
-            )
+            values = ALL_METHODS[method](units.model if units else model, seed, limit, referee)
         except Exception as failure:
             values, referee.mishap = {}, f"{type(failure).__name__}: {failure}"[:200]
         seconds = time.perf_counter() - referee.began
@@ -136,7 +134,8 @@ def warm_up(methods: list[str]) -> None:
     """Pay for every import before any clock runs."""
     logging.disable(logging.ERROR)
     for method in methods:
-        contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
+        name = "eight_processes" if method in FOR_DISJUNCTIONS else "paper_example_2_1"
+        contest(method, MODELS / f"{name}.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     contest("one-start", MODELS / "process_synthesis.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     sp.solve(maximum_cut(), starts=3, moves=["tabu"])  # Numba compiles once after an install
     import highspy  # noqa: F401
@@ -276,7 +275,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=5.0)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--once", nargs="+", default=[], help="methods that get only one seed")
-    parser.add_argument("--methods", nargs="+", choices=[*METHODS, *ABLATIONS], default=[*METHODS])
+    parser.add_argument("--methods", nargs="+", choices=ALL_METHODS, default=[*METHODS])
     parser.add_argument(
         "--stop-when-solved", action="store_true", help="end our timed runs once they have won"
     )

@@ -12,7 +12,7 @@ from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.generated import pooling_network
 from tools.judging import MODELS
 
-from .methods import METHODS
+from .methods import ALL_METHODS, METHODS
 from .search import IpoptSolve, contest
 from .steps import costs
 
@@ -52,7 +52,7 @@ def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
         referee.said_feasible = True
         return {"x1": 9.0, "x2": 9.0}
 
-    monkeypatch.setitem(METHODS, "liar", liar)
+    monkeypatch.setitem(ALL_METHODS, "liar", liar)
     task = (MODELS / "paper_example_2_2.py", -7.2, 0, 5, True)
     record = contest("liar", *task, IpoptSolve(0.1, -7.2))
     assert record.beaten and record.false_claim

@@ -29,7 +29,6 @@ model.profit = pyo.Objective(
     sense=pyo.maximize,
 )
 
-pyo.TransformationFactory("gdp.bigm").apply_to(model)
 result = pyomo_smoothpen.solve(model)
 for optimum in result.optima[:4]:
     optimum.load()

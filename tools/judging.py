@@ -2,10 +2,12 @@
 
 import math
 import runpy
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
 
 MODELS = Path(__file__).parent.parent / "models"
 TOLERANCE = 1e-6
@@ -34,12 +36,30 @@ def miss(value: float, lower: float | None, upper: float | None) -> float:
     )
 
 
+def variables_of(model: Any, *ctypes: type) -> list[Any]:
+    """Also those in disjuncts. By default, the Boolean ones too."""
+    ctypes = ctypes or (pyo.Var, pyo.BooleanVar)
+    return list(model.component_data_objects(ctypes, descend_into=(pyo.Block, Disjunct)))
+
+
+def _rows(block: Any) -> Iterator[tuple[float, float | None, float | None]]:
+    """The value and the limits of each that counts, under the chosen disjuncts."""
+    for row in block.component_data_objects(pyo.Constraint, active=True):
+        yield pyo.value(row.body), row.lb, row.ub
+    for logic in block.component_data_objects(pyo.LogicalConstraint, active=True):
+        yield float(pyo.value(logic.expr)), 1, None
+    for disjunction in block.component_data_objects(Disjunction, active=True):
+        chosen = [each for each in disjunction.disjuncts if each.indicator_var.value]
+        yield len(chosen), 1, 1 if disjunction.xor else None
+        for disjunct in chosen:
+            yield from _rows(disjunct) if disjunct.active else [(1, 0, 0)]
+
+
 def violation(model: Any) -> float:
     """The largest miss of a constraint, bound or integrality at the model's values, by Pyomo."""
     try:
-        rows = model.component_data_objects(pyo.Constraint, active=True)
-        checks = [(pyo.value(row.body), row.lb, row.ub) for row in rows]
-        variables = [v for v in model.component_data_objects(pyo.Var) if v.value is not None]
+        checks = list(_rows(model))
+        variables = [v for v in variables_of(model, pyo.Var) if v.value is not None]
         checks += [(v.value, v.lb, v.ub) for v in variables]
         checks += [(v.value - round(v.value), 0, 0) for v in variables if v.is_integer()]
         return max(

@@ -1,6 +1,7 @@
 """What a model must satisfy before anything reads or changes it."""
 
 import math
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -9,21 +10,21 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.kernel.base import ICategorizedObject
+from pyomo.gdp import Disjunct, Disjunction
 
 from ..errors import ModelError
 from ..validation import apart
 
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+BLOCK_TYPES = (pyo.Block, Disjunct)
+LOGIC_TYPES = (Disjunction, pyo.LogicalConstraint)
+ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint, *LOGIC_TYPES)
+_UNDERSTOOD = (*BLOCK_TYPES, *ROW_TYPES, pyo.Objective, pyo.Suffix)
 _WHOLE = 1e-9  # a bound this close to a whole number, such as 0.3 / 0.1, stands for it
 _NEARLY_WHOLE = 1e-5  # and a fixed value this close, which is how MIP solvers may leave it
 _RELAXED = 1.001e-8  # in its size: how far outside its bounds Ipopt may leave a value
-_GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
 _DAE = "Discretise it first, with TransformationFactory('dae.collocation')."
 _REMEDIES = {
-    "Disjunct": _GDP,
-    "Disjunction": _GDP,
     "Complementarity": "Apply TransformationFactory('mpec.simple_nonlinear') first.",
-    "LogicalConstraint": "Install sympy and apply TransformationFactory('core.logical_to_linear').",
     "DerivativeVar": _DAE,
     "Integral": _DAE,
     "PiecewiseLinearFunction": (
@@ -34,7 +35,7 @@ _REMEDIES = {
 
 
 def check_structure(model: Any) -> None:
-    """Refuse what is not a constructed model made of algebraic components."""
+    """Refuse what is not a constructed model made of algebra and logic."""
     if isinstance(model, ICategorizedObject):
         raise ModelError(
             "pyomo.kernel models are not supported. Build a pyomo.environ.ConcreteModel."
@@ -50,16 +51,35 @@ def check_structure(model: Any) -> None:
         )
     if not model.active:
         raise ModelError(f"Block {model.name!r} is deactivated. Call its activate() first.")
-    for ctype in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+    check_components(model)
+
+
+def check_components(block: BlockData) -> None:
+    """Those outside its disjuncts."""
+    for ctype in sorted(block.collect_ctypes(active=True), key=lambda kind: kind.__name__):
         remedy = _REMEDIES.get(ctype.__name__)
-        if remedy is None and (ctype in _UNDERSTOOD or not issubclass(ctype, ActiveComponent)):
-            continue
-        for component in model.component_objects(ctype, active=True):
-            if any(getattr(member, "active", True) for member in component.values()):
-                raise ModelError(
-                    f"{ctype.__name__} {component.name!r} is not supported as it stands. "
-                    + (remedy or "Deactivate it, or replace it with algebraic constraints.")
-                )
+        if remedy or (ctype not in _UNDERSTOOD and issubclass(ctype, ActiveComponent)):
+            _refuse(
+                block, ctype, remedy or "Deactivate it, or replace it with algebraic constraints."
+            )
+
+
+def check_algebraic(model: BlockData) -> None:
+    """A penalty in the objective would hold whatever is chosen."""
+    remedy = (
+        "pyomo_smoothpen.solve(model) takes it as it is. To penalise this model, apply "
+        "TransformationFactory('gdp.bigm') first, or 'core.logical_to_linear' for logic alone."
+    )
+    for ctype in (*LOGIC_TYPES, Disjunct):
+        _refuse(model, ctype, remedy)
+
+
+def _refuse(block: BlockData, ctype: type, remedy: str) -> None:
+    for component in block.component_objects(ctype, active=True):
+        if any(getattr(member, "active", True) for member in component.values()):
+            raise ModelError(
+                f"{ctype.__name__} {component.name!r} is not supported as it stands. {remedy}"
+            )
 
 
 def active_objective(model: BlockData) -> Any:
@@ -98,7 +118,7 @@ def nearly_whole(model: BlockData) -> list[Any]:
     """The fixed integer variables whose values stand for whole numbers, and are none."""
     return [
         variable
-        for variable in model.model().component_data_objects(pyo.Var)
+        for variable in model.model().component_data_objects(pyo.Var, descend_into=BLOCK_TYPES)
         if variable.fixed
         and isinstance(variable.value, float)
         and 0 < min(variable.value % 1, -variable.value % 1) <= _NEARLY_WHOLE
@@ -125,7 +145,7 @@ def _check_leaves(owner: Any, expression: Any) -> None:
 def params_without_value(model: BlockData) -> list[str]:
     """Names of the Params in the whole model that are NaN or were used before being set."""
     names = []
-    for param in model.model().component_objects(pyo.Param):
+    for param in model.model().component_objects(pyo.Param, descend_into=BLOCK_TYPES):
         for index, held in param.sparse_items():
             value = held(exception=False) if hasattr(held, "is_parameter_type") else held
             if (value is None and param.mutable) or (isinstance(value, float) and value != value):
@@ -153,6 +173,8 @@ def limits(owner: Any, lower: Any, upper: Any) -> tuple[float, float]:
 
 
 def variable_limits(variable: Any) -> tuple[float, float]:
+    if not variable.is_numeric_type():
+        return 0.0, 1.0
     try:
         lower, upper = variable.bounds
     except (TypeError, ValueError, ArithmeticError):
@@ -163,17 +185,44 @@ def variable_limits(variable: Any) -> tuple[float, float]:
 
 def check_integer(variable: Any) -> None:
     """Refuse a discrete variable of any other kind."""
-    if not variable.is_numeric_type():
-        raise ModelError(
-            f"BooleanVar {variable.name!r} is used as a number. Fix it, or use a Var with "
-            "domain=Binary in its place."
-        )
-    if not variable.is_integer():
+    if variable.is_numeric_type() and not variable.is_integer():
         raise ModelError(
             f"Variable {variable.name!r} has a domain that is neither an interval nor a run of "
             "whole numbers. Give each of its values a Binary, make those add up to 1, and let "
             "it equal their weighted sum."
         )
+
+
+def associated_binary(boolean: Any) -> Any:
+    """Or None. For a Boolean that a transformation has skipped, asking Pyomo would create one."""
+    link = boolean._associated_binary
+    return link() if isinstance(link, weakref.ref) else None
+
+
+def binary_of(boolean: Any) -> Any:
+    """What stands for a BooleanVar: its associated binary variable, or else itself."""
+    binary = associated_binary(boolean)
+    if binary is None:
+        return boolean
+    if boolean.fixed and not binary.fixed:
+        raise ModelError(
+            f"BooleanVar {boolean.name!r} is fixed, and its associated {binary.name!r} is free. "
+            "Fix both, or neither."
+        )
+    if not (binary.fixed or is_binary(binary)):
+        raise ModelError(
+            f"{binary.name!r} stands for BooleanVar {boolean.name!r}, and can take other values "
+            "than 0 and 1. Give it domain=Binary."
+        )
+    return binary
+
+
+def is_binary(variable: Any) -> bool:
+    """Whether it can take no other values than 0 and 1."""
+    if not variable.is_numeric_type():
+        return True
+    low, high = variable_limits(variable)
+    return bool(variable.is_integer() and low >= 0 and high <= 1)
 
 
 def whole_limits(variable: Any) -> tuple[float, float]:

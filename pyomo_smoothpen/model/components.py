@@ -1,6 +1,6 @@
 """The components of a live model that stand for a program's columns and rows."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +12,9 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import ModelError
 from ..program import Array
-from .special_sets import is_special_set
+from .checks import BLOCK_TYPES, associated_binary
 
-ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint)
+VARIABLE_TYPES = (pyo.Var, pyo.BooleanVar)
 _SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 # From a suffix's name to its values, by row for "dual" and by column for the others.
@@ -38,7 +38,7 @@ class Components:
 
     def declared_order(self) -> list[int]:
         """The variables' positions, in the order in which the model declares them."""
-        declared = self.model.model().component_data_objects(pyo.Var)
+        declared = self._all(*VARIABLE_TYPES)
         columns = [
             self.column[id(variable)] for variable in declared if id(variable) in self.column
         ]
@@ -49,7 +49,14 @@ class Components:
         for column, (variable, value) in enumerate(zip(self.variables, x.tolist(), strict=True)):
             if not (variable.fixed and column in kept_if_fixed):
                 variable.set_value(value, skip_validation=True)
+        for boolean in self._all(pyo.BooleanVar):
+            binary = associated_binary(boolean)
+            if id(binary) in self.column and not (boolean.fixed or binary.fixed):
+                boolean.set_value(bool(binary.value))
         StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def _all(self, *ctypes: type) -> Iterator[Any]:
+        yield from self.model.model().component_data_objects(ctypes, descend_into=BLOCK_TYPES)
 
     def import_suffixes(self) -> list[tuple[str, Any]]:
         """The model's suffixes that we can fill."""
@@ -63,7 +70,8 @@ class Components:
     def owners_and_values(self, suffix: str, values: SuffixValues) -> list[tuple[Any, float]]:
         owners = self.constraints if suffix == "dual" else self.variables
         pairs = [(owners[i], value) for i, value in values(suffix).items()]
-        return [pair for pair in pairs if pair[0] is not None and not is_special_set(pair[0])]
+        kinds = pyo.Constraint, pyo.Var
+        return [pair for pair in pairs if pair[0] is not None and pair[0].ctype in kinds]
 
 
 def find_all(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:

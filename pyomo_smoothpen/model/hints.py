@@ -40,7 +40,8 @@ def read_hints(problem: Problem, start_points: Any = None, sample_box: Any = Non
         for given in selection.listed(start_points) if many else [start_points]:
             points.append(problem.start.copy())
             for column, name, value in _entries(problem, "start_points", given):
-                points[-1][column] = validation.finite(name, value)
+                is_truth = isinstance(value, bool) and problem.program.is_binary[column]
+                points[-1][column] = value if is_truth else validation.finite(name, value)
     box = np.full((2, len(problem.start)), np.nan)
     if sample_box is not None:
         for column, name, ends in _entries(problem, "sample_box", sample_box):

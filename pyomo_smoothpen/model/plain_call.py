@@ -80,7 +80,7 @@ def _own_file(problem: Problem) -> NLFile | None:
     """The model's own file: on a hard model, even the order of rows decides where Ipopt ends."""
     program = problem.program
     # ASL may misread the model's own conditions, and the writer may take for ever.
-    if program.tape.has_conditions or not program.is_walkable.all():
+    if problem.logic_rows or program.tape.has_conditions or not program.is_walkable.all():
         return None
     rows = {id(constraint): row for row, constraint in enumerate(problem.constraints)}
     try:

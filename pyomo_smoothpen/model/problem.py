@@ -19,32 +19,40 @@ from ..program import Array, Candidate, Multipliers, Program
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
 from . import checks, selection, special_sets
-from .components import ROW_TYPES, Components
+from .components import Components
+from .disjunctions import Choice, Superstructure
 from .recorder import Pins, Recorder
+from .rows import record_row
 from .special_sets import SpecialSet
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Components):
-    bodies: list[Any]
+    bodies: list[Any]  # None for a row that only the tape can evaluate
     objective: Any
     program: Program
     start: Array  # the user's values, NaN where there is none
     factors: UsersFactors
     fixed_columns: tuple[int, ...] = ()  # of fixed variables, whose bounds here are their values
     nearly_whole: Sequence[Any] = ()  # fixed variables that count as rounded
+    choices: tuple[Choice, ...] = ()
 
     def scaled(self) -> "Problem":
         """With the program's scales worked out. As it is read, they are all 1."""
         return replace(self, program=scaled(self.program, self.start, self.factors))
 
     def scaled_like(self, other: "Problem") -> "Problem":
-        """With the scales of another reading of the same model, which lacks some columns."""
+        """With the scales of another reading of the same model, which lacks some columns.
+
+        It also lacks the rows of disjuncts that it has as fixed at False.
+        """
         shared = [self.column[id(variable)] for variable in other.variables]
         program, theirs = self.program, other.program
-        names = ("lower", "upper", "row_factor", "row_unit", "least_size")
         of_objective = ("objective_factor", "objective_unit", "objective_offsets")
-        scales = {name: getattr(theirs, name) for name in (*names, *of_objective)}
+        scales = {name: getattr(theirs, name) for name in of_objective}
+        is_unread = np.isinf(theirs.lower) & np.isinf(theirs.upper) & theirs.is_constant
+        for name in ("lower", "upper", "row_factor", "row_unit", "least_size"):
+            scales[name] = np.where(is_unread, getattr(program, name), getattr(theirs, name))
         for name in ("x_factor", "x_unit", "x_reach"):
             scales[name] = getattr(program, name).copy()
             scales[name][shared] = getattr(theirs, name)
@@ -65,10 +73,15 @@ class Problem(Components):
         """Whether it has discrete choices."""
         return bool(self.program.integers or self.special_sets)
 
+    @cached_property
+    def logic_rows(self) -> list[int]:
+        """Those of disjunctions and logical constraints."""
+        return [i for i, each in enumerate(self.constraints) if each.ctype in checks.LOGIC_TYPES]
+
     @property
     def has_fixed_variables(self) -> bool:
         """Whether the model has any that were read as numbers."""
-        variables = self.model.component_data_objects(pyo.Var)
+        variables = self.model.component_data_objects(pyo.Var, descend_into=checks.BLOCK_TYPES)
         return any(each.fixed and id(each) not in self.column for each in variables)
 
     def measured(self, point: Candidate) -> Candidate:
@@ -80,8 +93,9 @@ class Problem(Components):
         f, rows = program.evaluate(x[None])
         values = [self.sense * float(f[0]), *rows[0].tolist()]
         expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
+        is_on = program.switches.are_on(x)
         with self.holding(x), PauseGC():
-            for i in np.flatnonzero(program.is_walkable).tolist():
+            for i in np.flatnonzero(program.is_walkable & np.r_[True, is_on]).tolist():
                 values[i] = _value(expressions[i], values[i])
         objective, bodies = self.sense * values[0], np.array(values[1:])
         point = Candidate.measured(program, x, objective, bodies, converged, multipliers)
@@ -136,24 +150,15 @@ def read(
     objective = checks.active_objective(model)
     nearly_whole = checks.nearly_whole(model)
     with PauseGC(), _rounding(nearly_whole):
-        active = model.component_data_objects(ROW_TYPES, active=True)
-        constraints = list(active if order is None else order.constraints)
+        structure = Superstructure(model)
+        constraints = list(structure.rows if order is None else order.constraints)
         row_weights = selection.penalty_weights(model, constraints, targets, weights)
         recorder = Recorder(heartbeat, pins)
         for variable in () if order is None else order.variables:
             recorder.record(variable, variable)
         expression = 0.0 if objective is None else objective.expr
         outputs = [recorder.record(objective, expression, _sense(objective))]
-        bodies, row_limits = [], []
-        for row, constraint in enumerate(constraints):
-            if special_sets.is_special_set(constraint):
-                lower, body, upper = 0.0, special_sets.body_of(constraint), 0.0
-                row_weights[row] = 0.0
-            else:
-                lower, body, upper = checks.bounded_body(constraint, pins)
-            row_limits.append(checks.limits(constraint, lower, upper))
-            outputs.append(recorder.record(constraint, body))
-            bodies.append(body)
+        rows = [record_row(recorder, each, structure.ancestors(each), pins) for each in constraints]
         variables = recorder.variables
         integers = recorder.integers
         bounds = [checks.variable_limits(variable) for variable in variables]
@@ -163,9 +168,9 @@ def read(
         for column in fixed:
             bounds[column] = (checks.leaf_value(variables[column]),) * 2
         start = np.array([variable.value for variable in variables], dtype=float)
-        tape, nodes = recorder.finish(outputs)
+        tape, nodes = recorder.finish([*outputs, *(row.node for row in rows)])
         factors = _scaling_factors(model, [objective, *constraints, *variables])
-    lower, upper = np.array(row_limits, dtype=float).reshape(-1, 2).T.copy()
+    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T.copy()
     x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
     x_lower, x_upper = without_idle_limits(x_lower, x_upper, np.abs(np.clip(0, x_lower, x_upper)))
     program = Program(
@@ -188,9 +193,9 @@ def read(
     )
     start[np.isinf(start)] = np.nan
     users = UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))
-    return Problem(
-        model, variables, constraints, bodies, objective, program, start, users, fixed, nearly_whole
-    )
+    choices = structure.choices(Components(model, variables, constraints))
+    parts = objective, program, start, users, fixed, nearly_whole, choices
+    return Problem(model, variables, constraints, [row.body for row in rows], *parts)
 
 
 def _sense(objective: Any) -> float:
@@ -198,6 +203,8 @@ def _sense(objective: Any) -> float:
 
 
 def _value(expression: Any, fallback: float) -> float:
+    if expression is None:
+        return fallback
     try:
         return float(evaluate_expression(expression, exception=True))
     except (ValueError, TypeError, ArithmeticError):
@@ -207,7 +214,7 @@ def _value(expression: Any, fallback: float) -> float:
 
 def _scaling_factors(model: BlockData, components: list[Any]) -> Array:
     factors = np.full(len(components), np.nan)
-    suffixes = model.model().component_objects(pyo.Suffix, active=True)
+    suffixes = model.model().component_objects(pyo.Suffix, True, descend_into=checks.BLOCK_TYPES)
     if any(suffix.local_name == "scaling_factor" for suffix in suffixes):
         finder = SuffixFinder("scaling_factor")
         for i, component in enumerate(components):

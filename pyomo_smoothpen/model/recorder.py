@@ -36,16 +36,23 @@ class Recorder(TapeBuilder):
         self._owner: Any = None
 
     def record(self, owner: Any, expression: Any, factor: float = 1.0) -> int:
-        """The node that holds factor × expression. `owner` is named in errors."""
+        """The node that holds factor × expression."""
+        return self.node(self.value(owner, expression, factor))
+
+    def value(self, owner: Any, expression: Any, factor: float = 1.0) -> Value:
+        """The same as a value to build on. `owner` is named in errors."""
         self._owner = owner
         self._alive.append(expression)
         try:
-            value = times(factor, self._walk(expression))
-            if type(value) is float and not math.isfinite(value):
-                raise checks.nan_error(owner)
-            return self.node(value)
+            value = self._walk(expression)
+            if isinstance(value, str):
+                raise TextAsNumber(value)
         except TextAsNumber as error:
             raise self._unsupported(f"the text {error.args[0]!r} as a number") from None
+        value = times(factor, value)
+        if type(value) is float and not math.isfinite(value):
+            raise checks.nan_error(owner)
+        return value
 
     def finish(self, outputs: list[int]) -> tuple[Tape, Indices]:
         # The handlers refer back to us. That cycle would keep our tables until a full collection.
@@ -91,6 +98,10 @@ class Recorder(TapeBuilder):
             return leaf if isinstance(leaf, str) else float(leaf)
         if type(leaf).__name__ == "NonNumericValue":
             return leaf.value
+        if leaf.is_variable_type() and not leaf.is_numeric_type():
+            binary = checks.associated_binary(leaf)
+            if binary is not None and (binary.fixed or not leaf.fixed):
+                return self._walk(checks.binary_of(leaf))
         if leaf.is_variable_type() and (not leaf.fixed or (self._pins and self._pins(leaf))):
             is_fractional = leaf.fixed and not checks.leaf_value(leaf).is_integer()
             if not (leaf.is_numeric_type() and leaf.is_continuous()) and not is_fractional:

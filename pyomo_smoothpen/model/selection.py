@@ -9,17 +9,25 @@ from pyomo.core.base.component import ComponentBase
 
 from ..errors import OptionError
 from ..validation import positive
+from .checks import BLOCK_TYPES, associated_binary
+
+# An option that takes the first kind of component takes the others too.
+_KINDS = {
+    pyo.Constraint: (pyo.Constraint, pyo.LogicalConstraint),
+    pyo.Var: (pyo.Var, pyo.BooleanVar),
+}
 
 
 def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[Any]:
-    """The data objects of type `ctype` that a component, a slice, a block or a name stands for."""
+    """The data objects of kind `ctype` that a component, a slice, a block or a name stands for."""
     if isinstance(item, str):
         item = _named(model, option, item)
     if _is_slice(item):
         for part in item:
             yield from members(model, option, part, ctype)
         return
-    if not isinstance(item, ComponentBase) or item.ctype not in (ctype, pyo.Block):
+    kinds = _KINDS[ctype]
+    if not isinstance(item, ComponentBase) or item.ctype not in (*kinds, *BLOCK_TYPES):
         shown = item.name if isinstance(item, ComponentBase) else item
         raise OptionError(
             f"{option} holds {shown!r}, which is not a {ctype.__name__} or a Block. "
@@ -32,10 +40,13 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             "Use the component of this model, not that of a copy or of another model."
         )
     for data in item.values() if item.is_indexed() else [item]:
-        if item.ctype is ctype:
-            yield data
+        if item.ctype in BLOCK_TYPES:
+            held = ctype if ctype is pyo.Var else kinds
+            yield from data.component_data_objects(held, active=True, descend_into=BLOCK_TYPES)
+        elif item.ctype is pyo.BooleanVar and (binary := associated_binary(data)) is not None:
+            yield binary
         else:
-            yield from data.component_data_objects(ctype, active=True)
+            yield data
 
 
 def ctype_of(model: BlockData, option: str, item: Any) -> type | None:
@@ -66,7 +77,10 @@ def listed(items: Any) -> list[Any]:
 def penalty_weights(
     model: BlockData, constraints: list[Any], targets: Any, weights: Any
 ) -> list[float]:
-    """The weight of each constraint: 0 if it is no target, and 1 if it has none of its own."""
+    """The weight of each constraint: 0 if it is no target, and 1 if it has none of its own.
+
+    A disjunction or a special ordered set is never a target.
+    """
     weight_of: dict[int, float] = {}
     if weights is not None:
         given = [
@@ -77,13 +91,10 @@ def penalty_weights(
         for chosen, key, weight in sorted(given, key=lambda entry: -len(entry[0])):
             weight = positive(f"weights[{getattr(key, 'name', key)!r}]", weight)
             weight_of.update(dict.fromkeys(map(id, chosen), weight))
-    if targets is None:
-        return [weight_of.get(id(constraint), 1.0) for constraint in constraints]
-    wanted = {
-        id(constraint)
-        for target in listed(targets)
-        for constraint in members(model, "targets", target, pyo.Constraint)
-    }
+    wanted = {id(each) for each in constraints if each.ctype in _KINDS[pyo.Constraint]}
+    if targets is not None:
+        named = (members(model, "targets", target, pyo.Constraint) for target in listed(targets))
+        wanted &= {id(constraint) for constraints in named for constraint in constraints}
     return [weight_of.get(key, 1.0) if key in wanted else 0.0 for key in map(id, constraints)]
 
 

@@ -35,10 +35,6 @@ def is_special_set(constraint: Any) -> bool:
     return constraint.ctype is pyo.SOSConstraint
 
 
-def is_part_of_piecewise(constraint: Any) -> bool:
-    return isinstance(constraint.parent_block().parent_component(), pyo.Piecewise)
-
-
 def body_of(constraint: Any) -> Any:
     """The sizes of the members outside the window that holds the most. It must be 0."""
     sizes, order = [abs(member) for member in _members(constraint)], constraint.level

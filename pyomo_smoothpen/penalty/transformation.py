@@ -148,6 +148,7 @@ class SmoothPenalty(pyo.Transformation):
             _reverse(model, token, options)
             return None
         checks.check_structure(model)
+        checks.check_algebraic(model)
         with PauseGC():
             return _penalise(model, **options)
 

@@ -33,6 +33,8 @@ def _of_layer(layer: Layer, first: Array, *others: Array) -> Array:
         return np.where(has_sign, _hull(_times(first[:, None], 1 / others[0])), np.nan)
     if operation == "pow":  # it is monotone in each operand, if the base is not negative
         return np.where(first[0] >= 0, _hull(evaluate(first[:, None], others[0])), np.nan)
+    if layer.has(Trait.COMPARISON):
+        return np.zeros_like(first) + np.array([[0.0], [1.0]])
     if layer.has(Trait.VALLEY):
         return _hull(evaluate(np.array([[*first, np.clip(0.0, *first)]])))
     if layer.has(Trait.INCREASING):

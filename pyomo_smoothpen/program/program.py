@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .switches import Switches, switches_of
 from .tape import Array, Indices, Mask, Tape
 from .tape.derivatives import Jacobian
+from .tape.pruning import only_under
 
 _SIZE_PER_LAYER = 20  # what a layer of the tape adds to the size
 _SIZE_PER_UNKNOWN = 5  # what a variable or a row adds to the size
@@ -116,6 +118,19 @@ class Program:
         return replace(self, integers=()) if self.integers else self
 
     @cached_property
+    def switches(self) -> Switches:
+        is_switch = self.is_integer & (self.x_lower >= 0) & (self.x_upper <= 1)
+        return switches_of(self.tape, self.outputs[1:], self.lower, self.upper, is_switch)
+
+    @cached_property
+    def switched_on(self) -> "Program":
+        """With every row in force, whatever its switches."""
+        if not self.switches:
+            return self
+        tape, outputs = only_under(self.tape, np.r_[self.outputs[0], self.switches.bodies])
+        return replace(self, tape=tape, outputs=outputs)
+
+    @cached_property
     def sides(self) -> Sides:
         equal = self.lower == self.upper
         groups = [np.isfinite(self.upper) & ~equal, np.isfinite(self.lower) & ~equal, equal, equal]
@@ -156,7 +171,8 @@ class Program:
 
     @property
     def is_linear(self) -> bool:
-        return all(layer.operation == "sum" for layer in self.tape.layers)
+        """But for its switches."""
+        return all(layer.operation == "sum" for layer in self.switched_on.tape.layers)
 
     @cached_property
     def is_linear_row(self) -> Mask:

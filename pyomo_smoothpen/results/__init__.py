@@ -5,11 +5,10 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-import pyomo.environ as pyo
-
 from ..errors import SmoothPenError
 from ..model.changes import Change, Undo, move_limit, refix, remove_limit, unfix
-from ..model.components import find_each
+from ..model.checks import ROW_TYPES
+from ..model.components import VARIABLE_TYPES, find_each
 from .comparison import ComparisonRecord, ComparisonRow
 from .outline import Named, no_model_error
 from .point import Point
@@ -129,7 +128,7 @@ class Repair(RepairRecord, Displayed):
     def _given_up_in(self, model: Any) -> list[tuple[Any, Relaxation]]:
         components = [each.component for each in self.relaxations]
         if not details_of(self).outline.is_of(model):
-            components = find_each(model, [c.name for c in components], pyo.Constraint, pyo.Var)
+            components = find_each(model, [c.name for c in components], *ROW_TYPES, *VARIABLE_TYPES)
         elif any(isinstance(component, Named) for component in components):
             raise no_model_error()
         return list(zip(components, self.relaxations, strict=True))

@@ -9,13 +9,18 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from ..errors import ModelError, SmoothPenError
-from ..model.components import ROW_TYPES, Components, find_all, find_each
+from ..model.checks import ROW_TYPES, associated_binary
+from ..model.components import VARIABLE_TYPES, Components, find_all, find_each
+from ..model.disjunctions import Choice
 from ..model.problem import Problem
-from ..program import Program
+from ..program import Array, Program
 from ..program.tape import External, Layer, Tape
 from ..stored import Stored
 
-_PICKLED = ("name", "sense", "variables", "constraints", "declared_order", "fixed_columns")
+_PICKLED = (
+    *("name", "sense", "variables", "constraints"),
+    *("declared_order", "fixed_columns", "logic_rows"),
+)
 
 
 class Named(str):
@@ -55,18 +60,28 @@ class Outline(Stored):
     """Each part is taken from the model when it is first needed, since naming takes time."""
 
     fixed_columns: frozenset[int] = frozenset()  # those of the fixed values that a repair weighed
+    choices: tuple[Choice, ...] = ()
 
     def __init__(self, problem: Problem) -> None:
         self._problem: Problem | None = problem
         self.fixed_columns = frozenset(problem.fixed_columns)
+        self.choices = problem.choices
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PICKLED} | {"program": _plain(self.program)}
+        choices = [(row, [d.name for d in own], columns) for row, own, columns in self.choices]
+        parts = {"program": _plain(self.program), "choices": choices}
+        return {name: getattr(self, name) for name in _PICKLED} | parts
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = state["program"]  # format version 2 holds a Program, with all that it had cached
         program = _program(stored if isinstance(stored, dict) else _plain(stored))
-        vars(self).update(state, program=program, _problem=None)
+        choices = tuple(
+            Choice(row, tuple(map(Named, names)), columns)
+            for row, names, columns in state.get("choices", ())
+        )
+        vars(self).update(
+            {"logic_rows": []} | state, program=program, choices=choices, _problem=None
+        )
 
     @cached_property
     def name(self) -> str:
@@ -92,6 +107,19 @@ class Outline(Stored):
         return [constraint.name for constraint in self._live.constraints]
 
     @cached_property
+    def logic_rows(self) -> list[int]:
+        return self._live.logic_rows
+
+    def chosen(self, x: Array) -> dict[int, list[Any]]:
+        """The disjuncts that x chooses, by the row of each disjunction that counts there."""
+        is_on = self.program.switches.are_on(x)
+        return {
+            row: [each for each, i in zip(disjuncts, columns, strict=True) if i < 0 or x[i]]
+            for row, disjuncts, columns in self.choices
+            if is_on[row]
+        }
+
+    @cached_property
     def declared_order(self) -> list[int]:
         """The columns, in the order in which the model declares their variables."""
         return self._live.declared_order()
@@ -100,6 +128,9 @@ class Outline(Stored):
         return self._problem.variables[column] if self._problem else Named(self.variables[column])
 
     def column_of(self, variable: Any) -> int | None:
+        if getattr(variable, "ctype", None) is pyo.BooleanVar:
+            binary = associated_binary(variable)
+            variable = variable if binary is None else binary
         if self._problem is not None:
             return self._problem.column.get(id(variable))
         return self._column_by_name.get(getattr(variable, "name", variable))
@@ -115,7 +146,7 @@ class Outline(Stored):
         """Those of the model that was solved, or those of the same names in another."""
         if self.is_of(model):
             return self._live
-        variables = find_each(model, self.variables, pyo.Var)
+        variables = find_each(model, self.variables, *VARIABLE_TYPES)
         for column, variable in enumerate(variables):
             if variable.fixed and column not in self.fixed_columns:
                 raise ModelError(

@@ -18,8 +18,8 @@ class Relaxation(Stored):
 
     component: Any
     side: Literal["lower", "upper"]
-    limit: float
-    needed: float  # NaN if the constraint is undefined at the point
+    limit: float  # NaN for a logical constraint
+    needed: float  # NaN for that too, and if the constraint is undefined at the point
     amount: float
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,11 +5,12 @@ The state says which phases of the stage have begun, so a search can go on from 
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import get_args
 
 from ..program import Candidate, Program
 from ..program.gaps import Verdict
-from ..program.reductions.chain import Reduction
+from ..program.reductions.chain import Chain, Reduction
 from .finishing import Finishing
 from .local import Task
 from .multistart import Brief, Multistart, Observer, Saver
@@ -103,19 +104,37 @@ def run_search(
     saver: Saver | None = None,
     on_move: Callable[[str], None] = lambda _: None,
 ) -> Findings:
-    """A program with special ordered sets is searched in its form with binary variables."""
-    if brief.sets:
-        from .discrete.special_sets import SetsAsBinaries
+    """A program with special ordered sets or logic is searched in a form with more binaries."""
+    binaries = _with_binaries(brief)
+    if binaries.program is brief.program:
+        return _search(brief, observer, algorithm, saver, on_move)
 
-        binaries = SetsAsBinaries(brief.program, brief.sets)
+    def observe(state: State, better: Candidate | None) -> str | None:
+        return observer(state, better and binaries.invert(better))
 
-        def observe(state: State, better: Candidate | None) -> str | None:
-            return observer(state, better and binaries.invert(better))
+    start, *points = map(binaries.apply, (brief.hints.start, *brief.hints.points))
+    hints = brief.hints.from_points(start, points)
+    reduced = replace(brief, program=binaries.program, hints=hints, sets=())
+    return _search(reduced, observe, algorithm, saver, on_move).inverted(binaries)
 
-        start, *points = map(binaries.apply, (brief.hints.start, *brief.hints.points))
-        hints = brief.hints.from_points(start, points)
-        reduced = replace(brief, program=binaries.program, hints=hints, sets=())
-        return run_search(reduced, observe, algorithm, saver, on_move).inverted(binaries)
+
+def _with_binaries(brief: Brief) -> Reduction:
+    if not (brief.sets or brief.program.integers):
+        return Chain(brief.program)
+    from .discrete.logic import with_gates_as_binaries, with_idle_binaries_at_0  # it loads SciPy
+    from .discrete.special_sets import SetsAsBinaries
+
+    sets = [partial(SetsAsBinaries, sets=brief.sets)] if brief.sets else []
+    return Chain(brief.program, *sets, with_idle_binaries_at_0, with_gates_as_binaries)
+
+
+def _search(
+    brief: Brief,
+    observer: Observer,
+    algorithm: Callable[[Multistart], Findings],
+    saver: Saver | None,
+    on_move: Callable[[str], None],
+) -> Findings:
     state = State.seeded(brief.options.seed) if saver is None else saver.state(brief)
     brief.budget.began -= state.seconds  # the clock goes on from where a saved search left it
     _, stopping = _rules_for(brief.program)

@@ -26,20 +26,9 @@ def second_objective(m):
     m.culprit = pyo.Objective(expr=m.x)
 
 
-@fault("gdp.bigm")
-def disjunction(m):
-    m.culprit = gdp.Disjunction(expr=[[m.x <= 0], [m.x >= 1]])
-
-
 @fault("mpec")
 def complementarity(m):
     m.culprit = mpec.Complementarity(expr=mpec.complements(m.x >= 0, m.x <= 1))
-
-
-@fault("logical_to_linear")
-def logic(m):
-    m.b = pyo.BooleanVar()
-    m.culprit = pyo.LogicalConstraint(expr=m.b)
 
 
 @fault("dae.collocation")

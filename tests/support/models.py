@@ -1,6 +1,7 @@
 import random
 
 import pyomo.environ as pyo
+from pyomo import gdp
 
 from tools.judging import MODELS, load
 
@@ -122,3 +123,15 @@ def random_model(seed):
         if rng.random() < 0.2:
             row.deactivate()
     return model
+
+
+def three_discs(bounds=(0, 8)):
+    """The point in one of three discs that is nearest (4, 5). The last is best, at 1."""
+    m = pyo.ConcreteModel("Discs")
+    m.x, m.y = pyo.Var(bounds=bounds), pyo.Var(bounds=bounds)
+    m.disc = gdp.Disjunct(range(3))
+    for i, (x, y) in enumerate([(1, 1), (4, 1), (2, 5)]):
+        m.disc[i].inside = pyo.Constraint(expr=(m.x - x) ** 2 + (m.y - y) ** 2 <= 1)
+    m.choice = gdp.Disjunction(expr=list(m.disc.values()))
+    m.f = pyo.Objective(expr=(m.x - 4) ** 2 + (m.y - 5) ** 2)
+    return m

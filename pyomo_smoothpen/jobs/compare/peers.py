@@ -49,6 +49,8 @@ def _ask(problem: Problem, name: str, time_limit: float | None, budget: Budget) 
                 results = _solve_within(solver, copies[id(problem.model)], time_limit)
             seconds = time.perf_counter() - began
             x = np.array([copies[id(v)].value for v in problem.variables], dtype=float)
+            if problem.choices and not np.isnan(x).all():  # some are only in disjuncts that are off
+                x = np.where(np.isnan(x), problem.program.clip(np.zeros(len(x))), x)
             if np.isnan(x).any():
                 raise ValueError("it returned no point")
             if pyo.check_optimal_termination(results):

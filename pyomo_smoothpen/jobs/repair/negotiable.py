@@ -9,9 +9,10 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 
 from ...errors import OptionError, warn
 from ...model import checks, selection
+from ...model.components import VARIABLE_TYPES
 from ...model.problem import Problem
 from ...model.recorder import Pins
-from ...model.special_sets import is_part_of_piecewise
+from ...model.reformulations import Reformulations, is_part_of_piecewise, keeps_disjunct_out
 from ...options import Options
 from ...program import Array, Mask
 from ...program.reductions.rows import BoundsAsRows
@@ -28,6 +29,7 @@ class Negotiable:
     def __init__(self, model: Any, options: Options) -> None:
         checks.check_structure(model)
         self._model, self._given, self._fixed = model, options, ComponentSet()
+        self._reformulations = Reformulations()
         for item in _items(options.fixed):
             self._add_fixed("fixed", item)
         targets, weights = options.targets, options.weights
@@ -54,14 +56,16 @@ class Negotiable:
 
     def _has_value_of(self, variable: Any) -> bool:
         """Whether this fixed variable's value may be given up."""
-        if self._given.fixed is True and variable.ctype is pyo.Var:
-            return variable in self._fixed or not _is_physical(variable)
-        return variable in self._fixed
+        if keeps_disjunct_out(variable) or self._reformulations.own(variable):
+            return False
+        return variable in self._fixed or (self._given.fixed is True and not _is_physical(variable))
 
     def as_rows(self, problem: Problem) -> BoundsAsRows:
         """The program in which all that may go is a row, and a row of weight 0 is hard."""
         program, options = problem.program, self._given
         is_hard = (program.lower == program.upper) & (not options.equalities)
+        is_hard[problem.logic_rows] = False
+        is_hard |= np.array([*map(self._reformulations.own, problem.constraints)], dtype=bool)
         if options.targets is None and problem.is_mixed:  # they define a function, not a limit
             is_hard |= np.array([*map(is_part_of_piecewise, problem.constraints)], dtype=bool)
         program = replace(program, weights=np.where(is_hard, 0.0, program.weights))
@@ -74,14 +78,16 @@ class Negotiable:
         return BoundsAsRows(program, columns, self._weights(problem), outer)
 
     def _has_bounds_of(self, problem: Problem) -> Mask:
-        """A Binary has no further value to take."""
         program, everywhere = problem.program, self._given.bounds is True
         chosen = np.array(
-            [(everywhere or v in self._bounded) and not v.is_binary() for v in problem.variables],
+            [(everywhere or v in self._bounded) and self._can_widen(v) for v in problem.variables],
             dtype=bool,
         )
         chosen &= ~program.is_pinned | self._given.equalities
         return chosen & (np.isfinite(program.x_lower) | np.isfinite(program.x_upper))
+
+    def _can_widen(self, variable: Any) -> bool:
+        return not (is_two_valued(variable) or self._reformulations.own(variable))
 
     def _weights(self, problem: Problem) -> Array:
         """Of each column. A block's weight is that of its fixed values, but not of its bounds."""
@@ -89,7 +95,7 @@ class Negotiable:
         for key, weight in selection.pairs("weights", self._given.weights or {}):
             if self._is_var("weights", key):
                 entries.append((self._vars("weights", key), key, weight))
-            elif selection.ctype_of(self._model, "weights", key) is pyo.Block:
+            elif selection.ctype_of(self._model, "weights", key) in checks.BLOCK_TYPES:
                 entries.append(([v for v in self._vars("weights", key) if v.fixed], key, weight))
         weights = np.ones(len(problem.variables))
         for variables, key, weight in sorted(entries, key=lambda entry: -len(entry[0])):
@@ -116,10 +122,15 @@ class Negotiable:
             )
 
     def _is_var(self, option: str, item: Any) -> bool:
-        return selection.ctype_of(self._model, option, item) is pyo.Var
+        return selection.ctype_of(self._model, option, item) in VARIABLE_TYPES
 
     def _vars(self, option: str, item: Any) -> list[Any]:
         return list(selection.members(self._model, option, item, pyo.Var))
+
+
+def is_two_valued(variable: Any) -> bool:
+    """A Binary or a Boolean has no further value to take."""
+    return variable.ctype is pyo.BooleanVar or variable.is_binary()
 
 
 def _items(given: Any) -> list[Any]:

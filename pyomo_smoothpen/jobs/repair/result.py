@@ -1,6 +1,7 @@
 """From the points that a repair ends at to what it reports."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,6 +20,7 @@ from ..penalised import caveat
 from ..setup import Setup
 from ..solve.message import laws_kept, narrowly
 from .course import Course
+from .negotiable import is_two_valued
 
 
 @dataclass(frozen=True)
@@ -116,8 +118,10 @@ def _violated(
 
 
 def _relaxation(
-    component: object, value: float, lower: float, upper: float, amount: float
+    component: Any, value: float, lower: float, upper: float, amount: float
 ) -> Relaxation:
+    if component.ctype is pyo.LogicalConstraint:  # it has no limit that could be moved
+        return Relaxation(component, "lower", np.nan, np.nan, float(amount))
     if value < lower or np.isinf(upper):
         return Relaxation(component, "lower", float(lower), float(value), float(amount))
     return Relaxation(component, "upper", float(upper), float(value), float(amount))
@@ -148,7 +152,7 @@ def _verdict(repair: Repair, is_cut_short: bool) -> str:
 def _remedy(problem: Problem, options: Options) -> str:
     program = problem.program
     has_bounds = any(
-        (v.has_lb() or v.has_ub()) and not (v.fixed or v.is_binary()) for v in problem.variables
+        not (v.fixed or is_two_valued(v)) and (v.has_lb() or v.has_ub()) for v in problem.variables
     )
     choices = {
         "fixed=True": options.fixed is not True and problem.has_fixed_variables,

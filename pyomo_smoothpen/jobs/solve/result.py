@@ -13,6 +13,7 @@ from ...options import Options
 from ...program import Candidate
 from ...program.gaps import Verdict
 from ...results import Optimum, Point, Result, Run, Stage
+from ...results.outline import Outline
 from ...results.record import Details
 from ...results.solve import StopReason
 from ...search.driver import Findings
@@ -28,6 +29,7 @@ _MEASURED_SIZE = 200_000  # Pyomo measures optima beyond the best up to this tot
 def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget) -> Result:
     problem, sense, tolerance = setup.problem, setup.problem.sense, setup.engine.tolerance
     optima, rejected = _confirmed(problem, findings.optima, tolerance, budget)
+    optima = _best_of_each_structure(setup.outline, optima)
     best = optima[0].point if optima else None
     if best is None and (findings.least_bad or rejected):
         best = rejected[0] if rejected else problem.measured(cast(Candidate, findings.least_bad))
@@ -111,6 +113,17 @@ def _confirmed(
             rejected.append(point)
     # Points that tie within Ipopt's accuracy keep the pool's order only in first place.
     return kept[:1] + sorted(kept[1:], key=lambda entry: entry.point.f), rejected
+
+
+def _best_of_each_structure(outline: Outline, entries: list[Entry]) -> list[Entry]:
+    """All stay if there is no disjunct to choose."""
+    if all(column < 0 for choice in outline.choices for column in choice.columns):
+        return entries
+    best: dict[frozenset[int], Entry] = {}
+    for entry in entries:
+        chosen = outline.chosen(entry.point.x).values()
+        best.setdefault(frozenset(id(each) for own in chosen for each in own), entry)
+    return list(best.values())
 
 
 def run_of(setup: Setup, step: Step) -> Run:

@@ -14,8 +14,9 @@ def without_big_ms(program: Program) -> Program:
     """A program to take sizes from, and not to solve.
 
     In each inequality that has a large multiple of integer variables, such terms are 0. So are its
-    large constants and limits, which stand for the M of M (1 − y).
+    large constants and limits, which stand for the M of M (1 − y). A row with switches is on.
     """
+    program = program.switched_on
     if not program.integers:
         return program
     tape, rows = program.tape, program.outputs[1:]

@@ -75,9 +75,11 @@ INTRINSICS = {
     "acosh": Operation(np.arccosh, lambda y, a: (1 / np.sqrt(a * a - 1),), _RISING),
     "atanh": Operation(np.arctanh, lambda y, a: (1 / (1 - a * a),), _ODD | Trait.SINGULAR),
 }
+# Pyomo turns every ≥ round, so this comparison stands only for logic: both sides are whole numbers.
+GATE = "ge"
 OPERATIONS: dict[Any, Operation] = {
     **INTRINSICS,
-    **{name: _comparison(getattr(operator, name)) for name in ("le", "lt", "eq")},
+    **{name: _comparison(getattr(operator, name)) for name in ("le", "lt", "eq", GATE)},
     "mul": Operation(np.multiply, lambda y, a, b: (b, a), Trait.POLYNOMIAL, (1, 1), operator.mul),
     "div": Operation(
         np.divide, lambda y, a, b: (1 / b, -y / b), Trait.SINGULAR, (1, -1), operator.truediv

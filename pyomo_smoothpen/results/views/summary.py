@@ -7,7 +7,7 @@ from ..comparison import ComparisonRecord
 from ..record import details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord
-from . import cells, tables
+from . import cells, structures, tables
 from .tables import Table
 
 _MOST_OPTIMA = 10
@@ -54,8 +54,11 @@ _Groups = tuple[list[Table | None], ...]
 
 def _of_solve(result: SolveRecord, most: int) -> _Groups:
     point, title = result.point, "Solution" if result.feasible else "Least bad point"
+    chosen = structures.chosen(result, point, most)
     return (
-        _optima(result, most) if result.feasible else [tables.violated(result, point, most)],
+        [chosen, *_optima(result, most)]
+        if result.feasible
+        else [tables.violated(result, point, most), chosen],
         [tables.solution(result, title, point, most), tables.stages(result)],
         [tables.active(result, point, most)],
     )
@@ -65,7 +68,11 @@ def _of_comparison(result: ComparisonRecord, most: int) -> _Groups:
     row, mix = result.best or result.rows[3], result.rows[3].result
     title = f"Best point, from {cells.method_name(row.method)}"
     return (
-        [tables.methods(result), None if result.best else tables.violated(result, row.point, most)],
+        [
+            tables.methods(result),
+            None if result.best else tables.violated(result, row.point, most),
+            structures.chosen(result, row.point, most),
+        ],
         [],
         [
             *(_optima(mix, most) if mix else ()),
@@ -83,7 +90,7 @@ def _of_repair(result: RepairRecord, most: int) -> _Groups:
     if result.status == "hard_infeasible":
         answer, title = [tables.violated(result, point, most)], "Least bad point"
     return (
-        answer,
+        [*answer, structures.chosen(result, point, most)],
         [tables.solution(result, title, point, most)],
         [tables.active(result, point, most)],
     )
@@ -91,4 +98,7 @@ def _of_repair(result: RepairRecord, most: int) -> _Groups:
 
 def _optima(result: SolveRecord, most: int) -> list[Table | None]:
     rows = min(most // _ROWS_PER_OPTIMUM, _MOST_OPTIMA)
-    return [tables.optima(result, max(rows, tables.COMPARED_OPTIMA)), tables.differences(result)]
+    optima = tables.optima(result, max(rows, tables.COMPARED_OPTIMA))
+    if of_structures := structures.differences(result, most):
+        return [of_structures, optima]
+    return [optima, tables.differences(result)]

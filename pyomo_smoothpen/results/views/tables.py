@@ -130,6 +130,7 @@ def active(result: Record, point: Point | None, most: int) -> Table | None:
     lower, upper, units = outline.program.lower, outline.program.upper, outline.program.row_unit
     slack = np.minimum(values - lower, upper - values)
     is_active = (slack <= _ACTIVE * np.maximum(units, np.abs(values))) & (lower < upper)
+    is_active[outline.logic_rows] = False
     chosen = np.flatnonzero(is_active & holds)
     rows = [
         [
@@ -220,6 +221,8 @@ def alternatives(repair: RepairRecord, most: int) -> Table | None:
 
 
 def _relaxation(repair: RepairRecord, each: Relaxation) -> list[str]:
+    if np.isnan(each.limit):
+        return [each.component.name, "logic", "-", "-", "-"]
     digits = digits_apart(each.limit, each.needed, least=7)
     return [
         each.component.name,

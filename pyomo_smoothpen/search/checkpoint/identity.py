@@ -12,6 +12,7 @@ import numpy as np
 from ...model.problem import Problem
 from ...options import Options
 from ...program import Array, Program
+from ...program.tape.operations import GATE
 
 # The saved state has no meaning under other values of these.
 FIXED_OPTIONS = (
@@ -44,6 +45,9 @@ class Identity:
         program = problem.program
         probes = _probes(program) if probes is None else probes
         numbers = [program.tape.constants, *(layer.coefficients for layer in program.tape.layers)]
+        gates = (layer.operands[0] for layer in program.tape.layers if layer.operation == GATE)
+        # The rows' values would seldom show a change of what a gate counts.
+        numbers += [program.tape.evaluate(probes[:1].T, counts)[:, 0] for counts in gates]
         return cls(
             {name: getattr(options, name) for name in FIXED_OPTIONS},
             [variable.name for variable in problem.variables],

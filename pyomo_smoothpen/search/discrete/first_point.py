@@ -41,7 +41,8 @@ class Propagate(IntegerMove):
 
 def _of_linear_rows(program: Program) -> Lifting:
     """With an f of 0, so that the first point ends the solve."""
-    is_linear, zero = program.is_linear_row, program.variables  # the tape's first constant
+    is_linear = program.switched_on.is_linear_row
+    zero = program.variables  # the tape's first constant
     outputs = np.where(np.r_[False, is_linear], program.outputs, zero)
     tape, outputs = only_under(program.tape, outputs)
     lower, upper = np.where(is_linear, [program.lower, program.upper], [[-np.inf], [np.inf]])

@@ -87,7 +87,7 @@ class Tabu(IntegerMove):
 
     def suits(self, lifting: Lifting) -> bool:
         program, flips = lifting.program, lifting.flips
-        if flips.bystanders > _BYSTANDER_SHARE * len(program.integers):
+        if lifting.switches or flips.bystanders > _BYSTANDER_SHARE * len(program.integers):
             return False
         return Policy(program).evaluates_flips or flips.hessian is not None
 

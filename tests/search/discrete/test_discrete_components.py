@@ -5,12 +5,11 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
-from pyomo import gdp
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
 
 import pyomo_smoothpen as sp
 from tests.support.checks import SMOOTHPEN, snapshot, solved
-from tests.support.models import curve, model_of, with_set
+from tests.support.models import curve, model_of, three_discs, with_set
 
 REPRESENTATIONS = ["SOS2", "BIGM_BIN", "BIGM_SOS1", "CC", "DCC", "DLOG", "LOG", "MC", "INC"]
 
@@ -111,28 +110,18 @@ def test_a_comparison_holds_ipopt_to_the_set(ipopt_on_path):
 
 
 @pytest.mark.parametrize("transformation", ["gdp.bigm", "gdp.hull"])
-def test_disjunctions_after_the_remedy(transformation):
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(bounds=(0, 8)), pyo.Var(bounds=(0, 8))
-    m.disc = gdp.Disjunct(range(3))
-    for i, (x, y) in enumerate([(1, 1), (4, 1), (2, 5)]):
-        m.disc[i].inside = pyo.Constraint(expr=(m.x - x) ** 2 + (m.y - y) ** 2 <= 1)
-    m.choice = gdp.Disjunction(expr=list(m.disc.values()))
+def test_transformed_disjunctions(transformation):
+    m = three_discs()
     m.ban = pyo.LogicalConstraint(expr=~m.disc[2].indicator_var)
-    m.f = pyo.Objective(expr=(m.x - 4) ** 2 + (m.y - 5) ** 2)
-    with pytest.raises(sp.ModelError, match=transformation):
-        sp.solve(m)
     pyo.TransformationFactory(transformation).apply_to(m)
     assert solved(m).objective == pytest.approx(9, abs=1e-4)
     assert [each.indicator_var.value for each in m.disc.values()] == [False, True, False]
 
 
-def test_logic_after_the_remedy():
+def test_transformed_logic():
     m = pyo.ConcreteModel()
     m.b = pyo.BooleanVar(range(3))
     m.rule = pyo.LogicalConstraint(expr=pyo.exactly(2, m.b) & m.b[0].implies(~m.b[1]))
-    with pytest.raises(sp.ModelError, match=r"core\.logical_to_linear"):
-        sp.solve(m)
     pyo.TransformationFactory("core.logical_to_linear").apply_to(m)
     m.f = pyo.Objective(expr=sum((i + 1) * m.b[i].get_associated_binary() ** 2 for i in m.b))
     assert solved(m).objective == 4

@@ -32,9 +32,7 @@ class BigMs:
         count, n = len(rows.lower), program.variables
         self._signs = signs = 1.0 * np.isfinite(program.upper) - np.isfinite(program.lower)
         self._slopes = slopes = signs[rows.rows] * rows.slopes  # 0 in a row with two limits
-        natural = np.where(program.is_integer, 1.0, 1 / program.x_factor)
-        sizes = np.fmax(np.abs(centre), np.r_[natural, np.ones(len(centre) - n)])
-        column, terms = rows.columns.clip(max=n - 1), np.abs(rows.slopes) * sizes[rows.columns]
+        column, terms = rows.columns.clip(max=n - 1), usual_terms(lifting, centre)
         self._ends = np.where(slopes > 0, program.x_upper[column], program.x_lower[column])
         least = np.full(count, np.inf)
         np.minimum.at(least, rows.rows, terms)
@@ -75,6 +73,14 @@ class BigMs:
     def _total(self, values: Array | float, chosen: Mask) -> Array:
         rows = self._lifting.rows
         return np.asarray(np.bincount(rows.rows, np.where(chosen, values, 0.0), len(rows.lower)))
+
+
+def usual_terms(lifting: Lifting, centre: Array) -> Array:
+    """The size of each entry's term in `lifting.rows`, near the centre."""
+    program, rows = lifting.program, lifting.rows
+    natural = np.where(program.is_integer, 1.0, 1 / program.x_factor)
+    sizes = np.fmax(np.abs(centre), np.r_[natural, np.ones(len(centre) - len(natural))])
+    return np.asarray(np.abs(rows.slopes) * sizes[rows.columns])
 
 
 def _split_constants(tape: Tape) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from ....program import Array, Mask, Program
 from ....program.definitions import DEFINITION_LEVELS
 from ....program.implied_bounds import LinearRows
 from ....program.monotony import Helps, helpful_changes, signs_of
+from ....program.reductions.relaxation import least_big_ms, with_big_ms
 from ....program.tape import Tape
 from ....program.tape.operations import OPERATIONS, Trait
 from ..tabu.flips import Flips
@@ -22,11 +23,15 @@ class Lifting:
 
     A modelled node is *exact* if it is a product with a binary variable, a function of one, or a
     choice by one. Linear rows can only approximate the others, which are *local*.
+
+    Its `program` has every row on, and `switches` says where each one counts.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, program: Program) -> None:
-        self.program, tape = program, program.tape
+    def __init__(self, stated: Program) -> None:
+        self._stated, self.switches = stated, stated.switches
+        self.program = program = stated.switched_on
+        tape = program.tape
         self.layers = [layer for layer in tape.layers if layer.operation != "sum"]
         # Each node is `affine` times the variables and the nonlinear nodes, plus its constant.
         self.affine, self.constants = _affine_map(tape), tape.constant_terms()
@@ -34,7 +39,8 @@ class Lifting:
         for layer in self.layers:
             self.is_nonlinear[layer.start : layer.stop] = True
         self.outputs = self.affine[program.outputs]
-        self.linear_rows = LinearRows.of(program)
+        in_big_ms = with_big_ms(stated, least_big_ms(stated))[0] if self.switches else stated
+        self.linear_rows = LinearRows.of(in_big_ms)
         self.is_two_valued, is_exact = self._exact_nodes()
         of_outputs = _with_one_sided_equalities(self)
         self.helps = helpful_changes(program, signs_of(program), of_outputs)
@@ -53,7 +59,7 @@ class Lifting:
 
     @cached_property
     def assignments(self) -> Array:
-        return few_assignments(self.program)
+        return few_assignments(self._stated)
 
     @cached_property
     def rows(self) -> LinearRows:
@@ -62,6 +68,13 @@ class Lifting:
         constants = self.constants[program.outputs[1:]]
         limits = program.lower - constants, program.upper - constants
         return LinearRows(entries.row, entries.col, entries.data, *limits)
+
+    @cached_property
+    def steady_rows(self) -> LinearRows:
+        """The same, with no limits on those that have switches."""
+        rows, is_steady = self.rows, self.switches.counts == 0
+        lower, upper = np.where(is_steady, [rows.lower, rows.upper], [[-np.inf], [np.inf]])
+        return rows._replace(lower=lower, upper=upper)
 
     @cached_property
     def is_local_row(self) -> Mask:

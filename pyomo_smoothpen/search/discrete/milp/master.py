@@ -16,6 +16,7 @@ from .convexity import STEEPEST_CUT, Cuts
 from .envelopes import Grid, tangents
 from .lifting import Lifting
 from .missed_rows import SideCuts
+from .switched_rows import Inequalities, SwitchedRows
 
 _CUT_SHARE = 1e-3  # of its steepness: the least size of a cut's row
 _NO_GOOD_CUTS = 25  # the most assignments that one program rules out
@@ -49,9 +50,23 @@ class Master:
         self._node_sizes = _sizes(box, centre)
         self._node_sizes[: program.variables] = _variable_sizes(program, remainder)
         factors = _row_factors(program, remainder[1:] @ sparse.diags_array(self._node_sizes))
-        self._blocks.append((outputs[1:], limits[0], limits[1], factors))
+        self._switched = SwitchedRows(lifting, box, centre, big_m) if lifting.switches else None
+        self._add_rows(outputs[1:], limits[0], limits[1], factors)
         self._part_values = parts.definitions @ np.nan_to_num(centre)
         self._part_sizes = np.ones(parts.count)
+
+    def _add_rows(self, matrix: Any, lower: Array, upper: Array, factors: Array) -> None:
+        if self._switched is None:
+            self._blocks.append((matrix, lower, upper, factors))
+            return
+        own = np.flatnonzero(self._switched.is_steady)
+        self._blocks.append((matrix[own], lower[own], upper[own], factors[own]))
+        self._add_inequalities(self._switched.sides(matrix, lower, upper), factors)
+        self.is_restricted |= self._switched.is_restricted
+
+    def _add_inequalities(self, inequalities: Inequalities, factors: Array) -> None:
+        rows, matrix, limits = inequalities
+        self._blocks.append((-matrix, -limits, np.full(len(rows), np.inf), factors[rows]))
 
     def add_nodes(self, encloses: Mask, share: float) -> None:
         """Envelopes for these nodes if their ranges allow, and tangents for the other ones."""
@@ -91,9 +106,12 @@ class Master:
         soft = np.flatnonzero(np.isin(cuts.sides, self._soft))
         columns = self._width - len(self._soft) + np.searchsorted(self._soft, cuts.sides[soft])
         slacks = sparse.csr_array((np.ones(len(soft)), (soft, columns)), (count, self._width))
+        least, most = (ends[: program.variables] for ends in self._box)
+        needed = cuts.slopes.maximum(0) @ most + cuts.slopes.minimum(0) @ least + cuts.constants
         cuts.slopes.resize(slacks.shape)
-        factors = program.row_factor[program.sides.row[cuts.sides]]
-        self._blocks.append((slacks - cuts.slopes, cuts.constants, np.full(count, np.inf), factors))
+        rows = Inequalities(program.sides.row[cuts.sides], cuts.slopes - slacks, -cuts.constants)
+        rows = rows if self._switched is None else self._switched.relaxed(rows, needed)
+        self._add_inequalities(rows, program.row_factor)
 
     def add_no_good_cuts(self, points: Array) -> None:
         """Require some binary variable to differ from each of the points."""
@@ -146,7 +164,9 @@ class Master:
     def column_values(self) -> Array:
         """At the centre."""
         program = self._lifting.program
-        residuals = program.sides.residuals(self._centre[program.outputs[1:]])[self._soft]
+        residuals = program.sides.residuals(self._centre[program.outputs[1:]])
+        is_on = self._lifting.switches.are_on(self._centre)[program.sides.row]
+        residuals = np.where(is_on, residuals, 0.0)[self._soft]
         values = np.r_[self._centre, self._part_values, np.maximum(residuals, 0.0)]
         return np.asarray(np.nan_to_num(values[self._columns]) / self._sizes)
 

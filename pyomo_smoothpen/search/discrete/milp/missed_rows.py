@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....program import Array, Indices
+from ....program import Array, Indices, Mask
 from .assignments import PLAIN_MISS
 from .convexity import STEEPEST_CUT
 from .lifting import Lifting
@@ -33,6 +33,7 @@ def cuts_of_misses(lifting: Lifting, points: Array, feasible: Array) -> SideCuts
     values, slopes = jacobian.tangents_at_each(points)
     residuals, factors = sides.residuals(values[1:].T), program.row_factor[sides.row]
     is_missed = lifting.is_local_row[sides.row] & (factors * residuals > PLAIN_MISS)
+    is_missed &= _counts(lifting, points)
     at, side = (each[:_MISSES] for each in np.nonzero(is_missed))
     count = jacobian.outputs * len(points)
     rows = jacobian.rows[:, None] + jacobian.outputs * np.arange(len(points))
@@ -43,6 +44,13 @@ def cuts_of_misses(lifting: Lifting, points: Array, feasible: Array) -> SideCuts
     constants = residuals[at, side] - (matrix @ points.T)[np.arange(len(at)), at]
     heights = factors[side, None] * (matrix @ feasible.T + constants[:, None])
     steepness = factors[side] * (abs(matrix) @ (1 / program.x_factor))
-    is_kept = (heights < _LEAST_MISS).all(axis=1) & np.isfinite(constants)
+    is_spared = (heights < _LEAST_MISS) | ~_counts(lifting, feasible).T[side]
+    is_kept = is_spared.all(axis=1) & np.isfinite(constants)
     kept = np.flatnonzero(is_kept & (steepness < STEEPEST_CUT))
     return SideCuts(side[kept], matrix[kept], constants[kept])
+
+
+def _counts(lifting: Lifting, points: Array) -> Mask:
+    """For each point, the sides whose rows are on there."""
+    rows = np.array([*map(lifting.switches.are_on, points)], dtype=bool)
+    return rows.reshape(len(points), len(lifting.program.lower))[:, lifting.program.sides.row]

@@ -24,7 +24,7 @@ def trust_region(lifting: Lifting, bounds: Bounds, centre: Array, radii: Array) 
     lower, upper = implied
     if lifting.is_modelled.any():
         box = ranges(lifting, _of_nodes(lifting, implied), centre)
-        low, high = (ends[:n] for ends in lifting.rows.narrowed(*box, PROPAGATION_MARGIN))
+        low, high = (ends[:n] for ends in lifting.steady_rows.narrowed(*box, PROPAGATION_MARGIN))
         is_open = ~(upper - lower < WIDEST_SPAN * (np.abs(x) + sizes)) & (low < high)
         lower, upper = np.where(is_open, low, lower), np.where(is_open, high, upper)
     x = np.clip(x, lower, upper)

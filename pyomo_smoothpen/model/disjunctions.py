@@ -1,0 +1,112 @@
+"""Which rows a model has, and which disjuncts must be chosen for each of them to count."""
+
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.gdp import Disjunct, Disjunction
+
+from ..errors import ModelError
+from . import checks
+from .components import Components
+
+Ancestors = tuple[Any, ...]  # disjuncts, the outermost first
+
+
+class Choice(NamedTuple):
+    """A disjunction's row, and those of its disjuncts that can be chosen."""
+
+    row: int
+    disjuncts: tuple[Any, ...]
+    columns: tuple[int, ...]  # of their indicators; −1 for one that is fixed at True
+
+
+class Superstructure:
+    """A disjunct belongs where its disjunction stands, as it does for Pyomo's transformations."""
+
+    def __init__(self, model: BlockData) -> None:
+        self.rows: list[Any] = []
+        self._ancestors: dict[int, Ancestors] = {}  # by the id of a disjunct, or of a row in one
+        blocks: list[tuple[Any, Ancestors]] = [(model, ())]
+        for block, ancestors in blocks:
+            rows = list(block.component_data_objects(checks.ROW_TYPES, active=True))
+            self.rows += rows
+            if ancestors:
+                _check_disjunct(block, rows)
+                self._ancestors.update(dict.fromkeys(map(id, rows), ancestors))
+            for disjunction in (row for row in rows if row.ctype is Disjunction):
+                blocks += [
+                    (d, (*ancestors, d)) for d in self._new_disjuncts(disjunction, ancestors)
+                ]
+        for block, _ in blocks:
+            for disjunct in block.component_data_objects(Disjunct, active=True):
+                if id(disjunct) not in self._ancestors:
+                    raise ModelError(
+                        f"Disjunct {disjunct.name!r} is in no active Disjunction. Add it to one, "
+                        "or deactivate it. If its constraints should always hold, make it a Block."
+                    )
+
+    def ancestors(self, row: Any) -> Ancestors:
+        return self._ancestors.get(id(row), ())
+
+    def choices(self, components: Components) -> tuple[Choice, ...]:
+        """Those of the disjunctions that can count."""
+
+        def place(disjunct: Any) -> int:
+            return components.column.get(id(disjunct.binary_indicator_var), -1)
+
+        def is_open(disjunct: Any) -> bool:
+            return place(disjunct) >= 0 or bool(disjunct.indicator_var.value)
+
+        found = []
+        for number, row in enumerate(components.constraints):
+            if row.ctype is Disjunction and all(map(is_open, self.ancestors(row))):
+                disjuncts = tuple(filter(is_open, row.disjuncts))
+                found.append(Choice(number, disjuncts, tuple(map(place, disjuncts))))
+        return tuple(found)
+
+    def _new_disjuncts(self, disjunction: Any, ancestors: Ancestors) -> list[Any]:
+        if not disjunction.disjuncts:
+            raise ModelError(
+                f"Disjunction {disjunction.name!r} is empty. Give it disjuncts, or deactivate it."
+            )
+        new = []
+        for disjunct in disjunction.disjuncts:
+            _check_indicator(disjunct)
+            known = self._ancestors.get(id(disjunct))
+            if known is not None and [*map(id, known)] != [*map(id, ancestors)]:
+                raise ModelError(
+                    f"Disjunct {disjunct.name!r} is in {disjunction.name!r}, and in a Disjunction "
+                    "at another level of nesting. Give each of them a Disjunct of its own."
+                )
+            self._ancestors[id(disjunct)] = ancestors
+            new += [disjunct] * (known is None and disjunct.active)
+        return new
+
+
+def is_left_out(disjunct: Any) -> bool:
+    """Whether it is deactivated, and no transformation has written its rows elsewhere."""
+    return not disjunct.active and disjunct.transformation_block is None
+
+
+def _check_indicator(disjunct: Any) -> None:
+    indicator = checks.binary_of(disjunct.indicator_var)
+    if is_left_out(disjunct) and not (indicator.fixed and checks.leaf_value(indicator) == 0):
+        raise ModelError(
+            f"Disjunct {disjunct.name!r} is deactivated, but could still be chosen. Activate it, "
+            "or fix its indicator_var at False."
+        )
+
+
+def _check_disjunct(disjunct: Any, rows: list[Any]) -> None:
+    checks.check_components(disjunct)
+    for objective in disjunct.component_data_objects(pyo.Objective, active=True):
+        raise ModelError(
+            f"Objective {objective.name!r} is inside Disjunct {disjunct.name!r}. Move it out, and "
+            "let each disjunct set a variable for its cost."
+        )
+    for row in (each for each in rows if each.ctype is pyo.SOSConstraint):
+        raise ModelError(
+            f"SOSConstraint {row.name!r} is inside Disjunct {disjunct.name!r}. Write it as a "
+            "nested Disjunction or, for a Piecewise, pass pw_repn='INC'."
+        )

@@ -1,0 +1,41 @@
+"""Each kind of component that becomes a row, recorded with its limits and its switches."""
+
+import math
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+from ..program.switches import switched
+from . import checks, special_sets
+from .disjunctions import Ancestors
+from .logic import Proposition
+from .recorder import Pins, Recorder
+
+
+class Row(NamedTuple):
+    node: int
+    lower: float
+    upper: float
+    body: Any  # what Pyomo can evaluate while the row is on, or None
+
+
+def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins | None) -> Row:
+    switches = [recorder.value(owner, each.binary_indicator_var) for each in ancestors]
+    if 0.0 in switches:  # its data may be missing, and its variables are not to be solved for
+        return Row(recorder.node(0.0), -math.inf, math.inf, None)
+    body = None
+    if owner.ctype is pyo.LogicalConstraint:
+        lower, value, upper = Proposition(recorder, owner).row()
+    elif owner.ctype is Disjunction:
+        indicators = [recorder.value(owner, each.binary_indicator_var) for each in owner.disjuncts]
+        lower, value, upper = 1.0, recorder.sum(indicators), 1.0 if owner.xor else math.inf
+    else:
+        if special_sets.is_special_set(owner):
+            lower, body, upper = 0.0, special_sets.body_of(owner), 0.0
+        else:
+            lower, body, upper = checks.bounded_body(owner, pins)
+        lower, upper = checks.limits(owner, lower, upper)
+        value = recorder.value(owner, body)
+    lower, upper = float(lower), float(upper)
+    return Row(recorder.node(switched(recorder, value, switches, lower, upper)), lower, upper, body)

@@ -1,0 +1,42 @@
+"""The tables on a model's disjunctions: what a point chooses, and how the best ones differ."""
+
+from ..point import Point, columns_of
+from ..record import Record, details_of, shown_of
+from ..solve import SolveRecord
+from . import cells
+from .readings import level_optima
+from .tables import COMPARED_OPTIMA, Table
+
+
+def chosen(result: Record, point: Point | None, most: int) -> Table | None:
+    outline = details_of(result).outline
+    if point is None or not outline.choices:
+        return None
+    rows = [
+        [name, outline.constraints[row]]
+        for row, disjuncts in outline.chosen(columns_of(point)).items()
+        for name in [each.name for each in disjuncts] or ["none"]
+    ]
+    shown = rows[: shown_of(len(rows), most)]
+    note = cells.rest(len(rows), len(shown))
+    return Table("Chosen disjuncts", ["disjunct", "disjunction"], shown, (0, 1), note)
+
+
+def differences(result: SolveRecord, most: int) -> Table | None:
+    outline = details_of(result).outline
+    best = [first for first, *_ in level_optima(result)[:COMPARED_OPTIMA]]
+    choices = [outline.chosen(columns_of(result.optima[i].point)).values() for i in best]
+    structures = [{each.name for own in choice for each in own} for choice in choices]
+    names = dict.fromkeys(each.name for choice in outline.choices for each in choice.disjuncts)
+    rows = [[name, *("yes" if name in own else "-" for own in structures)] for name in names]
+    rows = [row for row in rows if len(set(row[1:])) > 1]
+    if not rows:
+        return None
+    shown = rows[: shown_of(len(rows), most)]
+    values = [cells.objective(outline, result.optima[i].objective, 6) for i in best]
+    return Table(
+        "How the best structures differ",
+        ["disjunct", *(f"rank {i + 1}" for i in best)],
+        [*shown, ["objective", *values]],
+        note=cells.rest(len(rows), len(shown)),
+    )
