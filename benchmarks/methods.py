@@ -87,7 +87,7 @@ METHODS: dict[str, Method] = {
     "scip": scip,
     "bonmin": bonmin,
 }
-FOR_DISJUNCTIONS: dict[str, Method] = {
+_FOR_DISJUNCTIONS: dict[str, Method] = {
     "big-m": partial(through_big_m, timed),
     "scip-big-m": partial(through_big_m, scip),
     "loa": loa,
@@ -110,4 +110,4 @@ ABLATIONS: dict[str, Method] = {
     for move in MOVES
     if move in SEARCHES["default"] - {"direct"}
 } | {"without-first-aid": without_first_aid}
-ALL_METHODS = METHODS | FOR_DISJUNCTIONS | ABLATIONS
+ALL_METHODS = METHODS | _FOR_DISJUNCTIONS | ABLATIONS

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from pyomo_smoothpen.model.checks import associated_binary
 from tools.judging import TOLERANCE, variables_of, violation
 from tools.rescaled import Rescaled
 
@@ -41,12 +42,14 @@ class Referee:
 
     def _is_feasible(self, values: dict[str, float]) -> bool:
         values = self.units.original_values(values) if self.units else values
-        values = values | {
-            own: round(values[name]) for own, name in self.binaries.items() if name in values
-        }
-        for variable in variables_of(self.model):
+        for variable in variables_of(self.model, pyo.Var):
             if variable.name in values:
                 variable.set_value(values[variable.name], skip_validation=True)
+        for boolean in variables_of(self.model, pyo.BooleanVar):
+            binary = associated_binary(boolean)
+            name = self.binaries.get(boolean.name, (boolean if binary is None else binary).name)
+            if name in values:
+                boolean.set_value(values[name] > 0.5)
         return violation(self.model) <= (_RESCALED_TOLERANCE if self.units else TOLERANCE)
 
     def judge(self, values: dict[str, float], seconds: float | None = None) -> bool:

@@ -36,7 +36,7 @@ from .common import (
     objective_of,
     write_csv,
 )
-from .methods import ALL_METHODS, FOR_DISJUNCTIONS, METHODS
+from .methods import ALL_METHODS, METHODS
 from .referee import Referee
 
 SHIFT = 0.1
@@ -134,9 +134,8 @@ def warm_up(methods: list[str]) -> None:
     """Pay for every import before any clock runs."""
     logging.disable(logging.ERROR)
     for method in methods:
-        name = "eight_processes" if method in FOR_DISJUNCTIONS else "paper_example_2_1"
-        contest(method, MODELS / f"{name}.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
-    contest("one-start", MODELS / "process_synthesis.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
+        contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
+    contest("one-start", MODELS / "eight_processes.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     sp.solve(maximum_cut(), starts=3, moves=["tabu"])  # Numba compiles once after an install
     import highspy  # noqa: F401
     import scipy.stats  # noqa: F401

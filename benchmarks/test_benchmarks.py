@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pytest
 
+import pyomo_smoothpen
 from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.generated import pooling_network
-from tools.judging import MODELS
+from tools.judging import MODELS, load, violation
 
+from .common import ipopt_on_path
 from .methods import ALL_METHODS, METHODS
 from .search import IpoptSolve, contest
 from .steps import costs
@@ -70,6 +72,31 @@ def test_the_search_benchmark_with_integer_variables(method):
         pytest.importorskip("pyscipopt")
     record = contest(method, MODELS / "process_synthesis.py", 6.009759, 0, 20, True, IpoptSolve(0))
     assert record.claimed and record.objective == pytest.approx(6.009759, rel=1e-4), record
+
+
+@pytest.mark.parametrize(
+    "method", ["default", "big-m", "scip-big-m", pytest.param("loa", marks=needs_fork)]
+)
+def test_the_search_benchmark_with_disjunctions(method, folder):
+    text = (folder / "eight_processes.py").read_text("utf-8")
+    (folder / "case.py").write_text(f"{text}\nmodel.big_m = 100\n", "utf-8")
+    with ipopt_on_path():
+        record = contest(method, folder / "case.py", 68.009735, 0, 20, True, IpoptSolve(0))
+    assert record.claimed and record.objective == pytest.approx(68.009735, rel=1e-4), record
+
+
+def test_the_referee_sees_only_the_chosen_disjuncts_and_all_logic():
+    model = load(MODELS / "eight_processes.py")
+    pyomo_smoothpen.solve(model, starts=12)
+    assert violation(model) < 1e-6 and model.flow[5].value > 0.1
+    model.built[2].indicator_var.value, model.absent[2].indicator_var.value = False, True
+    model.built[1].indicator_var.value, model.absent[1].indicator_var.value = True, False
+    model.investment[1].value = 5
+    assert violation(model) == pytest.approx(model.flow[4].value)
+    model.built[1].indicator_var.value, model.absent[1].indicator_var.value = False, True
+    model.flow[4].value = model.flow[5].value = 0
+    model.balance.deactivate()
+    assert violation(model) == 1
 
 
 def test_scips_points_count_even_if_it_overruns(monkeypatch):

@@ -40,6 +40,8 @@ IntegerMoveName = Literal[
     "propagate",
     "branch",
     "window",
+    "switch",
+    "follow",
 ]
 MoveName = Literal[_Descent, "hop", "screen", "filled", IntegerMoveName]
 MOVES = get_args(MoveName)

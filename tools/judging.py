@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
 MODELS = Path(__file__).parent.parent / "models"
@@ -55,12 +56,21 @@ def _rows(block: Any) -> Iterator[tuple[float, float | None, float | None]]:
             yield from _rows(disjunct) if disjunct.active else [(1, 0, 0)]
 
 
+def _used(model: Any) -> set[int]:
+    """The ids of the variables that a solver would see. Others keep any value that they have."""
+    kinds, blocks = (pyo.Constraint, pyo.Objective), (pyo.Block, Disjunct)
+    owners = model.component_data_objects(kinds, active=True, descend_into=blocks)
+    return {id(variable) for each in owners for variable in identify_variables(each.expr)}
+
+
 def violation(model: Any) -> float:
     """The largest miss of a constraint, bound or integrality at the model's values, by Pyomo."""
     try:
         checks = list(_rows(model))
         variables = [v for v in variables_of(model, pyo.Var) if v.value is not None]
-        checks += [(v.value, v.lb, v.ub) for v in variables]
+        outside = [v for v in variables if not miss(v.value, v.lb, v.ub) <= TOLERANCE]
+        unused = {*map(id, outside)} - _used(model) if outside else set()
+        checks += [(v.value, v.lb, v.ub) for v in variables if id(v) not in unused]
         checks += [(v.value - round(v.value), 0, 0) for v in variables if v.is_integer()]
         return max(
             math.inf if math.isnan(check[0]) else miss(*check)

@@ -51,8 +51,9 @@ class Components:
                 variable.set_value(value, skip_validation=True)
         for boolean in self._all(pyo.BooleanVar):
             binary = associated_binary(boolean)
-            if id(binary) in self.column and not (boolean.fixed or binary.fixed):
-                boolean.set_value(bool(binary.value))
+            is_known = binary is not None and (binary.fixed or id(binary) in self.column)
+            if is_known and not boolean.fixed and binary.value is not None:
+                boolean.set_value(bool(binary.value > 0.5))
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def _all(self, *ctypes: type) -> Iterator[Any]:

@@ -157,6 +157,8 @@ class Program:
     @cached_property
     def _supports(self) -> _Supports:
         support, hessian = self.tape.supports(~self.is_pinned)
+        if self.switches:  # they add no curvature
+            hessian = self.switched_on._supports.hessian
         objective, rows = support[self.outputs[0]], support[self.outputs[1:]]
         return _Supports(float(objective), rows, min(hessian, float(self.variables) ** 2))
 
@@ -188,8 +190,9 @@ class Program:
 
     @cached_property
     def is_equation(self) -> Mask:
-        """The equalities that Ipopt sees."""
-        return np.asarray((self.lower == self.upper) & ~self.is_constant)
+        """The equalities that Ipopt sees, whatever is switched on."""
+        is_steady = self.switches.counts == 0
+        return np.asarray((self.lower == self.upper) & ~self.is_constant & is_steady)
 
     @cached_property
     def equalities(self) -> int:

@@ -24,7 +24,7 @@ from .rays import falls_for_ever
 
 _CUT_OPTIMA = 2  # how many of the best optima count among the points that give cuts
 _MISSES_CHANCE = 0.5  # the chance that rows which are not convex get cuts too
-_COMPLETION_TURNS = 2  # a completion may take this many, since nothing else gives a point
+COMPLETION_TURNS = 2  # a completion may take this many, since nothing else gives a point
 _PROPOSALS = 2  # the most points of one program that are completed
 _PROPOSALS_SHARE = 0.5  # completions go on while they have cost less than this share of the program
 
@@ -95,7 +95,7 @@ class IntegerSearch:
 
     def complete(self, x: Array) -> Candidate:
         """Round the integer variables, solve for the others from x, and keep the end."""
-        local = self.local.within(_COMPLETION_TURNS * self.plan.turn)
+        local = self.local.within(COMPLETION_TURNS * self.plan.turn)
         self._ends.append(end := refined_completion(local, x))
         self.report.visited.insert(0, end.point.x)
         return end.point

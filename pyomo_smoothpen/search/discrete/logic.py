@@ -65,7 +65,9 @@ def _ruled_by_switches(program: Program) -> tuple[Indices, Indices]:
     tape, jacobian, (rows, columns, _) = program.tape, program.derivatives, program.switches
     steps = [np.arange(each.start, each.stop) for each in tape.layers if each.has(Trait.STEP)]
     is_hidden = tape.under(tape.marking(np.concatenate([[], *steps])))[: program.variables]
-    is_plain = program.is_binary & (program.x_lower == 0) & ~is_hidden  # from the Jacobian
+    is_plain = (
+        program.is_integer & (program.x_lower == 0) & np.isfinite(program.x_upper) & ~is_hidden
+    )  # from the Jacobian
     shape = jacobian.outputs, program.variables
     uses = sparse.csr_array(
         (1.0 * is_plain[jacobian.columns], (jacobian.rows, jacobian.columns)), shape
@@ -81,7 +83,10 @@ class _IdleAt0(Extended):
         self._binaries, self._switches = binaries, switches
         extension = Extension(original)
         for binary, switch in zip(binaries, switches, strict=True):
-            terms = (1.0, extension.columns[binary]), (-1.0, extension.columns[switch])
+            terms = (
+                (1.0, extension.columns[binary]),
+                (-original.x_upper[binary], extension.columns[switch]),
+            )
             extension.row(-np.inf, extension.sum(*terms), 0.0)
         super().__init__(original, extension.program())
 

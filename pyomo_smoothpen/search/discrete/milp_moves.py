@@ -14,6 +14,8 @@ from .milp.lifting import Lifting
 TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the range of log₁₀ of a trust region, in spans
 _COVER_RADIUS_DECADES = (-2, -0.7)  # the range of log₁₀ of a cover's trust region
 _HOLDING_CHANCE = 0.5  # the chance that a cover is held exactly where it is
+_FOLLOWING_RADIUS_DECADES = (-0.7, 0.3)  # the range of log₁₀ of the trust region of `follow`
+_FOLLOWING_COVER_CHANCE = 0.3  # the chance that this binds only a cover
 _ENVELOPE_RADIUS_DECADES = (-1.5, -0.3)  # the range of log₁₀ of an envelope's trust region
 _NEAR_ENVELOPE_CHANCE = 0.6  # the chance that an envelope has a trust region
 _COVERED_ENVELOPE_CHANCE = 0.7  # the chance that an envelope's trust region binds only a cover
@@ -106,6 +108,30 @@ class Cover(Tangent):
     def radius(self, rng: np.random.Generator) -> float:
         is_held = rng.random() < _HOLDING_CHANCE
         return 0.0 if is_held else float(10 ** rng.uniform(*_COVER_RADIUS_DECADES))
+
+
+class Follow(IntegerMove):
+    """The tangents of the whole program, as in logic-based outer approximation.
+
+    It stands in for `relax` where switches leave the relaxation weak.
+    """
+
+    name = "follow"
+
+    def suits(self, lifting: Lifting) -> bool:
+        return bool(lifting.switches) and bool(lifting.is_local.any())
+
+    def search(self, search: IntegerSearch) -> None:
+        rng, x = search.rng, search.x0
+        is_warm = search.local.is_feasible(Candidate.at(search.program, x))
+        search.step(
+            x,
+            search.bounds,
+            covers=rng.random() < _FOLLOWING_COVER_CHANCE,
+            radius=10 ** rng.uniform(*_FOLLOWING_RADIUS_DECADES),
+            weight=penalty_weight(search, is_warm),
+            is_warm=is_warm,
+        )
 
 
 class Envelope(MilpMove):

@@ -43,24 +43,30 @@ class Relax(IntegerMove):
         if not search.plan.visited and Tabu().suits(lifting):
             return  # which is likely to find more in less time
         is_narrow = search.plan.visited and (is_convex or rng.random() < _RENS_CHANCE)
-        bounds = _either_way(search, x) if is_narrow else search.bounds
-        last: Candidate | None = None
-        for _ in range(_TANGENT_STEPS if lifting.is_local.any() else 1):
-            if search.is_over:
-                return
-            is_warm = last is not None and search.local.is_feasible(last)
-            _, end = search.step(
-                x,
-                bounds,
-                _FRESH_PATIENCE,
-                covers=rng.random() < _FRESH_COVER_CHANCE,
-                radius=10 ** rng.uniform(*TANGENT_RADIUS_DECADES),
-                weight=penalty_weight(search, is_warm),
-                is_warm=is_warm,
-            )
-            if end is None or (last is not None and search.rank(end) >= search.rank(last)):
-                return
-            x, last, bounds = end.x, end, search.bounds
+        bounds = either_way(search, x) if is_narrow else search.bounds
+        follow_tangents(search, x, bounds)
+
+
+def follow_tangents(search: IntegerSearch, x: Array, bounds: Bounds) -> None:
+    """Only the first step keeps within the bounds."""
+    lifting, rng = search.lifting, search.rng
+    last: Candidate | None = None
+    for _ in range(_TANGENT_STEPS if lifting.is_local.any() else 1):
+        if search.is_over:
+            return
+        is_warm = last is not None and search.local.is_feasible(last)
+        _, end = search.step(
+            x,
+            bounds,
+            _FRESH_PATIENCE,
+            covers=rng.random() < _FRESH_COVER_CHANCE,
+            radius=10 ** rng.uniform(*TANGENT_RADIUS_DECADES),
+            weight=penalty_weight(search, is_warm),
+            is_warm=is_warm,
+        )
+        if end is None or (last is not None and search.rank(end) >= search.rank(last)):
+            return
+        x, last, bounds = end.x, end, search.bounds
 
 
 def _round(search: IntegerSearch, x: Array, is_convex: bool) -> None:
@@ -75,7 +81,7 @@ def _round(search: IntegerSearch, x: Array, is_convex: bool) -> None:
         search.complete(up)
 
 
-def _either_way(search: IntegerSearch, x: Array) -> Bounds:
+def either_way(search: IntegerSearch, x: Array) -> Bounds:
     """Most of the integer variables may only be rounded, as in Berthold's RENS."""
     rng, (lower, upper) = search.rng, search.bounds
     chosen = search.program.is_integer & (rng.random(len(x)) < rng.uniform(*_RENS_SHARES))

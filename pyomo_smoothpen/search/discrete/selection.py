@@ -23,11 +23,13 @@ from ..stopping import gap_of
 from .branching import Branch
 from .first_point import Propagate
 from .flipping import SWEEP_BLOCK, Finish, Flip, Resample, Sweep, Tabu
-from .integer_search import IntegerMove
+from .integer_search import COMPLETION_TURNS, IntegerMove
 from .linear_models import Highs
 from .milp.lifting import Lifting
-from .milp_moves import Cover, Envelope, Outer, Tangent
+from .milp_moves import Cover, Envelope, Follow, Outer, Tangent
 from .rounding import Relax
+from .structures import is_switch
+from .switching import Fullest, Switch
 from .windows import Window
 
 _PATIENCE_GROWTH = 2.0  # the factor on HiGHS's limit after each program that it starved, if stuck
@@ -47,8 +49,16 @@ _SHARES = {"outer": 4, "tabu": 4, "sweep": 3, "branch": 3, "window": 1.5}
 _SHARES |= {"resample": 0.4, "propagate": 0.3, "flip": 0.25}
 _CONVEX_SHARES = {"relax": 0.5}  # the shares that differ where `outer` is in use
 _QUADRATIC_SHARES = {"tabu": 10}  # those that differ where it is compiled
+_SWITCHED_SHARES = {
+    "switch": 6,
+    "follow": 2,
+    "relax": 0.5,
+    "resample": 0.15,
+}  # and where `switch` is
+_FEW_SWITCHES = 30  # with more, a neighbouring structure is less likely to be a better one
+_FOLLOWING_RUNS = 2  # `follow` goes on from the opening until so many runs in a row gain nothing
 _COMPLETION_PRIORS = {"direct": 10, "slp": 10, "gradient": 0.1}  # the descents' prior shares
-_CONVEX_COMPLETION_PRIORS = {"direct": 100, "gradient": 0.1}  # those where `outer` is in use
+_DIRECT_PRIORS = {"direct": 100, "gradient": 0.1}  # those where `outer` or `switch` is in use
 _FREEDOM_GROWTH = 1.15  # the factor on a neighbourhood's size after HiGHS has exhausted one
 _FREEDOM_SHRINKING = 0.6  # the factor on a neighbourhood's size after HiGHS has not
 _FIRST_FREEDOM = 0.5  # the share that is free at first, if the whole program is too slow
@@ -56,11 +66,11 @@ _EFFORT_PER_RUN = 3  # what any run costs besides its solves
 
 _MOVES = (
     *(Relax(), Outer(), Tangent(), Cover(), Envelope(), Flip(), Tabu(), Sweep(), Resample()),
-    *(Propagate(), Branch(), Window()),
+    *(Propagate(), Branch(), Window(), Switch(), Follow()),
 )
 MOVES = {each.name: each for each in _MOVES}
 # With those that open a search and close a stage, which a checkpoint may name too.
-ALL_MOVES = (*_MOVES, Highs(), Finish())
+ALL_MOVES = (*_MOVES, Highs(), Fullest(), Finish())
 
 
 class IntegerSelection(Selection):
@@ -85,12 +95,15 @@ class IntegerSelection(Selection):
         is_local = bool(lifting.is_local.any())
         shares = _SHARES | ({} if is_local else _CONVEX_SHARES)
         shares |= _QUADRATIC_SHARES if self._walks_fast else {}
+        if walks_structures := Switch().suits(lifting):
+            shares |= _SWITCHED_SHARES
+            shares[Switch.name] *= min(1, _FEW_SWITCHES / is_switch(self._program).sum()) ** 2
         self._integer_moves = SharingBandit(
             {name: shares.get(name, 1) for name in self._moves},
             state.rng,
             state.bandits.setdefault("integer", {}),
         )
-        priors = _COMPLETION_PRIORS if is_local else _CONVEX_COMPLETION_PRIORS
+        priors = _COMPLETION_PRIORS if is_local and not walks_structures else _DIRECT_PRIORS
         self._descents = self._bandit("descents", priors, self.mix.descents)
 
     @property
@@ -99,12 +112,15 @@ class IntegerSelection(Selection):
 
     @property
     def opening(self) -> Move:
-        return Propagate() if self._opens_cheaply and not self._search.state.steps else self.first
+        return (not self._search.state.steps and self._cheap_opening) or self.first
 
     @property
-    def _opens_cheaply(self) -> bool:
-        has_more = self._search.brief.options.starts != 1
-        return has_more and self._policy.gets_first_aid and self._propagates
+    def _cheap_opening(self) -> Move | None:
+        if self._search.brief.options.starts == 1:
+            return None
+        if Switch.name in self._moves:
+            return Fullest()
+        return Propagate() if self._policy.gets_first_aid and self._propagates else None
 
     @property
     def _propagates(self) -> bool:
@@ -113,18 +129,20 @@ class IntegerSelection(Selection):
     def aids(self) -> Iterator[tuple[Move, str, Array]]:
         """Of `propagate` and a thorough opening, whichever has not come first."""
         best, own = self._search.pool.incumbent, self._search.users_points[0]
-        if not self._opens_cheaply:
+        if self._cheap_opening is None:
             if best is None and self._propagates:
                 yield Propagate(), Near.name, own
         elif self._walks_fast and best is not None:
             yield Tabu(), "best", best.x
-        else:
+        elif Follow.name not in self._moves:
             yield Relax(), USER, own
 
     def next_start(self) -> Task:
         if self._is_verdict_due():
             x = (self._one_optimum_per_value() or self._search.users_points)[0]
             return self.task(Highs(), "best", x, self._seen.max_iter, preset="warm")
+        if (ahead := self._point_to_follow()) is not None:
+            return self.task(Follow(), "best", ahead.x, self._seen.max_iter, preset="warm")
         move = self._moves[self._integer_moves.choose(without=self._idle_moves())]
         optima = self._one_optimum_per_value()
         origin, x, preset = "best", self._known_point(optima), "warm"
@@ -139,6 +157,15 @@ class IntegerSelection(Selection):
         if trail is not None and is_stale and self._rng.random() < _TRAIL_CHANCE:
             x, choices["incumbent"] = trail.x, trail.f
         return self.task(move, origin, x, self._seen.max_iter, **choices)
+
+    def _point_to_follow(self) -> Candidate | None:
+        """The best one, for as long as following it has paid from the opening on."""
+        search, seen = self._search, self._seen
+        if Follow.name not in self._moves or seen.idle_runs >= _FOLLOWING_RUNS + (not seen.values):
+            return None
+        steps = (step for step in search.state.steps if step.origin not in USERS_ORIGINS)
+        has_strayed = any(step.move != Follow.name for step in steps)
+        return None if has_strayed else search.pool.incumbent or search.pool.least_bad
 
     @property
     def _idle_effort(self) -> float:
@@ -182,6 +209,8 @@ class IntegerSelection(Selection):
         search, memory, is_fresh = self._search, self._memory, origin == USER
         if is_fresh:  # a poor point from `propagate` must not make it try less hard
             choices["incumbent"] = math.inf
+        # The opening's one completion is a large model's best chance of a point.
+        turn = turn / COMPLETION_TURNS if turn and isinstance(move, Fullest) else None
         integer = IntegerPlan(
             choices.pop("descent", self.mix.first.name),
             () if is_fresh else tuple(memory.visited),
@@ -191,7 +220,7 @@ class IntegerSelection(Selection):
             origin in USERS_ORIGINS and self._has_users_integers(x),
             search.brief.target,
             self._swept,
-            math.inf if self._program.is_linear else search.stopping.turn(),
+            math.inf if self._program.is_linear else turn or search.stopping.turn(),
             gap_of(search.brief.options),
         )
         plan = self._plan(x, max_iter, known=self._known(), integer=integer, **choices)

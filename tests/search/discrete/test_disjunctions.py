@@ -177,11 +177,15 @@ def test_loading_sets_every_kind_of_boolean():
     m.own, m.linked, m.binary = pyo.BooleanVar(), pyo.BooleanVar(), pyo.Var(domain=pyo.Binary)
     m.linked.associate_binary_var(m.binary)
     m.disc[2].needs = pyo.LogicalConstraint(expr=m.own & ~m.linked)
+    m.decided, m.one = pyo.BooleanVar(), pyo.Var(domain=pyo.Binary)
+    m.decided.associate_binary_var(m.one)
+    m.one.fix(1)
     result, copy = sp.solve(m, load=False), m.clone()
     result.load()
     pickle.loads(pickle.dumps(result)).load(copy)
     for each in (m, copy):
-        assert each.own.value is True and each.linked.value is False and chosen(each.disc) == [2]
+        assert (each.own.value, each.linked.value, each.decided.value) == (True, False, True)
+        assert chosen(each.disc) == [2]
     assert result.to_dict()["point"]["own"] == 1 and m.own.get_associated_binary() is None
 
 
@@ -266,6 +270,46 @@ def test_a_checkpoint_goes_on_and_notices_other_logic(tmp_path):
     m.more.set_value((has[1] & has[5]) | (has[2] & has[4]))
     with pytest.raises(sp.SmoothPenError, match="another model"):
         sp.solve(m, **options)
+
+
+def units(count=3):
+    """Each may be built or left out, and gives a product of its flow and its temperature."""
+    m = pyo.ConcreteModel()
+    m.all = pyo.RangeSet(count)
+    m.flow, m.heat, m.made = (pyo.Var(m.all, bounds=(0, top)) for top in (10, 3, 30))
+    m.trains = pyo.Var(m.all, domain=pyo.Integers, bounds=(0, 4))
+    m.built, m.absent = Disjunct(m.all), Disjunct(m.all)
+    for i in m.all:
+        m.built[i].law = pyo.Constraint(expr=m.made[i] == m.flow[i] * m.heat[i] / i)
+        m.built[i].size = pyo.Constraint(expr=m.flow[i] <= 3 * m.trains[i])
+        m.absent[i].dry = pyo.Constraint(expr=m.flow[i] + m.made[i] == 0)
+    m.unit = Disjunction(m.all, rule=lambda m, i: [m.built[i], m.absent[i]])
+    m.demand = pyo.Constraint(expr=sum(m.made.values()) >= 36)
+    fees = sum(5 * m.built[i].binary_indicator_var + m.trains[i] + m.flow[i] for i in m.all)
+    m.f = pyo.Objective(expr=fees)
+    return m
+
+
+def test_the_search_opens_with_every_unit_built_and_follows_that_up():
+    m, seen = units(), []
+    result = solved(m, starts=12, callback=seen.append)
+    assert [run.move for run in result.runs[:2]] == ["fullest", "follow"]
+    assert [seen[0].point[each.indicator_var] for each in m.built.values()] == [1, 1, 1]
+    assert result.objective == pytest.approx(10 + 6 + 14, abs=1e-5) and chosen(m.built) == [1, 2]
+
+
+def test_the_opening_keeps_a_choice_that_was_made_in_part():
+    m, seen = units(), []
+    m.absent[3].indicator_var.value = True
+    sp.solve(m, starts=2, callback=seen.append)
+    assert [seen[0].point[each.indicator_var] for each in m.built.values()] == [1, 1, 0]
+
+
+@pytest.mark.parametrize("move", ["switch", "follow"])
+def test_each_move_for_disjunctions_alone(move):
+    result = solved(units(), starts=20, moves=[move])
+    assert result.objective == pytest.approx(30, abs=1e-5)
+    assert move in {run.move for run in result.runs}
 
 
 def test_the_papers_search_refuses_it():

@@ -21,6 +21,7 @@ _CONVEXITY_TOLERANCE = 1e-9  # a tangent overshoots if by more than this share o
 _CONVEXITY_SHARES = (1e-2, 30.0)  # the range of the factors that draw a sample towards 0, cut at 1
 _LEAST_DEFINED_SAMPLES = 5  # a convex part must be defined at this many samples
 _CUT_OVERSHOOT = 1e-6  # a cut that lies this far above its part anywhere, relatively, is dropped
+_FAR_OUT = 1e3  # a part gets no cut where it is this many times as large as the rows allow
 STEEPEST_CUT = 1e5  # a cut or a plane that is this many times as steep as is usual is dropped
 
 
@@ -119,10 +120,14 @@ class ConvexParts:
             self._off_values = self._sums.tangents(program.clip(np.zeros(self._n))[None])[0][:, 0]
             self._switches[~np.isfinite(self._off_values)] = -1
 
-    def cuts(self, points: Array, errors: Array, most_each: int) -> Cuts:
-        """Tangents at the points in turn, where those before leave more than the relative error."""
+    def cuts(self, points: Array, errors: Array, most_each: int, nodes: Bounds) -> Cuts:
+        """Tangents at the points in turn, where those before leave more than the relative error.
+
+        `nodes` has the bounds that the rows imply.
+        """
         sums = self._sums
         values, slopes = sums.tangents(points)
+        values[self._is_far_out(values, nodes)] = np.nan
         constants = values - sums.by_sum(slopes * points[:, sums.columns].T)
         steepness = sums.by_sum(np.abs(slopes))
         is_kept = np.isfinite(constants)
@@ -145,6 +150,13 @@ class ConvexParts:
         places = numbers[sums.rows[entry], point], sums.columns[entry]
         matrix = sparse.csr_array((slopes[entry, point], places), (is_kept.sum(), self._n))
         return self._in_perspective(Cuts(np.nonzero(is_kept)[0], matrix, constants[is_kept]))
+
+    def _is_far_out(self, values: Array, nodes: Bounds) -> Mask:
+        """Cuts from so far beyond what a row allows would set a scale that hides all others."""
+        weights = self.definitions
+        most = weights.maximum(0) @ nodes.upper + weights.minimum(0) @ nodes.lower
+        least = np.fmin.reduce(values, axis=1)
+        return np.asarray(values > (most + _FAR_OUT * (np.abs(most) + np.abs(least)))[:, None])
 
     def _in_perspective(self, cuts: Cuts) -> Cuts:
         """Frangioni and Gentile's cuts, which are exact also where a part is switched off."""

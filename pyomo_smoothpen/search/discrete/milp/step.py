@@ -148,7 +148,8 @@ class MilpStep(Solver[Subproblem]):
         if lifting.parts.count:
             each = int(np.clip(_CUTS // lifting.parts.count, *_CUTS_PER_PART))
             points, errors = _cut_points(sub.x0, self.visited, box, each, rng)
-            master.add_cuts(lifting.parts.cuts(points, errors, _CUT_ROOM * each))
+            nodes = lifting.steady_rows.narrowed(*box)
+            master.add_cuts(lifting.parts.cuts(points, errors, _CUT_ROOM * each, nodes))
         if self.feasible is not None and self.visited and lifting.is_local_row.any():
             feasible = np.array(self.feasible).reshape(-1, program.variables)
             missed = np.array(self.visited[:_MISSING_POINTS])
