@@ -86,6 +86,10 @@ def _run_loa(model: Any, seconds: float) -> dict[str, float]:
     ipopt = {"options": {"bound_relax_factor": 0.0, "max_cpu_time": seconds}}
     solvers = {"mip_solver": "appsi_highs", "nlp_solver": "ipopt", "nlp_solver_args": ipopt}
     solvers |= {"minlp_solver": "ipopt", "local_minlp_solver": "ipopt"}
+    if hasattr(model, "big_m"):
+        if model.component("BigM") is None:
+            model.BigM = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        model.BigM[None] = model.big_m
     pyo.SolverFactory("gdpopt.loa").solve(model, time_limit=math.ceil(seconds), **solvers)
     return values_of(model)
 

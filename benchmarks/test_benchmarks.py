@@ -81,8 +81,8 @@ def test_the_search_benchmark_with_disjunctions(method, folder):
     text = (folder / "eight_processes.py").read_text("utf-8")
     (folder / "case.py").write_text(f"{text}\nmodel.big_m = 100\n", "utf-8")
     with ipopt_on_path():
-        record = contest(method, folder / "case.py", 68.009735, 0, 20, True, IpoptSolve(0))
-    assert record.claimed and record.objective == pytest.approx(68.009735, rel=1e-4), record
+        record = contest(method, folder / "case.py", 68.009744, 0, 20, True, IpoptSolve(0))
+    assert record.claimed and record.objective == pytest.approx(68.009744, rel=1e-4), record
 
 
 def test_the_referee_sees_only_the_chosen_disjuncts_and_all_logic():

@@ -2,7 +2,7 @@
 
 Source: Türkay and Grossmann, Logic-based MINLP algorithms for the optimal synthesis of process
 networks, Computers & Chemical Engineering 20 (1996), after test problem 3 of Duran and Grossmann.
-Best known value: 68.009735, with processes 2, 4, 6 and 8.
+Best known value: 68.009744, with processes 2, 4, 6 and 8.
 """
 
 import pyomo.environ as pyo

@@ -22,6 +22,7 @@ _UNDERSTOOD = (*BLOCK_TYPES, *ROW_TYPES, pyo.Objective, pyo.Suffix)
 _WHOLE = 1e-9  # a bound this close to a whole number, such as 0.3 / 0.1, stands for it
 _NEARLY_WHOLE = 1e-5  # and a fixed value this close, which is how MIP solvers may leave it
 _RELAXED = 1.001e-8  # in its size: how far outside its bounds Ipopt may leave a value
+_USUAL_REMEDY = "Deactivate it, or replace it with algebraic constraints."
 _DAE = "Discretise it first, with TransformationFactory('dae.collocation')."
 _REMEDIES = {
     "Complementarity": "Apply TransformationFactory('mpec.simple_nonlinear') first.",
@@ -57,11 +58,9 @@ def check_structure(model: Any) -> None:
 def check_components(block: BlockData) -> None:
     """Those outside its disjuncts."""
     for ctype in sorted(block.collect_ctypes(active=True), key=lambda kind: kind.__name__):
-        remedy = _REMEDIES.get(ctype.__name__)
-        if remedy or (ctype not in _UNDERSTOOD and issubclass(ctype, ActiveComponent)):
-            _refuse(
-                block, ctype, remedy or "Deactivate it, or replace it with algebraic constraints."
-            )
+        is_unknown = ctype not in _UNDERSTOOD and issubclass(ctype, ActiveComponent)
+        if is_unknown or ctype.__name__ in _REMEDIES:
+            _refuse(block, ctype, _REMEDIES.get(ctype.__name__, _USUAL_REMEDY))
 
 
 def check_algebraic(model: BlockData) -> None:
@@ -209,20 +208,13 @@ def binary_of(boolean: Any) -> Any:
             f"BooleanVar {boolean.name!r} is fixed, and its associated {binary.name!r} is free. "
             "Fix both, or neither."
         )
-    if not (binary.fixed or is_binary(binary)):
+    low, high = variable_limits(binary)
+    if not (binary.fixed or (binary.is_integer() and low >= 0 and high <= 1)):
         raise ModelError(
             f"{binary.name!r} stands for BooleanVar {boolean.name!r}, and can take other values "
             "than 0 and 1. Give it domain=Binary."
         )
     return binary
-
-
-def is_binary(variable: Any) -> bool:
-    """Whether it can take no other values than 0 and 1."""
-    if not variable.is_numeric_type():
-        return True
-    low, high = variable_limits(variable)
-    return bool(variable.is_integer() and low >= 0 and high <= 1)
 
 
 def whole_limits(variable: Any) -> tuple[float, float]:

@@ -101,7 +101,9 @@ def find_each(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:
     found = find_all(model, names, *ctypes)
     for name, component in zip(names, found, strict=True):
         if component is None:
-            kinds = " or ".join(ctype.__name__ for ctype in ctypes)
+            kinds = " or ".join(
+                each.__name__ for each in ctypes if each in (pyo.Constraint, pyo.Var)
+            )
             raise ModelError(
                 f"Model {model.name!r} has no {kinds} named {name!r}. "
                 "Pass a model with the same names as the one that was solved."

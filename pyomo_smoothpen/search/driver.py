@@ -121,11 +121,11 @@ def run_search(
 def _with_binaries(brief: Brief) -> Reduction:
     if not (brief.sets or brief.program.integers):
         return Chain(brief.program)
-    from .discrete.logic import with_gates_as_binaries, with_idle_binaries_at_0  # it loads SciPy
+    from .discrete.logic import with_gates_as_binaries, with_idle_integers_at_0  # it loads SciPy
     from .discrete.special_sets import SetsAsBinaries
 
     sets = [partial(SetsAsBinaries, sets=brief.sets)] if brief.sets else []
-    return Chain(brief.program, *sets, with_idle_binaries_at_0, with_gates_as_binaries)
+    return Chain(brief.program, *sets, with_idle_integers_at_0, with_gates_as_binaries)
 
 
 def _search(

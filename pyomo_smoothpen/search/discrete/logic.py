@@ -12,6 +12,8 @@ from ...program.tape import Layer
 from ...program.tape.builder import Value
 from ...program.tape.operations import GATE, Trait
 
+_LARGEST_COUNT = 1000  # a row that ties a wider range to a switch would be a big-M
+
 
 def with_gates_as_binaries(program: Program) -> Reduction | None:
     return _GatesAsBinaries(program) if len(_gates(program)) else None
@@ -52,26 +54,23 @@ class _WithoutGates(Extension):
         return binaries
 
 
-def with_idle_binaries_at_0(program: Program) -> Reduction | None:
-    """Such as those of a nested disjunction. Each value of theirs would count as a new choice."""
+def with_idle_integers_at_0(program: Program) -> Reduction | None:
+    """Such as a nested disjunction's indicators, each value of which would count as a choice."""
     if not (program.switches and program.has_cheap_jacobian):
         return None
-    binaries, switches = _ruled_by_switches(program)
-    return _IdleAt0(program, binaries, switches) if len(binaries) else None
+    integers, switches = _ruled_by_switches(program)
+    return _IdleAt0(program, integers, switches) if len(integers) else None
 
 
 def _ruled_by_switches(program: Program) -> tuple[Indices, Indices]:
-    """The pairs of a binary variable and a switch that all its rows have."""
+    """The pairs of an integer variable and a switch that all its rows have."""
     tape, jacobian, (rows, columns, _) = program.tape, program.derivatives, program.switches
     steps = [np.arange(each.start, each.stop) for each in tape.layers if each.has(Trait.STEP)]
-    is_hidden = tape.under(tape.marking(np.concatenate([[], *steps])))[: program.variables]
-    is_plain = (
-        program.is_integer & (program.x_lower == 0) & np.isfinite(program.x_upper) & ~is_hidden
-    )  # from the Jacobian
-    shape = jacobian.outputs, program.variables
-    uses = sparse.csr_array(
-        (1.0 * is_plain[jacobian.columns], (jacobian.rows, jacobian.columns)), shape
-    )
+    is_plain = program.is_integer & (program.x_lower == 0) & (program.x_upper <= _LARGEST_COUNT)
+    # The Jacobian does not show what lies under a step.
+    is_plain &= ~tape.under(tape.marking(np.concatenate([[], *steps])))[: program.variables]
+    shape, places = (jacobian.outputs, program.variables), (jacobian.rows, jacobian.columns)
+    uses = sparse.csr_array((1.0 * is_plain[jacobian.columns], places), shape)
     shared = (uses.T @ sparse.csr_array((np.ones(len(rows)), (rows + 1, columns)), shape)).tocoo()
     is_ruled = (shared.data == uses.sum(axis=0)[shared.row]) & is_plain[shared.row]
     is_ruled &= shared.row != shared.col
@@ -79,18 +78,15 @@ def _ruled_by_switches(program: Program) -> tuple[Indices, Indices]:
 
 
 class _IdleAt0(Extended):
-    def __init__(self, original: Program, binaries: Indices, switches: Indices) -> None:
-        self._binaries, self._switches = binaries, switches
+    def __init__(self, original: Program, integers: Indices, switches: Indices) -> None:
+        self._integers, self._switches = integers, switches
         extension = Extension(original)
-        for binary, switch in zip(binaries, switches, strict=True):
-            terms = (
-                (1.0, extension.columns[binary]),
-                (-original.x_upper[binary], extension.columns[switch]),
-            )
-            extension.row(-np.inf, extension.sum(*terms), 0.0)
+        for integer, switch in zip(integers, switches, strict=True):
+            room = -original.x_upper[integer], extension.columns[switch]
+            extension.row(-np.inf, extension.sum((1.0, extension.columns[integer]), room), 0.0)
         super().__init__(original, extension.program())
 
     def apply(self, x: Array) -> Array:
         x = x.copy()
-        x[self._binaries[x[self._switches] == 0]] = 0.0
+        x[self._integers[x[self._switches] == 0]] = 0.0
         return x

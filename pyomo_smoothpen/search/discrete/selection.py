@@ -49,12 +49,8 @@ _SHARES = {"outer": 4, "tabu": 4, "sweep": 3, "branch": 3, "window": 1.5}
 _SHARES |= {"resample": 0.4, "propagate": 0.3, "flip": 0.25}
 _CONVEX_SHARES = {"relax": 0.5}  # the shares that differ where `outer` is in use
 _QUADRATIC_SHARES = {"tabu": 10}  # those that differ where it is compiled
-_SWITCHED_SHARES = {
-    "switch": 6,
-    "follow": 2,
-    "relax": 0.5,
-    "resample": 0.15,
-}  # and where `switch` is
+# Those that differ where `switch` is in use.
+_SWITCHED_SHARES = {"switch": 6, "follow": 2, "relax": 0.5, "resample": 0.15}
 _FEW_SWITCHES = 30  # with more, a neighbouring structure is less likely to be a better one
 _FOLLOWING_RUNS = 2  # `follow` goes on from the opening until so many runs in a row gain nothing
 _COMPLETION_PRIORS = {"direct": 10, "slp": 10, "gradient": 0.1}  # the descents' prior shares
@@ -127,7 +123,10 @@ class IntegerSelection(Selection):
         return Propagate.name in self._moves and not self._program.is_linear
 
     def aids(self) -> Iterator[tuple[Move, str, Array]]:
-        """Of `propagate` and a thorough opening, whichever has not come first."""
+        """Of `propagate` and a thorough opening, whichever has not come first.
+
+        Where `follow` is in use, it takes the place of the thorough one.
+        """
         best, own = self._search.pool.incumbent, self._search.users_points[0]
         if self._cheap_opening is None:
             if best is None and self._propagates:

@@ -8,7 +8,7 @@ from ...solvers.highs.milp import MILP_CALLBACKS, BranchAndCut
 from ...solvers.highs.wrapper import LinearProgram
 from .integer_search import IntegerSearch
 
-_OPTIONS = {"presolve": "off", "mip_rel_gap": 0.05, "mip_detect_symmetry": False}
+_OPTIONS = {"presolve": "off", "mip_detect_symmetry": False}
 _EFFORT = 5  # of so small a program
 
 

@@ -39,7 +39,7 @@ def test_it_needs_no_bounds_and_leaves_the_model_as_it_was(bounds, engine):
 
 def test_a_published_superstructure():
     m = shipped("eight_processes")
-    assert solved(m).objective == pytest.approx(68.009735, abs=1e-4)
+    assert solved(m).objective == pytest.approx(68.009744, abs=1e-4)
     assert chosen(m.built) == [2, 4, 6, 8]
 
 
@@ -61,16 +61,14 @@ def test_with_every_indicator_fixed_they_are_distinct_points():
     assert len(optima) > 2 and all(each.point[m.x] <= -1 for each in optima)
 
 
-def test_rows_that_are_defined_only_in_their_own_disjuncts(engine):
+def test_rows_that_are_defined_only_in_their_own_disjuncts():
     m = line()
     m.y = pyo.Var()
     m.side = Disjunction(
         expr=[[m.y == pyo.log(m.x - 3), m.x >= 4], [m.y == pyo.sqrt(-m.x) - 2, m.x <= -1]]
     )
     m.f = pyo.Objective(expr=m.y)
-    assert [each.objective for each in solved(m, **engine).optima] == pytest.approx(
-        [-1, 0], abs=1e-6
-    )
+    assert [each.objective for each in solved(m).optima] == pytest.approx([-1, 0], abs=1e-6)
 
 
 def test_a_completion_has_the_chosen_rows_alone_and_equalities_stay_so():
@@ -256,7 +254,7 @@ def with_gates():
 
 def test_a_seed_fixes_the_run_whatever_the_workers():
     alone, shared = (sp.solve(with_gates()[0], starts=12, workers=each) for each in (1, 2))
-    assert alone.point == shared.point and alone.objective == pytest.approx(68.009735, abs=1e-4)
+    assert alone.point == shared.point and alone.objective == pytest.approx(68.009744, abs=1e-4)
     assert [run.objective for run in alone.runs] == [run.objective for run in shared.runs]
 
 

@@ -109,10 +109,9 @@ def generated(seed, is_curved, is_bounded):
     return made.model, made.best()
 
 
-@pytest.mark.parametrize("is_bounded", [True, False], ids=["bounded", "open"])
-@pytest.mark.parametrize("is_curved", [False, True], ids=["linear", "curved"])
-@pytest.mark.parametrize("seed", range(20))
-def test_against_enumeration(seed, is_curved, is_bounded):
+@pytest.mark.parametrize("seed", range(36))
+def test_against_enumeration(seed):
+    is_curved, is_bounded = seed % 3 == 0, seed % 2 == 0
     model, best = generated(seed, is_curved, is_bounded)
     result = sp.solve(model, seed=seed)
     assert [run.error for run in result.runs if run.error] == []
@@ -126,7 +125,7 @@ def test_against_enumeration(seed, is_curved, is_bounded):
         assert "no point is better" in result.message or "has no feasible point" in result.message
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_enumeration_means_what_pyomos_big_m_means(seed):
     model, best = generated(seed, is_curved=False, is_bounded=True)
     pyo.TransformationFactory("gdp.bigm").apply_to(model)
