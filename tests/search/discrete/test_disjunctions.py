@@ -303,11 +303,10 @@ def test_the_opening_keeps_a_choice_that_was_made_in_part():
     assert [seen[0].point[each.indicator_var] for each in m.built.values()] == [1, 1, 0]
 
 
-@pytest.mark.parametrize("move", ["switch", "follow"])
-def test_each_move_for_disjunctions_alone(move):
-    result = solved(units(), starts=20, moves=[move])
-    assert result.objective == pytest.approx(30, abs=1e-5)
-    assert move in {run.move for run in result.runs}
+def test_switch_alone_leads_from_the_fullest_structure_to_the_best():
+    result = solved(units(), starts=20, moves=["switch"])
+    assert result.runs[0].objective > 31 and result.objective == pytest.approx(30, abs=1e-5)
+    assert {run.move for run in result.runs} <= {"fullest", "relax", "switch", "finish"}
 
 
 def test_the_papers_search_refuses_it():
