@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,9 @@ def _in_child(run: Callable[[Any, float], Any], model: Any, seconds: float, grac
     def answer() -> None:
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        sender.send(run(model, seconds))
+        # A fork loses the helpers of any HiGHS that its thread has run, and would wait for them.
+        with ThreadPoolExecutor(1) as fresh_thread:
+            sender.send(fresh_thread.submit(run, model, seconds).result())
 
     context = multiprocessing.get_context("fork")
     answers, sender = context.Pipe(duplex=False)
