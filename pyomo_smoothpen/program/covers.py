@@ -13,10 +13,10 @@ from .program import Program
 from .tape import Mask, Tape
 
 # Sees the two kinds of factor in a group of products, and says whether to hold the first.
-Choice = Callable[[list[int], list[int]], bool]
+Preference = Callable[[list[int], list[int]], bool]
 
 
-def cover(tape: Tape, is_curved: Mask, holds_first: Choice) -> Mask:
+def cover(tape: Tape, is_curved: Mask, holds_first: Preference) -> Mask:
     """Of these nodes: a factor of each product, and the operands of the others."""
     marked = np.zeros(tape.nodes, dtype=bool)
     pairs: list[list[int]] = []

@@ -191,7 +191,7 @@ class Program:
     @cached_property
     def is_equation(self) -> Mask:
         """The equalities that Ipopt sees, whatever is switched on."""
-        is_steady = self.switches.counts == 0
+        is_steady = self.switches.is_steady
         return np.asarray((self.lower == self.upper) & ~self.is_constant & is_steady)
 
     @cached_property

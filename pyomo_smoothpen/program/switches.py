@@ -28,6 +28,11 @@ class Switches(NamedTuple):
     def counts(self) -> Indices:
         return np.bincount(self.rows, minlength=len(self.bodies))
 
+    @property
+    def is_steady(self) -> Mask:
+        """For each row, whether it always counts."""
+        return np.asarray(self.counts == 0)
+
     def are_on(self, x: Array) -> Mask:
         """For each row, whether it counts at x."""
         return np.asarray(np.bincount(self.rows, x[self.columns] == 0, len(self.bodies)) == 0)

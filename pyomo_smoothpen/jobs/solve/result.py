@@ -8,7 +8,6 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from ...budget import Budget
-from ...model.problem import Problem
 from ...options import Options
 from ...program import Candidate
 from ...program.gaps import Verdict
@@ -28,8 +27,7 @@ _MEASURED_SIZE = 200_000  # Pyomo measures optima beyond the best up to this tot
 
 def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget) -> Result:
     problem, sense, tolerance = setup.problem, setup.problem.sense, setup.engine.tolerance
-    optima, rejected = _confirmed(problem, findings.optima, tolerance, budget)
-    optima = _best_of_each_structure(setup.outline, optima)
+    optima, rejected = _confirmed(setup, findings.optima, budget)
     best = optima[0].point if optima else None
     if best is None and (findings.least_bad or rejected):
         best = rejected[0] if rejected else problem.measured(cast(Candidate, findings.least_bad))
@@ -98,32 +96,35 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
 
 
 def _confirmed(
-    problem: Problem, entries: list[Entry], tolerance: float, budget: Budget
+    setup: Setup, entries: list[Entry], budget: Budget
 ) -> tuple[list[Entry], list[Candidate]]:
-    """The optima that are feasible by Pyomo's own evaluation too, and those that are not."""
+    """The optima that are feasible by Pyomo's own evaluation too, and those that are not.
+
+    Where there are disjuncts to choose, each structure keeps only its best.
+    """
+    problem, tolerance = setup.problem, setup.engine.tolerance
     kept: list[Entry] = []
-    rejected = []
+    rejected, structures = [], set()
     for entry in entries:
+        structure = _structure(setup.outline, entry.point)
+        if structure is not None and structure in structures:
+            continue
         affordable = len(kept) * problem.program.size < _MEASURED_SIZE
         is_late = bool(kept) and budget.remaining < -_MEASURING_GRACE_SECONDS
         point = problem.measured(entry.point) if affordable and not is_late else entry.point
         if point.infeasibility <= tolerance:
             kept.append(Entry(point, entry.hits))
+            structures.add(structure)
         else:
             rejected.append(point)
     # Points that tie within Ipopt's accuracy keep the pool's order only in first place.
     return kept[:1] + sorted(kept[1:], key=lambda entry: entry.point.f), rejected
 
 
-def _best_of_each_structure(outline: Outline, entries: list[Entry]) -> list[Entry]:
-    """All stay if there is no disjunct to choose."""
+def _structure(outline: Outline, point: Candidate) -> frozenset[int] | None:
     if all(column < 0 for choice in outline.choices for column in choice.columns):
-        return entries
-    best: dict[frozenset[int], Entry] = {}
-    for entry in entries:
-        chosen = outline.chosen(entry.point.x).values()
-        best.setdefault(frozenset(id(each) for own in chosen for each in own), entry)
-    return list(best.values())
+        return None
+    return frozenset(id(each) for own in outline.chosen(point.x).values() for each in own)
 
 
 def run_of(setup: Setup, step: Step) -> Run:

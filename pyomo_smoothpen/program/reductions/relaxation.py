@@ -15,7 +15,7 @@ from .chain import ROW_FIELDS, Reduction
 _LARGEST_M = 1e3  # in sizes of its row. That may cut points off, but a relaxation only proposes
 
 
-class Relaxation(Reduction):
+class Relaxed(Reduction):
     def __init__(self, original: Program) -> None:
         program = original
         if original.switches:
@@ -64,7 +64,7 @@ def with_big_ms(program: Program, big_ms: Array) -> tuple[Program, Indices]:
     if len(own):
         layer = Layer("sum", tape.nodes, tape.nodes + len(own), (terms,), factors, offsets)
         tape = replace(tape, layers=(*tape.layers, layer))
-    steady = np.flatnonzero(counts == 0)
+    steady = np.flatnonzero(program.switches.is_steady)
     sources = np.r_[steady, own]
     fields = {name: getattr(on, name)[sources] for name in ROW_FIELDS}
     fields["lower"][len(steady) :] = -np.inf

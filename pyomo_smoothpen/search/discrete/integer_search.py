@@ -4,20 +4,21 @@ import math
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from ...program import Array, Candidate
+from ...program import Array, Candidate, Program
 from ...program.implied_bounds import Bounds
 from ...program.scaling.big_m import without_big_ms
 from ...program.scaling.scales import scales_near
 from ...solvers import Outcome
-from ..local import End, LocalSearch, Move, Report, subproblems
-from ..local.plan import IntegerReport
+from ..local import End, LocalSearch, Move, Report, Workspace, subproblems
+from ..local.plan import IntegerPlan, IntegerReport
 from ..policy import RELAXATION_ITERATIONS
-from .completion import refined_completion, relaxed
+from .completion import nested, refined_completion, relaxed
 from .milp.lifting import Lifting
 from .milp.step import MilpStep
 from .rays import falls_for_ever
@@ -84,6 +85,14 @@ class IntegerSearch:
         """Keep later runs from beginning at this one's points, and from taking cuts there."""
         self._ends.clear()
         self.report.visited.clear()
+
+    @contextmanager
+    def of_part(self, part: Program, x: Array, **changes: Any) -> Iterator["IntegerSearch"]:
+        """A search of what is left when some variables are held, at this one's cost."""
+        local, plan = self.local, IntegerPlan(self.plan.descent, turn=self.plan.turn)
+        inner = nested(local, Workspace(part, local.workspace.engine), x, integer=plan, **changes)
+        yield IntegerSearch(inner)
+        local.tally.absorb(inner.tally)
 
     def relax(self, x: Array) -> Array:
         """Where a descent of the relaxation leads from x."""

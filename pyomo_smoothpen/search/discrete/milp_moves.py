@@ -11,11 +11,11 @@ from ...program.implied_bounds import Bounds
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 
-TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the range of log₁₀ of a trust region, in spans
+_TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the range of log₁₀ of a trust region, in spans
 _COVER_RADIUS_DECADES = (-2, -0.7)  # the range of log₁₀ of a cover's trust region
 _HOLDING_CHANCE = 0.5  # the chance that a cover is held exactly where it is
 _FOLLOWING_RADIUS_DECADES = (-0.7, 0.3)  # the range of log₁₀ of the trust region of `follow`
-_FOLLOWING_COVER_CHANCE = 0.3  # the chance that this binds only a cover
+_COVER_CHANCE = 0.3  # the chance that the trust region of a whole step binds only a cover
 _ENVELOPE_RADIUS_DECADES = (-1.5, -0.3)  # the range of log₁₀ of an envelope's trust region
 _NEAR_ENVELOPE_CHANCE = 0.6  # the chance that an envelope has a trust region
 _COVERED_ENVELOPE_CHANCE = 0.7  # the chance that an envelope's trust region binds only a cover
@@ -87,14 +87,14 @@ class Tangent(MilpMove):
     covers: ClassVar[bool] = False
 
     def radius(self, rng: np.random.Generator) -> float:
-        return float(10 ** rng.uniform(*TANGENT_RADIUS_DECADES))
+        return float(10 ** rng.uniform(*_TANGENT_RADIUS_DECADES))
 
     def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
         is_warm = is_feasible and search.rng.random() > _NO_GOOD_CHANCE
         return {
             "covers": self.covers,
             "radius": self.radius(search.rng),
-            "weight": penalty_weight(search, is_warm),
+            "weight": _penalty_weight(search, is_warm),
             "is_warm": is_warm,
             "no_goods": () if is_warm else (search.x0, *search.plan.visited),
         }
@@ -119,19 +119,12 @@ class Follow(IntegerMove):
     name = "follow"
 
     def suits(self, lifting: Lifting) -> bool:
-        return bool(lifting.switches) and bool(lifting.is_local.any())
+        return lifting.has_nonconvex_structures
 
     def search(self, search: IntegerSearch) -> None:
-        rng, x = search.rng, search.x0
-        is_warm = search.local.is_feasible(Candidate.at(search.program, x))
-        search.step(
-            x,
-            search.bounds,
-            covers=rng.random() < _FOLLOWING_COVER_CHANCE,
-            radius=10 ** rng.uniform(*_FOLLOWING_RADIUS_DECADES),
-            weight=penalty_weight(search, is_warm),
-            is_warm=is_warm,
-        )
+        is_warm = search.local.is_feasible(Candidate.at(search.program, search.x0))
+        choices = tangent_choices(search, is_warm, _FOLLOWING_RADIUS_DECADES)
+        search.step(search.x0, search.bounds, **choices)
 
 
 class Envelope(MilpMove):
@@ -150,7 +143,19 @@ class Envelope(MilpMove):
         }
 
 
-def penalty_weight(search: IntegerSearch, is_feasible: bool) -> float:
+def tangent_choices(
+    search: IntegerSearch, is_warm: bool, decades: tuple[float, float] = _TANGENT_RADIUS_DECADES
+) -> dict[str, Any]:
+    """Those of a step that may change every integer variable. `decades` is its radius's range."""
+    return {
+        "covers": search.rng.random() < _COVER_CHANCE,
+        "radius": 10 ** search.rng.uniform(*decades),
+        "weight": _penalty_weight(search, is_warm),
+        "is_warm": is_warm,
+    }
+
+
+def _penalty_weight(search: IntegerSearch, is_feasible: bool) -> float:
     """That of the rows that tangents stand for. From a feasible point, they may be hard."""
     rng = search.rng
     if not is_feasible and search.plan.visited and search.is_stuck:

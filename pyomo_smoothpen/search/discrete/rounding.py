@@ -6,13 +6,12 @@ from ...program import Array, Candidate
 from ...program.implied_bounds import Bounds
 from .flipping import Tabu
 from .integer_search import IntegerMove, IntegerSearch
-from .milp_moves import TANGENT_RADIUS_DECADES, penalty_weight
+from .milp_moves import tangent_choices
 
 NEARLY_WHOLE = 1e-3  # a value of a relaxation that is this close to a whole number counts as that
 _FRESH_PATIENCE = 0.6  # a step from the relaxation gets this share of the usual limit on HiGHS
 _WORTH_ROUNDING = 0.1  # a nonconvex relaxation is rounded only if all values are this near to whole
 _TANGENT_STEPS = 4  # the most steps that follow a relaxation
-_FRESH_COVER_CHANCE = 0.3  # the chance that such a step's trust region binds only a cover
 _RENS_CHANCE = 0.4  # the chance that the first step may only round most variables
 _RENS_SHARES = (0.5, 1.3)  # the range of the share of the variables that may only be rounded
 
@@ -49,21 +48,12 @@ class Relax(IntegerMove):
 
 def follow_tangents(search: IntegerSearch, x: Array, bounds: Bounds) -> None:
     """Only the first step keeps within the bounds."""
-    lifting, rng = search.lifting, search.rng
     last: Candidate | None = None
-    for _ in range(_TANGENT_STEPS if lifting.is_local.any() else 1):
+    for _ in range(_TANGENT_STEPS if search.lifting.is_local.any() else 1):
         if search.is_over:
             return
         is_warm = last is not None and search.local.is_feasible(last)
-        _, end = search.step(
-            x,
-            bounds,
-            _FRESH_PATIENCE,
-            covers=rng.random() < _FRESH_COVER_CHANCE,
-            radius=10 ** rng.uniform(*TANGENT_RADIUS_DECADES),
-            weight=penalty_weight(search, is_warm),
-            is_warm=is_warm,
-        )
+        _, end = search.step(x, bounds, _FRESH_PATIENCE, **tangent_choices(search, is_warm))
         if end is None or (last is not None and search.rank(end) >= search.rank(last)):
             return
         x, last, bounds = end.x, end, search.bounds

@@ -91,7 +91,7 @@ class IntegerSelection(Selection):
         is_local = bool(lifting.is_local.any())
         shares = _SHARES | ({} if is_local else _CONVEX_SHARES)
         shares |= _QUADRATIC_SHARES if self._walks_fast else {}
-        if walks_structures := Switch().suits(lifting):
+        if walks_structures := lifting.has_nonconvex_structures:
             shares |= _SWITCHED_SHARES
             shares[Switch.name] *= min(1, _FEW_SWITCHES / is_switch(self._program).sum()) ** 2
         self._integer_moves = SharingBandit(

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.special_sets import SpecialSet
-from ...program import Array, Candidate, Multipliers, Program
+from ...program import Array, Multipliers, Program
 from ...program.implied_bounds import implied_bounds
-from ...program.reductions.chain import Reduction
-from ...program.reductions.extension import Extension
+from ...program.reductions.extension import Extended, Extension
 from ...program.reductions.rows import SomeRows
 from ...program.tape.pruning import only_under
 
@@ -17,7 +16,7 @@ _LARGEST_BIG_M = 1e6  # in its size: a set's member with a wider range is switch
 _BIG_M_MARGIN = 1.001  # a member's big-M is this many times its bound
 
 
-class SetsAsBinaries(Reduction):
+class SetsAsBinaries(Extended):
     """Each set's row gives way to a binary for each window of neighbours. One is chosen."""
 
     def __init__(self, original: Program, sets: Sequence[SpecialSet]) -> None:
@@ -41,9 +40,6 @@ class SetsAsBinaries(Reduction):
             held = np.convolve(sizes, np.ones(each.order), "valid")
             parts.append((np.arange(len(held)) == held.argmax()) + 0 * sizes.sum())
         return np.concatenate(parts)
-
-    def invert(self, point: Candidate) -> Candidate:
-        return super().invert(replace(point, x=point.x[: self.original.variables]))
 
     def _multipliers(self, multipliers: Multipliers) -> Multipliers:
         """What the rows that hold a member at 0 are worth goes to that member's bounds."""

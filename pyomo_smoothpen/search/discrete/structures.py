@@ -7,6 +7,7 @@ from ...program import Array, Mask, Program
 from ...solvers.highs.milp import MILP_CALLBACKS, BranchAndCut
 from ...solvers.highs.wrapper import LinearProgram
 from .integer_search import IntegerSearch
+from .milp.no_goods import no_good_cuts
 
 _OPTIONS = {"presolve": "off", "mip_detect_symmetry": False}
 _EFFORT = 5  # of so small a program
@@ -26,15 +27,15 @@ def cheapest(search: IntegerSearch, x: Array, costs: Array) -> Array | None:
     shape, switches = (count, program.variables), is_switch(program)
     matrix = sparse.csr_array((linear.slopes, (linear.rows, linear.columns)), shape)[rows]
     tried = np.reshape([*search.report.visited, *search.plan.visited], (-1, len(x)))
-    tried = np.unique(tried[(tried[:, switches] % 1 == 0).all(axis=1)] * switches, axis=0)
-    no_goods = sparse.csr_array(switches - 2 * tried)
+    tried = tried[(tried[:, switches] % 1 == 0).all(axis=1)]
+    no_goods, least = no_good_cuts(tried, switches, np.zeros(len(x)))
     milp = LinearProgram(
         costs[columns],
         program.x_lower[columns],
         program.x_upper[columns],
         sparse.vstack([matrix, no_goods], format="csc")[:, columns],
-        np.r_[linear.lower[rows], 1 - tried.sum(axis=1)],
-        np.r_[linear.upper[rows], np.full(len(tried), np.inf)],
+        np.r_[linear.lower[rows], least],
+        np.r_[linear.upper[rows], np.full(len(least), np.inf)],
         0.0,
         np.ones(len(columns), dtype=bool),
     )

@@ -6,9 +6,6 @@ import numpy as np
 
 from ...program import Array, Candidate
 from ...program.candidate import SAME_VALUE
-from ..local import Workspace
-from ..local.plan import IntegerPlan
-from .completion import nested
 from .fixing import Fixed
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
@@ -41,8 +38,7 @@ class Switch(IntegerMove):
     name = "switch"
 
     def suits(self, lifting: Lifting) -> bool:
-        """Where all is convex, outer approximation sees every structure at once."""
-        return bool(lifting.switches) and bool(lifting.is_local.any())
+        return lifting.has_nonconvex_structures
 
     def search(self, search: IntegerSearch) -> None:
         program, rng = search.program, search.rng
@@ -55,18 +51,14 @@ class Switch(IntegerMove):
 
 def solve_structure(search: IntegerSearch, x: Array) -> None:
     """Hold the switches. Any other integer variables are searched under the rows that are on."""
-    local, program = search.local, search.program
-    part = Fixed(program, x, is_switch(program))
+    part = Fixed(search.program, x, is_switch(search.program))
     search.report.visited.insert(0, x)
     if not part.is_consistent:
         return
     best = part.apply(part.start)
     if part.program.integers:
-        plan = IntegerPlan(search.plan.descent, turn=search.plan.turn)
-        workspace = Workspace(part.program, local.workspace.engine)
-        inner = IntegerSearch(nested(local, workspace, best, integer=plan, known=()))
-        point = _best_within(inner)
-        local.tally.absorb(inner.local.tally)
+        with search.of_part(part.program, best, known=()) as inner:
+            point = _best_within(inner)
         if point is None:
             return
         best = point.x

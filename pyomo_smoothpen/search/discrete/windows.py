@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ...program import Array, Candidate, Mask, Program
+from ...program import Candidate, Mask, Program
 from ...program.candidate import SAME_VALUE
-from ..local import Workspace
-from ..local.plan import IntegerPlan, KnownOptimum
+from ..local.plan import KnownOptimum
 from ..policy import Policy
-from .completion import nested
 from .fixing import Fixed
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
@@ -37,7 +35,10 @@ class Window(IntegerMove):
         part = Fixed(program, here.x, ~_window(program, share, search.rng))
         best = None
         if part.is_consistent and part.program.integers:
-            best = _best_within(search, part.program, part.apply(here.x), here.f)
+            x = part.apply(here.x)
+            known = (KnownOptimum(x, here.f),)
+            with search.of_part(part.program, x, known=known, incumbent=here.f) as inner:
+                best = _improved(inner, known[0], search.rng)
         search.report.was_exhausted = local.tally.work * local.tally.effort_per_iteration < _EFFORT
         if best is not None and program.value_gap(best.f, here.f) < -SAME_VALUE:
             search.complete(part.invert(best).x)
@@ -52,15 +53,13 @@ def _window(program: Program, share: float, rng: np.random.Generator) -> Mask:
     )
 
 
-def _best_within(search: IntegerSearch, part: Program, x: Array, f: float) -> Candidate | None:
-    local, plan = search.local, IntegerPlan(search.plan.descent, turn=search.plan.turn)
-    workspace, known = Workspace(part, local.workspace.engine), (KnownOptimum(x, f),)
-    inner = IntegerSearch(nested(local, workspace, x, integer=plan, known=known, incumbent=f))
+def _improved(
+    inner: IntegerSearch, start: KnownOptimum, rng: np.random.Generator
+) -> Candidate | None:
     moves = [move for move in _MOVES if move.suits(inner.lifting)]
     odds = np.array([_MOVES[move] for move in moves])
-    for index in search.rng.choice(len(moves), _STEPS, p=odds / odds.sum()):
-        inner.x0 = x if inner.best is None or inner.best.f >= f else inner.best.x
+    for index in rng.choice(len(moves), _STEPS, p=odds / odds.sum()):
+        inner.x0 = start.x if inner.best is None or inner.best.f >= start.f else inner.best.x
         if not (inner.is_over or inner.report.is_settled):
             moves[index].search(inner)
-    local.tally.absorb(inner.local.tally)
     return inner.best

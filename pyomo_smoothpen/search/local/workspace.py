@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 from ...program import Program
 from ...program.reductions.chain import Chain, Reduction
-from ...program.reductions.relaxation import Relaxation
+from ...program.reductions.relaxation import Relaxed
 from ...solvers.ipopt.engine import Engine
 from ...solvers.ipopt.solver import Ipopt
 from ..policy import Policy
@@ -37,7 +37,7 @@ class Workspace:
 
     @cached_property
     def relaxation(self) -> "Workspace":
-        return Workspace(self.program, self.engine, Relaxation, *self.policy.presolve_of_relaxation)
+        return Workspace(self.program, self.engine, Relaxed, *self.policy.presolve_of_relaxation)
 
     def once(self, build: Callable[[Program], T]) -> T:
         if build not in self._built:

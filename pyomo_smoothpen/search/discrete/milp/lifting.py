@@ -53,6 +53,11 @@ class Lifting:
         self.is_modelled = tape.under(is_used) & self.is_nonlinear
         self.is_local = self.is_modelled & ~is_exact
 
+    @property
+    def has_nonconvex_structures(self) -> bool:
+        """Or else outer approximation sees every structure at once."""
+        return bool(self.switches) and bool(self.is_local.any())
+
     @cached_property
     def flips(self) -> Flips:
         return Flips(self.program, self.affine, self.linear_rows)
@@ -72,7 +77,7 @@ class Lifting:
     @cached_property
     def steady_rows(self) -> LinearRows:
         """The same, with no limits on those that have switches."""
-        rows, is_steady = self.rows, self.switches.counts == 0
+        rows, is_steady = self.rows, self.switches.is_steady
         lower, upper = np.where(is_steady, [rows.lower, rows.upper], [[-np.inf], [np.inf]])
         return rows._replace(lower=lower, upper=upper)
 

@@ -16,6 +16,7 @@ from .convexity import STEEPEST_CUT, Cuts
 from .envelopes import Grid, tangents
 from .lifting import Lifting
 from .missed_rows import SideCuts
+from .no_goods import no_good_cuts
 from .switched_rows import Inequalities, SwitchedRows
 
 _CUT_SHARE = 1e-3  # of its steepness: the least size of a cut's row
@@ -106,11 +107,9 @@ class Master:
         soft = np.flatnonzero(np.isin(cuts.sides, self._soft))
         columns = self._width - len(self._soft) + np.searchsorted(self._soft, cuts.sides[soft])
         slacks = sparse.csr_array((np.ones(len(soft)), (soft, columns)), (count, self._width))
-        least, most = (ends[: program.variables] for ends in self._box)
-        needed = cuts.slopes.maximum(0) @ most + cuts.slopes.minimum(0) @ least + cuts.constants
         cuts.slopes.resize(slacks.shape)
         rows = Inequalities(program.sides.row[cuts.sides], cuts.slopes - slacks, -cuts.constants)
-        rows = rows if self._switched is None else self._switched.relaxed(rows, needed)
+        rows = rows if self._switched is None else self._switched.cuts(rows)
         self._add_inequalities(rows, program.row_factor)
 
     def add_no_good_cuts(self, points: Array) -> None:
@@ -119,19 +118,11 @@ class Master:
         lower, upper = (ends[: program.variables] for ends in self._box)
         is_free = program.is_binary & (lower < upper)
         is_inside = (points >= lower) & (points <= upper) & (points % 1 == 0)
-        at_upper = (
-            points[is_inside[:, program.is_integer].all(axis=1)][:, is_free] == upper[is_free]
-        )
         if not is_free.any():
             return
-        at_upper = at_upper[
-            np.sort(np.unique(at_upper, axis=0, return_index=True)[1])[:_NO_GOOD_CUTS]
-        ]
-        slopes = np.zeros((len(at_upper), program.variables))
-        slopes[:, is_free] = 1 - 2.0 * at_upper
-        matrix = sparse.csr_array(slopes)
-        matrix.resize((len(slopes), self._width))
-        least = 1 - at_upper.sum(axis=1) + slopes[:, is_free] @ lower[is_free]
+        points = points[is_inside[:, program.is_integer].all(axis=1)]
+        matrix, least = (each[:_NO_GOOD_CUTS] for each in no_good_cuts(points, is_free, lower))
+        matrix.resize((len(least), self._width))
         self._blocks.append((matrix, least, np.full(len(least), np.inf), np.ones(len(least))))
 
     def milp(self, objective_factor: float, baseline: float) -> LinearProgram:

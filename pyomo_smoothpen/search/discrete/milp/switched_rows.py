@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....program import Array, Indices, Mask
+from ....program import Array, Indices
 from ....program.implied_bounds import Bounds
 from .big_m import usual_terms
 from .lifting import Lifting
@@ -33,7 +33,7 @@ class SwitchedRows:
         self._largest = most * (
             np.bincount(linear.rows, usual_terms(lifting, centre), count) + limits
         )
-        self.is_steady: Mask = self._counts == 0
+        self.is_steady = lifting.switches.is_steady
         self.is_restricted = False  # whether some M is less than the box needs
 
     def sides(self, matrix: Any, lower: Array, upper: Array) -> Inequalities:
@@ -44,12 +44,19 @@ class SwitchedRows:
         rows, signs = sides.row[chosen], sides.sign[chosen]
         needed = np.where(signs > 0, (most - linear.upper)[rows], (linear.lower - least)[rows])
         limits = np.where(signs > 0, upper[rows], -lower[rows])
-        return self.relaxed(
+        return self._relaxed(
             Inequalities(rows, sparse.diags_array(signs) @ matrix[rows], limits), needed
         )
 
-    def relaxed(self, inequalities: Inequalities, needed: Array) -> Inequalities:
-        """With their rows' switches. `needed` is what the box lets each be violated by."""
+    def cuts(self, inequalities: Inequalities) -> Inequalities:
+        """With their rows' switches. Beyond the variables, they may have only slacks."""
+        n = self._lifting.program.variables
+        slopes, (least, most) = inequalities.matrix[:, :n], (ends[:n] for ends in self._box)
+        highest = slopes.maximum(0) @ most + slopes.minimum(0) @ least
+        return self._relaxed(inequalities, highest - inequalities.limits)
+
+    def _relaxed(self, inequalities: Inequalities, needed: Array) -> Inequalities:
+        """`needed` is what the box lets each be violated by."""
         rows, matrix, limits = inequalities
         needed = np.where(self._is_open[rows], np.maximum(needed, 0.0), 0.0)
         big_ms = np.fmin(needed, self._largest[rows])
