@@ -137,6 +137,7 @@ def warm_up(methods: list[str]) -> None:
         contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     contest("one-start", MODELS / "eight_processes.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
     sp.solve(maximum_cut(), starts=3, moves=["tabu"])  # Numba compiles once after an install
+    sp.solve(load(MODELS / "haverly_pooling.py"), starts=1, moves=["gradient"])
     import highspy  # noqa: F401
     import scipy.stats  # noqa: F401
 

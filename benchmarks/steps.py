@@ -17,7 +17,7 @@ from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program import Array, Program
 from pyomo_smoothpen.program.tape.adjoint import Adjoint
-from pyomo_smoothpen.search.continuous.gradient import GradientDescent
+from pyomo_smoothpen.search.continuous.gradient.descent import GradientDescent
 from pyomo_smoothpen.search.local import subproblems
 from pyomo_smoothpen.solvers.ipopt.engine import Engine
 from pyomo_smoothpen.solvers.ipopt.solver import Ipopt

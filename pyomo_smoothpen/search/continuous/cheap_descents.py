@@ -21,7 +21,7 @@ _CHEAP_BOXES = 2  # a descent that its box holds goes on in a larger one, up to 
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
 _SLP_WEIGHT_DECADES = (-1.2, 0.7)  # the range of log₁₀ of a nonlinear side's first weight
 _SLP_RADIUS_DECADES = (-0.7, 0)  # the range of log₁₀ of the first trust region, in spans
-_GRADIENT_WEIGHT_DECADES = (-1.0, 0.0)  # the range of log₁₀ of `gradient`'s first weight
+_GRADIENT_WEIGHT_DECADES = (-1.8, -0.5)  # the range of log₁₀ of `gradient`'s first weight
 _SLP_STEPS = 54  # the most linear programs in a descent
 _SLP_ENCORE = (10.0, 0.1, 24)  # the first weight, radius and steps of a promising descent's encore
 
@@ -98,16 +98,18 @@ class Slp(CheapDescent):
 
 
 class Gradient(CheapDescent):
-    """L-BFGS-B on the quadratic part of the smoothed penalty."""
+    """L-BFGS on the quadratic part of the smoothed penalty."""
 
     name = "gradient"
 
     def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
-        from .gradient import GradientDescent  # it loads SciPy
+        from .gradient.descent import GradientDescent  # it loads SciPy and Numba
 
         weight = 10 ** local.rng.uniform(*_GRADIENT_WEIGHT_DECADES)
         cutoff = math.inf if local.policy.refines_laggards else local.plan.incumbent
-        solver = GradientDescent(local.program, weight, cutoff)
+        # While nothing is feasible, the compiler must not keep other runs from their turns.
+        spare = local.budget if math.isinf(local.plan.incumbent) else local.budget.whole
+        solver = GradientDescent(local.program, weight, cutoff, spare.remaining)
         return local.tally.solve(self.name, solver, base, local.budget)
 
 

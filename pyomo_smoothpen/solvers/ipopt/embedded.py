@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import casadi as ca
@@ -19,6 +19,7 @@ from ...streams import captured
 from ..interface import Callback, Outcome, Solver, Status
 from .engine import Engine
 from .forms import Form, form_of
+from .ordering import ordering
 from .problem import IpoptProblem
 from .symbolic import Symbolic, SymbolicForm
 
@@ -49,8 +50,6 @@ _FASTER_MUMPS = {
     "min_refinement_steps": 0,
 }
 _QUASI_NEWTON = {"hessian_approximation": "limited-memory"}
-_AMD, _QAMD = 0, 6  # MUMPS's numbers for them
-_MOST_AMD_STEPS = 1e8  # AMD's time grows as the longest row or column times the count of both
 _DERIVATIVES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
 # CasADi's symbols and MUMPS are not thread-safe, and an executor may run tasks in threads.
 _LOCK = threading.RLock()
@@ -69,7 +68,6 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
         with _LOCK:
             self._symbolic = Symbolic(program)
         self._compiled: dict[tuple[type[Form], int], _Compiled] = {}
-        self._faster_mumps = _FASTER_MUMPS | {"mumps_pivot_order": _ordering(program)}
 
     def solve(
         self, problem: IpoptProblem, budget: Budget, callback: Callback | None = None
@@ -91,7 +89,7 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
             monitor = compiled.monitor
             options = self._engine.options_for(problem)
             if problem.fast_mumps:
-                options = self._faster_mumps | options
+                options = compiled.faster_mumps | options
             if "output_file" in options:
                 options["file_append"] = "yes"
             solver = compiled.solver(options, budget)
@@ -122,18 +120,6 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
         return Outcome(x[:n] / problem.x_factor, status, iterations, multipliers)
 
 
-def _ordering(program: Program) -> int:
-    """AMD, unless a dense row or column would make it take long.
-
-    QAMD sets such rows aside, but on a pooling network that makes the factors ten times as dear.
-    METIS is seldom faster than AMD, and takes longer to prepare.
-    """
-    tape = program.tape
-    columns, rows = tape.uses()[: tape.variables], tape.supports()[0][program.outputs[1:]]
-    steps = np.r_[columns, rows].max(initial=0) * (len(columns) + len(rows))
-    return _QAMD if steps > _MOST_AMD_STEPS else _AMD
-
-
 class _Compiled:
     """Ipopt's options are fixed when a solver is built, so solvers share one set of derivatives."""
 
@@ -146,6 +132,11 @@ class _Compiled:
         self._own_derivatives = symbolic.derivatives(with_hessian)
         self._derivatives: dict[str, Any] = {}
         self._solvers: dict[tuple[Any, ...], tuple[float, Any]] = {}
+
+    @cached_property
+    def faster_mumps(self) -> dict[str, Any]:
+        order = ordering(self.symbolic.form.program, self._own_derivatives)
+        return _FASTER_MUMPS | {"mumps_pivot_order": order}
 
     def solver(self, options: dict[str, Any], budget: Budget) -> Any:
         key, seconds = tuple(options.items()), _rounded_up(budget.remaining)

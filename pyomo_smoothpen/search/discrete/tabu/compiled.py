@@ -1,16 +1,10 @@
-"""The steps of the tabu search as machine code, for a quadratic merit and linear rows.
+"""The steps of the tabu search as machine code, for a quadratic merit and linear rows."""
 
-Numba compiles them on their first use, and keeps the result on disk. Only plain loops are used,
-since each NumPy function would add to that wait.
-"""
+from typing import NamedTuple
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import numba
 import numpy as np
 
+from ....compiler import compiled
 from ....program import Array, Indices
 
 _WORK_PER_CALL = 4_000_000  # a few milliseconds, after which the clock gets a look
@@ -48,20 +42,7 @@ class Position(NamedTuple):
     merits: Array  # the present one, and the least at which all rows have held
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True)(function)
-    except RuntimeError:  # there is no folder to keep it in
-        return numba.njit(function)
-
-
-def is_ready() -> bool:
-    """Whether a call will not have to wait for the compiler."""
-    folder = advance.stats.cache_path
-    return bool(advance.signatures or (folder and any(Path(folder).glob("compiled.*.nbi"))))
-
-
-@_compiled
+@compiled
 def advance(
     table: Table, at: Position, tenures: Array, step: int, hair: float, growth: float, decay: float
 ) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....budget import Budget
+from ....compiler import is_ready
 from ....program import Array
 from ....solvers import Outcome
 from . import compiled
@@ -23,7 +24,7 @@ def search(
     flips: Flips, x: Array, weight: float, rng: np.random.Generator, budget: Budget
 ) -> Outcome | None:
     """None if it has yet to be compiled, and there is no time for that."""
-    if budget.remaining < _COMPILING_SECONDS and not compiled.is_ready():
+    if budget.remaining < _COMPILING_SECONDS and not is_ready(compiled.advance):
         return None
     walk, rooms = Walk(flips, x), flips.rooms(x)
     _, entries = flips.program.derivatives.tangents(x)

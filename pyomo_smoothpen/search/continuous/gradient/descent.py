@@ -1,4 +1,4 @@
-"""A penalty descent that needs only gradients: L-BFGS-B on the parabola of p's band.
+"""A penalty descent that needs only gradients: L-BFGS on the parabola of p's band.
 
 A side costs weight/2 × max(0, residual + width)². After each round the weights grow, and each
 width is set so that the parabola's slope at the limit is the slope that it had at the round's end.
@@ -10,14 +10,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize
-from threadpoolctl import ThreadpoolController
 
-from ...blas import one_blas_thread
-from ...budget import Budget
-from ...program import Array, Multipliers, Program
-from ...program.tape.adjoint import Adjoint
-from ...solvers import Callback, Outcome, Solver, Status, Subproblem
+from ....budget import Budget
+from ....program import Array, Multipliers, Program
+from ....solvers import Callback, Outcome, Solver, Status, Subproblem
+from .compiled import ProjectedLBfgs
+from .parabolas import LBfgsB, Parabolas, excess
 
 _GROWTH = 2.0  # the factor on the weight after each round
 _ROUNDS = 18  # the most rounds of a descent
@@ -27,11 +25,6 @@ _EVALUATIONS = 4500  # no round begins after this many evaluations
 _FLAT = 1e-6  # in scales: a shorter gradient gives no length
 _DISTANCE = 1e-4  # in spans: a descent ends this close to all limits
 _DOUBT = 3  # the estimate of the last f may be off by this many times its last change
-_BLAS = ThreadpoolController()  # now that SciPy has loaded its own
-_MEMORIES = (25, 8)  # of L-BFGS-B, and with so many variables that it would outweigh the gradients
-_MANY_VARIABLES = 1000
-_L_BFGS_B_OPTIONS = {"ftol": 1e-10, "gtol": 1e-7}
-_EFFORTS = (0.25, 1e-4, 2e-6)  # of an evaluation, and what a variable and a unit of size add
 
 
 @dataclass(frozen=True)
@@ -39,15 +32,14 @@ class GradientDescent(Solver[Subproblem]):
     program: Program
     weight: float  # the first
     cutoff: float = math.inf  # it gives up once it is clearly heading for a higher f
+    spare_seconds: float = math.inf  # how long it may wait for the compiler
 
     def solve(
         self, problem: Subproblem, budget: Budget, callback: Callback | None = None
     ) -> Outcome:
-        with one_blas_thread(_BLAS):
-            return self._solve(problem, budget)
-
-    def _solve(self, problem: Subproblem, budget: Budget) -> Outcome:
-        penalty = _Penalty(self.program, problem, budget)
+        is_compiled = ProjectedLBfgs.suits(self.program, self.spare_seconds)
+        method = ProjectedLBfgs(self.program) if is_compiled else LBfgsB(self.program)
+        penalty = _Penalty(self.program, problem, method, budget)
         x, weight, pulls = problem.x0, self.weight, np.zeros(len(problem.lower))
         status: Status = "iterations"
         estimate = -np.inf
@@ -65,7 +57,7 @@ class GradientDescent(Solver[Subproblem]):
                 break
             weight *= _GROWTH
         multipliers = Multipliers(-pulls, np.zeros(len(x)))
-        effort = penalty.evaluations * float(np.dot(_EFFORTS, (1, len(x), self.program.size)))
+        effort = penalty.evaluations * method.effort_per_evaluation
         return Outcome(
             x,
             "stopped" if budget.spent else status,
@@ -84,12 +76,12 @@ class _Standing(NamedTuple):
 class _Penalty:
     """Each function counts in the length of its gradient, so that a violation is a distance."""
 
-    def __init__(self, program: Program, sub: Subproblem, budget: Budget) -> None:
-        self._program, self._sub, self._budget = program, sub, budget
-        self._adjoint = Adjoint(program.tape, program.outputs)
+    def __init__(
+        self, program: Program, sub: Subproblem, method: ProjectedLBfgs | LBfgsB, budget: Budget
+    ) -> None:
+        self._program, self._sub, self._method, self._budget = program, sub, method, budget
         self._factors = np.ones(len(sub.lower))
         self._factors[program.sides.row] = program.side_factors
-        self._is_limited = np.isfinite(sub.lower) | np.isfinite(sub.upper)
         self.evaluations = 0
 
     def _fit(self, x: Array, weight: float, pulls: Array) -> Array:
@@ -112,48 +104,27 @@ class _Penalty:
         self, x: Array, weight: float, pulls: Array, with_objective: bool = True
     ) -> Array:
         sub, sizes = self._sub, self._fit(x, weight, pulls)
-        slopes, of_f = np.r_[float(with_objective), self._weights], self._lengths[0]
-        highest = 0.0
-
-        def value_and_gradient(y: Array) -> tuple[float, Array]:
-            nonlocal highest
-            self.evaluations += 1
-            outputs = self._adjoint.evaluate(y * sizes)
-            excess = self._excess(outputs[1:] + self._widths)
-            slopes[1:] = self._weights * excess
-            value = (slopes[0] * outputs[0] + slopes[1:] @ excess / 2) / of_f
-            if not np.isfinite(value):  # at an infinite value the line search would give up
-                return 2 * highest + 1, np.zeros(len(y))
-            highest = max(highest, value)
-            return value, self._adjoint.gradient(slopes) * (sizes / of_f)
-
-        def check_time(intermediate_result: OptimizeResult) -> None:
-            if self._budget.spent:
-                raise StopIteration
-
-        iterations = _ITERATIONS if with_objective else _APPROACH
-        answer = minimize(
-            value_and_gradient,
-            x / sizes,
-            method="L-BFGS-B",
-            jac=True,
-            bounds=Bounds(sub.x_lower / sizes, sub.x_upper / sizes),
-            callback=check_time,
-            options={
-                "maxiter": iterations,
-                "maxcor": _MEMORIES[len(x) > _MANY_VARIABLES],
-                **_L_BFGS_B_OPTIONS,
-            },
+        of_f = self._lengths[0]
+        penalty = Parabolas(
+            with_objective / of_f,
+            self._weights / of_f,
+            sub.lower - self._widths,
+            sub.upper - self._widths,
+            sizes,
+            sub.x_lower / sizes,
+            sub.x_upper / sizes,
         )
-        return np.asarray(np.clip(answer.x * sizes, sub.x_lower, sub.x_upper))
+        iterations = _ITERATIONS if with_objective else _APPROACH
+        y, evaluations = self._method.minimise(penalty, x / sizes, iterations, self._budget)
+        self.evaluations += evaluations
+        return np.asarray(np.clip(y * sizes, sub.x_lower, sub.x_upper))
 
     def standing(self, x: Array) -> _Standing:
-        outputs = self._adjoint.evaluate(x)
-        excess = self._excess(outputs[1:])
-        pulls = self._weights * self._excess(outputs[1:] + self._widths)
-        distance = (np.abs(excess) / self._lengths[1:]).max(initial=0.0)
-        return _Standing(pulls, float(distance), float(outputs[0] + pulls @ excess))
+        (f,), (rows,) = self._program.evaluate(x[None])
+        beyond = self._excess(rows)
+        pulls = self._weights * self._excess(rows + self._widths)
+        distance = (np.abs(beyond) / self._lengths[1:]).max(initial=0.0)
+        return _Standing(pulls, float(distance), float(f + pulls @ beyond))
 
     def _excess(self, rows: Array) -> Array:
-        within = np.minimum(np.maximum(rows, self._sub.lower), self._sub.upper)
-        return np.where(self._is_limited, rows - within, 0.0)
+        return excess(rows, self._sub.lower, self._sub.upper)

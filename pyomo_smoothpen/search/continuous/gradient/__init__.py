@@ -1,0 +1,1 @@
+"""The penalty descent that needs only gradients."""
