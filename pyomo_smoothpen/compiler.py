@@ -1,6 +1,7 @@
 """Numba compiles an inner loop on its first use, and keeps the result on disk.
 
-Such code has only plain loops, since each NumPy function would add to that wait.
+Such code has only plain loops, since each NumPy function would add to that wait. Numba sees
+a change only in the file of a `compiled` function, so touch that after editing an `inner` one.
 """
 
 from collections.abc import Callable
@@ -28,6 +29,8 @@ def inner(function: Callable[..., Any]) -> Any:
 
 def is_ready(function: Any) -> bool:
     """Whether a call will not have to wait for the compiler."""
-    folder, module = function.stats.cache_path, function.__module__.rpartition(".")[2]
-    indices = Path(folder).glob(f"{module}.{function.__name__}-*.nbi") if folder else ()
-    return bool(function.signatures) or any(indices)
+    folder, source = function.stats.cache_path, Path(function.py_func.__code__.co_filename)
+    saved = Path(folder).glob(f"{source.stem}.{function.__name__}-*.nbi") if folder else ()
+    # What an earlier release has left there is compiled again.
+    is_current = (each.stat().st_mtime >= source.stat().st_mtime for each in saved)
+    return bool(function.signatures) or any(is_current)

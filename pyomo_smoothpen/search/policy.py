@@ -56,8 +56,8 @@ _INTEGER_PRESOLVE = (with_only_integers,)
 # The prior shares of samplers and descents. One that is not listed has 1.
 _PRIORS = {
     **{"box": 4, "screen": 1.5, "corner": 1.5, "near": 0.6, "log": 0.5, "hop": 2.5, "shake": 2},
-    **{"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6, "slp": 20},
-    "gradient": 25,
+    **{"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6},
+    **{"slp": 20, "gradient": 25},
 }
 # Where equalities abound, direct solves stall and the descents that loosen them do better.
 _EQUALITY_RICH_PRIORS = {"direct": 1.5, "loose": 3, "wide": 1, "slp": 25}
@@ -90,7 +90,8 @@ class Policy:
         self.presolve_of_relaxation = (without_pairs,) if is_slow and not self.branches else ()
 
         # Which descents are worth a start.
-        self.idle_descents = set() if is_crowded or (is_costly and not program.integers) else {"gradient"}
+        favours_gradient = is_crowded or (is_costly and not program.integers)
+        self.idle_descents = set() if favours_gradient else {"gradient"}
         self.tries_plain_start = not is_crowded
         self.favours_slp = favours_slp
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
@@ -98,7 +99,8 @@ class Policy:
         # What it takes to have a point early, where there is time for only a few runs.
         self.gets_first_aid = is_slow if program.integers else is_costly
         self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
-        self.resumes_incumbent = is_costly and not (favours_slp or is_crowded)  # whose optima Ipopt cannot confirm
+        has_degenerate_optima = favours_slp or is_crowded  # which Ipopt seldom confirms
+        self.resumes_incumbent = is_costly and not has_degenerate_optima
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
         self.holds_covers = is_slow  # since Ipopt would be long in mending the end of `slp`

@@ -18,7 +18,8 @@ from pyomo_smoothpen.options import Options
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.program.covers import bilinear_cover
 from pyomo_smoothpen.program.tape.adjoint import Adjoint
-from pyomo_smoothpen.search.continuous.gradient import GradientDescent
+from pyomo_smoothpen.search.continuous.gradient.compiled import ProjectedLBfgs
+from pyomo_smoothpen.search.continuous.gradient.descent import GradientDescent
 from pyomo_smoothpen.search.continuous.successive_lp import SuccessiveLP
 from pyomo_smoothpen.search.local import subproblems
 from pyomo_smoothpen.search.local.subproblems import constrained
@@ -29,6 +30,13 @@ from tools.generated import pooling_network
 from tools.judging import violation
 
 MOVES = ["slp", "gradient"]
+
+
+@pytest.fixture(params=[*MOVES, "gradient, not compiled"])
+def move(request, monkeypatch):
+    if request.param not in MOVES:
+        monkeypatch.setattr(ProjectedLBfgs, "suits", lambda *_: False)
+    return request.param.split(",")[0]
 
 
 def descend(move, model, x0, weight=1.0, max_iter=None, budget=None, cutoff=math.inf):
@@ -62,7 +70,6 @@ def points_on_a_sphere(count):
     return m
 
 
-@pytest.mark.parametrize("move", MOVES)
 def test_a_descent_reaches_the_optimum_and_its_multipliers_by_itself(move):
     outcome = descend(move, corner(), [3, 3])
     assert outcome.status == "converged"
@@ -75,14 +82,12 @@ def test_the_rows_are_penalised_and_not_enforced():
     assert early.x[0] ** 2 - early.x[1] > 1
 
 
-@pytest.mark.parametrize("move", MOVES)
 def test_a_descent_steps_back_from_where_a_function_is_undefined(move):
     model = model_of(lambda m: m.x, lambda m: pyo.log(m.x) >= -2, x=(-10, 10))
     assert descend(move, model, [1.0], weight=10).x == pytest.approx([math.exp(-2)], abs=2e-3)
     assert descend(move, model, [-1.0]).status == "failed"
 
 
-@pytest.mark.parametrize("move", MOVES)
 def test_a_descent_stops_when_time_is_up(move):
     assert descend(move, corner(), [3, 3], budget=Budget(time.time())).status == "stopped"
 
@@ -175,6 +180,13 @@ def test_gradient_descents_join_the_default_mix_where_inequalities_are_many():
     assert "slp" in few and "gradient" not in few
 
 
+def test_gradient_descents_join_the_default_mix_on_a_large_model_without_integers():
+    model = pooling_network(12, 8, 10)
+    assert "gradient" in Mix.of(read(model).program, Options()).descents
+    next(model.component_data_objects(pyo.Var)).domain = pyo.Binary
+    assert "gradient" not in Mix.of(read(model).program, Options()).descents
+
+
 def test_only_a_penalty_search_uses_wide_and_power_unasked():
     def descents(**options):
         return set(Mix.of(read(corner()).program, Options(**options)).descents)
@@ -204,7 +216,6 @@ def test_the_users_own_highs_keeps_its_threads(threads):
     assert solves()
 
 
-@pytest.mark.parametrize("move", MOVES)
 def test_a_descent_prints_nothing_and_a_seed_fixes_it(move, capfd):
     first, again = (sp.solve(two_wells(), moves=[move], starts=8).runs for _ in range(2))
     assert [run.objective for run in first] == [run.objective for run in again]

@@ -1,23 +1,19 @@
 """The moves that change a known point with no linear program to guide them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ...program import Array, Indices, Mask, Program
-from ...program.implied_bounds import Bounds, propagated
+from ...program import Array, Mask, Program
 from ..policy import Policy
 from .integer_search import IntegerMove, IntegerSearch
+from .mending import mended
 from .milp.lifting import Lifting
 from .tabu.tabu import TabuSearch
 
 _SINGLE_FLIP_CHANCE = 0.6  # the chance that a flip changes no further variable
 _FLIP_ATTEMPTS = 10  # the attempts to find a new assignment that meets the linear rows
-_MENDING_BLOCKS = 30  # the most blocks of variables that one attempt fixes
 SWEEP_BLOCK = 10  # how many assignments one sweep completes
 _BYSTANDER_SHARE = 0.1  # `tabu` needs no more continuous variables than this for each integer one
 _KICK_ROOTS = (0.05, 0.8)  # the range of the root of the share of the variables that a kick changes
-_SIZE_PER_PROPAGATION_EFFORT = 5000  # this much size makes a propagation cost one unit of effort
 
 
 class Flip(IntegerMove):
@@ -32,52 +28,17 @@ class Flip(IntegerMove):
         for _ in range(_FLIP_ATTEMPTS):
             count = min(rng.geometric(_SINGLE_FLIP_CHANCE), len(integers))
             chosen = np.isin(np.arange(len(x)), rng.choice(integers, count, replace=False))
-            mended = _mended(search, _flipped(program, x, chosen, rng), chosen)
-            if mended is not None and mended[integers].tobytes() not in seen:
-                search.complete(mended)
+            wanted = _flipped(program, x, chosen, rng)
+            is_on = wanted != program.clip(np.zeros(len(x)))
+            new = mended(search, wanted, rng.random(len(x)) - is_on, np.flatnonzero(chosen))
+            if new is not None and new[integers].tobytes() not in seen:
+                search.complete(new)
                 return
 
 
 def _flipped(program: Program, x: Array, chosen: Mask, rng: np.random.Generator) -> Array:
     steps = np.where(x == program.x_upper, -1, rng.choice([-1, 1], len(x)))
     return program.clip(x + chosen * np.where(x == program.x_lower, 1, steps))
-
-
-class _Domains:
-    """Integer variables are fixed in turn, each time with all that the linear rows then imply."""
-
-    def __init__(self, program: Program, lifting: Lifting) -> None:
-        self._program, self._linear = program, lifting.linear_rows
-        self.bounds = Bounds(program.x_lower, program.x_upper)
-
-    def fix(self, columns: Sequence[int] | Indices, x: Array) -> bool:
-        """Fix them as near to x as they can be, unless the linear rows then cannot hold."""
-        program, (lower, upper) = self._program, (ends.copy() for ends in self.bounds)
-        lower[columns] = upper[columns] = np.clip(x, lower, upper)[columns]
-        bounds = Bounds(lower, upper)
-        narrowed = propagated(self._linear, bounds, program.is_integer, 1 / program.x_factor)
-        self.bounds = narrowed or self.bounds
-        return narrowed is not None
-
-
-def _mended(search: IntegerSearch, x: Array, changed: Mask) -> Array | None:
-    """Fix the changed variables, and then the others in blocks, of which a bad one is halved."""
-    program = search.program
-    domains, order = _Domains(program, search.lifting), np.array(program.integers)
-    is_on = x != program.clip(np.zeros(len(x)))
-    order = order[np.argsort(search.rng.random(len(order)) - is_on[order])]
-    block = np.flatnonzero(changed)
-    for attempt in range(_MENDING_BLOCKS):
-        search.local.tally.add_effort(program.size / _SIZE_PER_PROPAGATION_EFFORT)
-        if domains.fix(block, x):
-            block = order = order[np.less(*domains.bounds)[order]]
-            if not len(order):
-                return np.where(program.is_integer, domains.bounds.lower + 0.0, x)
-        elif attempt == 0 or len(block) == 1:
-            break
-        else:
-            block = block[: len(block) // 2]
-    return None
 
 
 class Tabu(IntegerMove):

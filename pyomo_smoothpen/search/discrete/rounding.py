@@ -6,6 +6,7 @@ from ...program import Array, Candidate
 from ...program.implied_bounds import Bounds
 from .flipping import Tabu
 from .integer_search import IntegerMove, IntegerSearch
+from .mending import mended
 from .milp_moves import tangent_choices
 
 NEARLY_WHOLE = 1e-3  # a value of a relaxation that is this close to a whole number counts as that
@@ -65,10 +66,20 @@ def _round(search: IntegerSearch, x: Array, is_convex: bool) -> None:
     is_near = is_convex or np.abs(x - nearest).max() < _WORTH_ROUNDING
     if is_near and search.local.is_feasible(search.complete(x)):
         return
-    # A big-M lets a binary that must be on stay close to 0.
-    up = np.where(program.is_integer, np.ceil(x - NEARLY_WHOLE) + 0.0, x)
-    if search.is_stuck and not search.is_over and (not is_near or (up != nearest).any()):
-        search.complete(up)
+    if search.is_stuck and not search.is_over:
+        up = _rounded_up(search, x)
+        if not is_near or (up != nearest).any():
+            search.complete(up)
+
+
+def _rounded_up(search: IntegerSearch, x: Array) -> Array:
+    """A big-M lets a binary that must be on stay close to 0.
+
+    If the linear rows let only some go up, as a cardinality does, the nearest ones come first.
+    """
+    up = np.where(search.program.is_integer, np.ceil(x - NEARLY_WHOLE) + 0.0, x)
+    allowed = mended(search, up, ranks=up - x)
+    return up if allowed is None else allowed
 
 
 def either_way(search: IntegerSearch, x: Array) -> Bounds:

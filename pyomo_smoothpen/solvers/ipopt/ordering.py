@@ -1,4 +1,4 @@
-"""Which ordering MUMPS gets for Ipopt's systems. It follows from their pattern, not from a clock."""
+"""Which ordering MUMPS gets for Ipopt's systems. Their pattern decides, and no clock."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -10,6 +10,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.compiler import is_ready
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.search.discrete.fixing import Fixed
@@ -139,11 +140,11 @@ def test_the_compiled_tabu_search_reaches_the_optimum(build):
     search = [TabuSearch(Lifting(program).flips, seed) for seed in range(4)]
     ends = [Candidate.at(program, s.solve(np.zeros(program.variables), Budget()).x) for s in search]
     assert min(end.f for end in ends if end.infeasibility == 0) == best
-    assert compiled.advance.signatures and compiled.is_ready()
+    assert compiled.advance.signatures and is_ready(compiled.advance)
 
 
 def test_with_no_time_to_compile_numpy_does_the_search(monkeypatch):
-    monkeypatch.setattr(compiled, "is_ready", lambda: False)
+    monkeypatch.setattr(quadratic, "is_ready", lambda _: False)
     monkeypatch.setattr(compiled, "advance", None)
     monkeypatch.setattr(quadratic, "_COMPILING_SECONDS", 1e9)
     program = read(maximum_cut(8)).program
@@ -158,6 +159,18 @@ def test_a_small_search_does_not_load_the_compiler():
         "assert runs[-1].move == 'tabu' and 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=MODELS.parent)
+
+
+def test_under_a_cardinality_the_relaxations_largest_parts_are_rounded_up():
+    m, gains = pyo.ConcreteModel(), np.random.default_rng(0).permutation(40) / 400
+    m.share, m.held = pyo.Var(range(40), bounds=(0, 1)), pyo.Var(range(40), domain=pyo.Binary)
+    m.f = pyo.Objective(expr=sum(x**2 - gains[i] * x for i, x in m.share.items()))
+    m.link = pyo.Constraint(range(40), rule=lambda m, i: m.share[i] <= m.held[i])
+    m.whole = pyo.Constraint(expr=sum(m.share.values()) == 1)
+    m.few = pyo.Constraint(expr=sum(m.held.values()) <= 3)
+    run = sp.solve(m, moves=["relax"], starts=1).runs[0]
+    assert run.forms[:2] == ("direct", "direct")  # a completion comes before any MILP
+    assert {i for i in m.held if m.held[i].value} == set(np.argsort(gains)[-3:])
 
 
 def test_a_trail_goes_on_while_it_gains_and_ends_when_it_fails_or_catches_up():

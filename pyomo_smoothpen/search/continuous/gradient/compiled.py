@@ -69,6 +69,8 @@ def _advance(
 ) -> tuple[int, int]:
     """`known` counts the steps so far. Returns that, or -1 at the end, and the evaluations."""
     value, evaluations = _evaluate(sweeps, penalty, at.y, at.gradient), 1
+    if value == math.inf:
+        return -1, evaluations
     for _ in range(iterations):
         _choose_direction(penalty, at, known)
         new, count = _line_search(sweeps, penalty, at, value)

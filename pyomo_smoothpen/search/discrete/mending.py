@@ -1,0 +1,43 @@
+"""Fix and propagate: whole values near to those that are wanted, which the linear rows allow."""
+
+import numpy as np
+
+from ...program import Array, Indices
+from ...program.implied_bounds import Bounds, propagated
+from .integer_search import IntegerSearch
+
+_BLOCKS = 30  # the most blocks of variables that one attempt fixes
+_SIZE_PER_PROPAGATION_EFFORT = 5000  # this much size makes a propagation cost one unit of effort
+
+
+def mended(
+    search: IntegerSearch, x: Array, ranks: Array, insisted: Indices | None = None
+) -> Array | None:
+    """Fix those that are insisted on, and then the others from the lowest rank up.
+
+    They are fixed in blocks, of which a bad one is halved.
+    """
+    program, bounds = search.program, search.bounds
+    order = np.array(program.integers)
+    order = order[np.argsort(ranks[order])]
+    block = order if insisted is None else insisted
+    for _ in range(_BLOCKS):
+        if (narrowed := _with_fixed(search, bounds, block, x)) is not None:
+            bounds = narrowed
+            block = order = order[np.less(*bounds)[order]]
+            if not len(order):
+                return np.where(program.is_integer, bounds.lower + 0.0, x)
+        elif block is insisted or len(block) == 1:
+            break
+        else:
+            block = block[: len(block) // 2]
+    return None
+
+
+def _with_fixed(search: IntegerSearch, bounds: Bounds, block: Indices, x: Array) -> Bounds | None:
+    """With those as near to x as they can be. None if the linear rows then cannot hold."""
+    program, (lower, upper) = search.program, (ends.copy() for ends in bounds)
+    search.local.tally.add_effort(program.size / _SIZE_PER_PROPAGATION_EFFORT)
+    lower[block] = upper[block] = np.clip(x, lower, upper)[block]
+    linear, sizes = search.lifting.linear_rows, 1 / program.x_factor
+    return propagated(linear, Bounds(lower, upper), program.is_integer, sizes)
