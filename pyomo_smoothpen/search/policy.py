@@ -76,7 +76,7 @@ class Policy:
         # Far more equalities than variables say only that most of them are redundant.
         free = int((~program.is_pinned).sum()) - program.equalities
         favours_slp &= abs(free) >= _MANY_FREE and not is_crowded
-        self._is_costly, self._is_crowded = is_costly, is_crowded
+        self._is_costly, self._is_slow, self._is_crowded = is_costly, is_slow, is_crowded
 
         self.effort_per_iteration = _LEAST_EFFORT + size / _SIZE_PER_EFFORT
         self.least_effort_per_iteration = program.first_order_size / _SIZE_PER_EFFORT
@@ -92,7 +92,7 @@ class Policy:
         # Which descents are worth a start.
         favours_gradient = is_crowded or (is_costly and not program.integers)
         self.idle_descents = set() if favours_gradient else {"gradient"}
-        self.tries_plain_start = not is_crowded
+        self.tries_plain_start = not (is_crowded or is_slow)
         self.favours_slp = favours_slp
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
 
@@ -159,6 +159,7 @@ class Policy:
         rules: list[tuple[bool, dict[str, float]]] = [
             (self._is_costly or program.is_overdetermined, dict.fromkeys(_ROUGH, 0.2) | {"hop": 2}),
             (has_few_inputs or (is_tight and self._is_costly), {"slp": 0.02, "gradient": 0.02}),
+            (is_tight and self._is_slow, {"slp": 0.1}),  # one linear program can take a whole turn
             (has_few_inputs, {"screen": 8, "direct": 3}),
             (self._is_crowded, {"slp": 0.02, "direct": 0.05, "shake": 3}),
             (self._is_crowded, dict.fromkeys(_ROUGH, 0.15)),
