@@ -22,6 +22,8 @@ def mended(
     order = order[np.argsort(ranks[order])]
     block = order if insisted is None else insisted
     for _ in range(_BLOCKS):
+        if search.local.budget.spent:
+            break
         if (narrowed := _with_fixed(search, bounds, block, x)) is not None:
             bounds = narrowed
             block = order = order[np.less(*bounds)[order]]

@@ -15,9 +15,7 @@ from ....program.tape.sweeps import Sweeps, backward, can_sweep, forward, sweeps
 from .parabolas import LEAST_GAIN, Parabolas, memory_for
 
 _COMPILING_SECONDS = 7.0  # what the first use after an install may take
-_NODES_PER_CALL = (
-    2_000_000  # it takes some milliseconds to evaluate, and then the clock gets a look
-)
+_NODES_PER_CALL = 2_000_000  # after evaluating about this many, the clock gets a look
 _EFFORTS = (0.01, 5e-5, 1.5e-6)  # of an evaluation, and what a variable and a unit of size add
 _DECREASE, _CURVATURE = 1e-4, 0.9  # the constants of the weak Wolfe conditions
 _TRIALS = 20  # the most points of one line search
