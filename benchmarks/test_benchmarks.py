@@ -13,6 +13,7 @@ from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.generated import pooling_network
 from tools.judging import MODELS, load, violation
 
+from . import black_boxes
 from .common import ipopt_on_path
 from .methods import ALL_METHODS, METHODS
 from .search import IpoptSolve, contest
@@ -47,6 +48,15 @@ def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path, folder):
         assert (record["solved_at"] is not None) == (record["best"] == -7.2), record
         assert not record["false_claim"]
         assert not record["beaten"] or record["method"] in ("pyomo-multistart", "scip", "bonmin")
+
+
+@pytest.mark.parametrize("method", black_boxes.METHODS)
+def test_the_benchmark_of_black_boxes_tells_solved_from_unsolved(method):
+    path = MODELS / "paper_example_2_1.py"
+    won = black_boxes.contest(method, path, -5.508013, 0, 30)
+    lost = black_boxes.contest(method, path, -5.6, 0, 0.2)
+    assert won.calls > 10 and lost.calls is None and not (won.false_claim or won.breaches)
+    assert f"| {method} | 0.5 |" in black_boxes.summary([won, lost._replace(seed=1)], set())
 
 
 def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):

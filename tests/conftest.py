@@ -104,5 +104,5 @@ def ampl_library(compiler, tmp_path_factory):
 
 @pytest.fixture
 def ecosystem():
-    if find_spec("idaes") is None:
+    if not all(map(find_spec, ("idaes", "CoolProp", "sklearn"))):
         pytest.skip('This test needs the ecosystem extra: pip install -e ".[ecosystem]"')

@@ -22,6 +22,7 @@ EXAMPLES = {
     "choose_equipment": "with reactor B",
     "paper_figure": "8.0e-06 wide",
     "paper_tables": "(2.329520, 3.178493)",
+    "rankine_cycle": "kW, boiling at",
     "recycle_flowsheet": "77.9% benzene",
     "repair_blending": "feasible = True",
     "solve_pooling": "profit 400.0 with pool sulfur 1.00",
@@ -34,7 +35,7 @@ def blocks(page, language):
 
 
 def provide_for(code, request):
-    if "flowsheet" in code:
+    if "flowsheet" in code or "CoolProp" in code:
         request.getfixturevalue("ecosystem")
     if re.search(r'Factory\("ipopt"\)|"executable"|\["ipopt"', code):
         request.getfixturevalue("ipopt_on_path")

@@ -8,6 +8,7 @@ import pytest
 import scipy.optimize  # noqa: F401  (it has a HiGHS of its own, beside which ours must load)
 
 import pyomo_smoothpen as sp
+from tests.support.black_boxes import camel_model
 from tests.support.checks import SMOOTHPEN
 from tests.support.models import conflicting, shipped
 from tools.generated import maximum_cut
@@ -44,6 +45,11 @@ def test_each_job_and_its_views(job, tmp_path, monkeypatch, capsys):
     result.report(tmp_path / "page.html")
     views = (str(result), result._repr_html_(), (tmp_path / "page.html").read_text("utf-8"))
     assert all("feasible" in view for view in views) and capsys.readouterr().err
+
+
+def test_workers_get_a_lambda():
+    result = sp.solve(camel_model(lambda x, y: (x - 1) ** 2 + y**2), starts=2, workers=2)
+    assert result.objective == pytest.approx(0, abs=1e-9)
 
 
 def test_the_compiled_tabu_search():

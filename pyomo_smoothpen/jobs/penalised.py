@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,15 +18,15 @@ class Penalised:
     rows: list[int]  # the penalised ones there
 
     @classmethod
-    def of(cls, model: Any, heartbeat: Callable[[], None]) -> "Penalised | None":
-        blocks = applications(model, active=True)
+    def of(cls, problem: Problem, heartbeat: Callable[[], None]) -> "Penalised | None":
+        blocks = applications(problem.model, active=True)
         soft = {id(each) for block in blocks for each in block.record.sources if not each.active}
         if not soft:
             return None
         with ExitStack() as stack:
             for block in reversed(blocks):
                 stack.enter_context(set_aside(block))
-            stated = read(model, heartbeat=heartbeat).scaled()
+            stated = read(problem.model, heartbeat=heartbeat, boxes=problem.boxes).scaled()
         return cls(stated, [row for row, each in enumerate(stated.constraints) if id(each) in soft])
 
     def violated(self, problem: Problem, x: Array, tolerance: float) -> tuple[SoftViolation, ...]:

@@ -13,9 +13,11 @@ from ..model.problem import Problem, read
 from ..model.recorder import Pins
 from ..options import OPTION_NAMES, Options
 from ..program import Array, Program
+from ..program.black_boxes.calibration import check_gradients
 from ..results.outline import Outline
 from ..results.record import SoftViolation
 from ..search.multistart import Brief
+from ..search.starts.sampling import completed
 from ..solvers.ipopt import user_options
 from ..solvers.ipopt.choice import choose_executable
 from ..solvers.ipopt.engine import Engine
@@ -23,6 +25,7 @@ from .penalised import Penalised
 
 _READING_GRACE_SECONDS = 0.5  # reading a model may overrun the time limit by this much
 _READING_RESERVE = 0.7  # kept for the tape and for measuring, as a share of the reading time
+_CALIBRATION_SHARE = 0.2  # of a time limit: the most for calibrating the black boxes
 
 
 class OutOfTime(Exception):
@@ -56,12 +59,17 @@ class Setup:
                 raise OutOfTime
 
         problem = read(model, options.targets, options.weights, check_time, pins=pins)
-        penalised, seconds = Penalised.of(model, check_time), clock.elapsed
-        problem = (problem if adopt is None else adopt(problem)).scaled()
-        if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
-            problem = problem.scaled_like(read(model, heartbeat=check_time).scaled())
+        penalised, seconds = Penalised.of(problem, check_time), clock.elapsed
+        problem = problem if adopt is None else adopt(problem)
         hints = read_hints(problem, options.start_points, options.sample_box)
-        return cls(problem, hints, _engine(problem.program, options), seconds, penalised)
+        engine, ledger = _engine(problem.program, options), problem.boxes.ledger
+        with ledger.watching(_calibration_budget(problem, budget or Budget())):
+            problem = problem.scaled()
+            if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
+                stated = read(model, heartbeat=check_time, boxes=problem.boxes)
+                problem = problem.scaled_like(stated.scaled())
+            check_gradients(problem.program.tape, completed(problem.program, problem.start))
+        return cls(problem, hints, engine, seconds, penalised)
 
     @cached_property
     def outline(self) -> Outline:
@@ -88,6 +96,17 @@ class Setup:
                 return plain_call(self.problem, self.engine.can.reads_nl_files and has_time)
 
         return replace(self, hints=replace(self.hints, call=call))
+
+
+def _calibration_budget(problem: Problem, budget: Budget) -> Budget:
+    """The model's own values come first, so that even the shortest search has them."""
+    program = problem.program
+    if program.sites:
+        with program.ledger.watching(Budget(budget.deadline + _READING_GRACE_SECONDS)):
+            program.evaluate(program.rounded(completed(program, problem.start))[None])
+        if program.ledger.refusals:
+            raise OutOfTime
+    return budget.turn(_CALIBRATION_SHARE * budget.remaining)
 
 
 def _engine(program: Program, options: Options) -> Engine:

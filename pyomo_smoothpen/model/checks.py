@@ -1,8 +1,9 @@
 """What a model must satisfy before anything reads or changes it."""
 
 import math
+import sys
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,10 +16,10 @@ from pyomo.gdp import Disjunct, Disjunction
 from ..errors import ModelError
 from ..validation import apart
 
-BLOCK_TYPES = (pyo.Block, Disjunct)
 LOGIC_TYPES = (Disjunction, pyo.LogicalConstraint)
 ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint, *LOGIC_TYPES)
-_UNDERSTOOD = (*BLOCK_TYPES, *ROW_TYPES, pyo.Objective, pyo.Suffix)
+_UNDERSTOOD = (*ROW_TYPES, pyo.Objective, pyo.Suffix)
+_GREY_BOXES = "pyomo.contrib.pynumero.interfaces.external_grey_box"
 _WHOLE = 1e-9  # a bound this close to a whole number, such as 0.3 / 0.1, stands for it
 _NEARLY_WHOLE = 1e-5  # and a fixed value this close, which is how MIP solvers may leave it
 _RELAXED = 1.001e-8  # in its size: how far outside its bounds Ipopt may leave a value
@@ -33,6 +34,21 @@ _REMEDIES = {
     ),
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
 }
+
+
+def grey_box_types() -> tuple[type, ...]:
+    """Their module takes long to import, and no model has one unless it is loaded."""
+    module = sys.modules.get(_GREY_BOXES)
+    return () if module is None else (module.ExternalGreyBoxBlock,)
+
+
+def plain_block_types() -> tuple[type, ...]:
+    """Those whose contents always count."""
+    return (pyo.Block, *grey_box_types())
+
+
+def block_types() -> tuple[type, ...]:
+    return (*plain_block_types(), Disjunct)
 
 
 def check_structure(model: Any) -> None:
@@ -57,8 +73,12 @@ def check_structure(model: Any) -> None:
 
 def check_components(block: BlockData) -> None:
     """Those outside its disjuncts."""
-    for ctype in sorted(block.collect_ctypes(active=True), key=lambda kind: kind.__name__):
-        is_unknown = ctype not in _UNDERSTOOD and issubclass(ctype, ActiveComponent)
+    understood, ctypes = (
+        (*block_types(), *_UNDERSTOOD),
+        block.collect_ctypes(True, plain_block_types()),
+    )
+    for ctype in sorted(ctypes, key=lambda kind: kind.__name__):
+        is_unknown = ctype not in understood and issubclass(ctype, ActiveComponent)
         if is_unknown or ctype.__name__ in _REMEDIES:
             _refuse(block, ctype, _REMEDIES.get(ctype.__name__, _USUAL_REMEDY))
 
@@ -71,24 +91,31 @@ def check_algebraic(model: BlockData) -> None:
     )
     for ctype in (*LOGIC_TYPES, Disjunct):
         _refuse(model, ctype, remedy)
+    for ctype in grey_box_types():
+        _refuse(model, ctype, "pyomo_smoothpen.solve(model) takes it as it is.")
 
 
 def _refuse(block: BlockData, ctype: type, remedy: str) -> None:
-    for component in block.component_objects(ctype, active=True):
+    for component in block.component_objects(ctype, active=True, descend_into=plain_block_types()):
         if any(getattr(member, "active", True) for member in component.values()):
             raise ModelError(
                 f"{ctype.__name__} {component.name!r} is not supported as it stands. {remedy}"
             )
 
 
-def active_objective(model: BlockData) -> Any:
-    """The one active objective, or None."""
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
+def objectives_in(block: BlockData) -> list[Any]:
+    """The active ones outside its disjuncts."""
+    return list(block.component_data_objects(pyo.Objective, True, descend_into=plain_block_types()))
+
+
+def active_objective(model: BlockData, others: Sequence[Any] = ()) -> Any:
+    """The one active objective, or None. `others` are those that are no components."""
+    own = objectives_in(model)
+    if len(objectives := [*own, *others]) > 1:
         names = ", ".join(repr(objective.name) for objective in objectives[:5])
         raise ModelError(f"Several objectives are active: {names}. Deactivate all but one.")
-    if objectives and objectives[0].expr is None:
-        raise ModelError(f"Objective {objectives[0].name!r} is empty. Give it an expression.")
+    if own and own[0].expr is None:
+        raise ModelError(f"Objective {own[0].name!r} is empty. Give it an expression.")
     return objectives[0] if objectives else None
 
 
@@ -117,7 +144,7 @@ def nearly_whole(model: BlockData) -> list[Any]:
     """The fixed integer variables whose values stand for whole numbers, and are none."""
     return [
         variable
-        for variable in model.model().component_data_objects(pyo.Var, descend_into=BLOCK_TYPES)
+        for variable in model.model().component_data_objects(pyo.Var, descend_into=block_types())
         if variable.fixed
         and isinstance(variable.value, float)
         and 0 < min(variable.value % 1, -variable.value % 1) <= _NEARLY_WHOLE
@@ -144,7 +171,7 @@ def _check_leaves(owner: Any, expression: Any) -> None:
 def params_without_value(model: BlockData) -> list[str]:
     """Names of the Params in the whole model that are NaN or were used before being set."""
     names = []
-    for param in model.model().component_objects(pyo.Param, descend_into=BLOCK_TYPES):
+    for param in model.model().component_objects(pyo.Param, descend_into=block_types()):
         for index, held in param.sparse_items():
             value = held(exception=False) if hasattr(held, "is_parameter_type") else held
             if (value is None and param.mutable) or (isinstance(value, float) and value != value):

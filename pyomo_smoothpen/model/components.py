@@ -12,7 +12,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import ModelError
 from ..program import Array
-from .checks import BLOCK_TYPES, associated_binary
+from .checks import associated_binary, block_types
 
 VARIABLE_TYPES = (pyo.Var, pyo.BooleanVar)
 _SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
@@ -57,7 +57,7 @@ class Components:
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def _all(self, *ctypes: type) -> Iterator[Any]:
-        yield from self.model.model().component_data_objects(ctypes, descend_into=BLOCK_TYPES)
+        yield from self.model.model().component_data_objects(ctypes, descend_into=block_types())
 
     def import_suffixes(self) -> list[tuple[str, Any]]:
         """The model's suffixes that we can fill."""

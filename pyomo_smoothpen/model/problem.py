@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +16,11 @@ from pyomo.core.expr.visitor import evaluate_expression
 
 from ..errors import ModelError
 from ..program import Array, Candidate, Multipliers, Program
+from ..program.black_boxes.sites import operands_at
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
-from . import checks, selection, special_sets
+from . import checks, grey_boxes, selection, special_sets
+from .calls import BlackBoxes
 from .components import Components
 from .disjunctions import Choice, Superstructure
 from .recorder import Pins, Recorder
@@ -36,6 +38,7 @@ class Problem(Components):
     fixed_columns: tuple[int, ...] = ()  # of fixed variables, whose bounds here are their values
     nearly_whole: Sequence[Any] = ()  # fixed variables that count as rounded
     choices: tuple[Choice, ...] = ()
+    boxes: BlackBoxes = field(default_factory=BlackBoxes)
 
     def scaled(self) -> "Problem":
         """With the program's scales worked out. As it is read, they are all 1."""
@@ -81,16 +84,23 @@ class Problem(Components):
     @property
     def has_fixed_variables(self) -> bool:
         """Whether the model has any that were read as numbers."""
-        variables = self.model.component_data_objects(pyo.Var, descend_into=checks.BLOCK_TYPES)
+        variables = self.model.component_data_objects(pyo.Var, descend_into=checks.block_types())
         return any(each.fixed and id(each) not in self.column for each in variables)
 
     def measured(self, point: Candidate) -> Candidate:
         return self.measure(point.x, point.converged, point.multipliers)
 
     def measure(self, x: Array, converged: bool, multipliers: Multipliers | None) -> Candidate:
-        """The point with f and the rows as Pyomo itself evaluates the user's expressions."""
+        """The point with f and the rows as Pyomo itself evaluates the user's expressions.
+
+        That would repeat the calls of Python functions, so with those the tape's values stand.
+        """
         program = self.program
         f, rows = program.evaluate(x[None])
+        if self.boxes:
+            for site, operands in operands_at(program.tape, x):
+                site.keep(operands)
+            return Candidate.measured(program, x, float(f[0]), rows[0], converged, multipliers)
         values = [self.sense * float(f[0]), *rows[0].tolist()]
         expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
         is_on = program.switches.are_on(x)
@@ -140,24 +150,25 @@ def read(
     heartbeat: Callable[[], None] = lambda: None,
     order: Components | None = None,
     pins: Pins | None = None,
+    boxes: BlackBoxes | None = None,
 ) -> Problem:
     """Check a model and translate it, with the current values of its Params and fixed Vars.
 
     `order` puts the columns and rows in an order other than that in which they are met.
-    `pins` picks the fixed variables that get a column too.
+    `pins` picks the fixed variables that get a column too. `boxes` are an earlier reading's.
     """
     checks.check_structure(model)
-    objective = checks.active_objective(model)
+    objective = checks.active_objective(model, grey_boxes.objectives_in(model))
+    boxes = boxes or BlackBoxes()
     nearly_whole = checks.nearly_whole(model)
     with PauseGC(), _rounding(nearly_whole):
         structure = Superstructure(model)
         constraints = list(structure.rows if order is None else order.constraints)
         row_weights = selection.penalty_weights(model, constraints, targets, weights)
-        recorder = Recorder(heartbeat, pins)
+        recorder = Recorder(heartbeat, pins, boxes)
         for variable in () if order is None else order.variables:
             recorder.record(variable, variable)
-        expression = 0.0 if objective is None else objective.expr
-        outputs = [recorder.record(objective, expression, _sense(objective))]
+        outputs = [_record_objective(recorder, objective)]
         rows = [record_row(recorder, each, structure.ancestors(each), pins) for each in constraints]
         variables = recorder.variables
         integers = recorder.integers
@@ -194,8 +205,16 @@ def read(
     start[np.isinf(start)] = np.nan
     users = UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))
     choices = structure.choices(Components(model, variables, constraints))
-    parts = objective, program, start, users, fixed, nearly_whole, choices
+    parts = objective, program, start, users, fixed, nearly_whole, choices, boxes
     return Problem(model, variables, constraints, [row.body for row in rows], *parts)
+
+
+def _record_objective(recorder: Recorder, objective: Any) -> int:
+    if isinstance(objective, grey_boxes.Part):
+        return recorder.node(recorder.part(objective))
+    return recorder.record(
+        objective, 0.0 if objective is None else objective.expr, _sense(objective)
+    )
 
 
 def _sense(objective: Any) -> float:
@@ -214,7 +233,9 @@ def _value(expression: Any, fallback: float) -> float:
 
 def _scaling_factors(model: BlockData, components: list[Any]) -> Array:
     factors = np.full(len(components), np.nan)
-    suffixes = model.model().component_objects(pyo.Suffix, True, descend_into=checks.BLOCK_TYPES)
+    if checks.grey_box_types():
+        factors[:] = [getattr(each, "given_factor", np.nan) for each in components]
+    suffixes = model.model().component_objects(pyo.Suffix, True, descend_into=checks.block_types())
     if any(suffix.local_name == "scaling_factor" for suffix in suffixes):
         finder = SuffixFinder("scaling_factor")
         for i, component in enumerate(components):

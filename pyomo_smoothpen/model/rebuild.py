@@ -78,6 +78,7 @@ class Rebuilt:
             function = pyo.ExternalFunction(library=operation.library, function=operation.function)
             self.model.add_component(f"external{layer.start}", function)
             return [function(*operation.fill(numbers)) for numbers in zip(*arguments, strict=True)]
+        assert isinstance(operation, str)  # no Python function is ever rebuilt
         if layer.has(Trait.COMPARISON):
             tests = [self._test(operation, a, b) for a, b in zip(*arguments, strict=True)]
             self._tests.update(enumerate(tests, layer.start))

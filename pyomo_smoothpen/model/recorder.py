@@ -1,20 +1,24 @@
 """Record Pyomo expressions on a tape."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
 import pyomo.core.expr as pyomo_expr
-from pyomo.core.base.external import AMPLExternalFunction
+from pyomo.core.base.external import AMPLExternalFunction, PythonCallbackFunction
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ..errors import ModelError
 from ..program import Indices
+from ..program.black_boxes.black_box import BlackBox
+from ..program.black_boxes.sites import Output
 from ..program.tape import External, Tape
 from ..program.tape.builder import TapeBuilder, TextAsNumber, Value, times
 from ..program.tape.operations import INTRINSICS
 from . import checks
+from .calls import BlackBoxes, Call, recorded_call
+from .grey_boxes import Part
 
 Pins = Callable[[Any], bool]
 
@@ -25,9 +29,10 @@ class Recorder(TapeBuilder):
     A fixed variable is a constant, unless `pins` says that it should have a column.
     """
 
-    def __init__(self, heartbeat: Callable[[], None], pins: Pins | None = None) -> None:
+    def __init__(self, heartbeat: Callable[[], None], pins: Pins | None, boxes: BlackBoxes) -> None:
         super().__init__(heartbeat)
-        self._pins = pins
+        self._pins, self._boxes = pins, boxes
+        self._calls: dict[int, Call] = {}  # by the id of an expression or of a grey box
         self.variables: list[Any] = []
         self.integers: list[int] = []  # positions among the variables
         self._seen: dict[int, Value] = {}
@@ -44,7 +49,7 @@ class Recorder(TapeBuilder):
         self._owner = owner
         self._alive.append(expression)
         try:
-            value = self._walk(expression)
+            value = self.walk(expression)
             if isinstance(value, str):
                 raise TextAsNumber(value)
         except TextAsNumber as error:
@@ -54,12 +59,22 @@ class Recorder(TapeBuilder):
             raise checks.nan_error(owner)
         return value
 
+    def part(self, part: Part) -> Value:
+        """The residual of a grey box's row, or its objective."""
+        block, self._owner = part.block, part
+        box = self._boxes.of_grey_box(block)
+        output = self._output(block, box, list(block.inputs.values()), part.index % box.outputs)
+        if type(output) is float and not math.isfinite(output):
+            raise checks.nan_error(part)
+        own = 0.0 if part.variable is None else self.value(part, part.variable, -1.0)
+        return self.sum([output, own])
+
     def finish(self, outputs: list[int]) -> tuple[Tape, Indices]:
         # The handlers refer back to us. That cycle would keep our tables until a full collection.
         self._handlers.clear()
         return super().finish(outputs)
 
-    def _walk(self, root: Any) -> Value:
+    def walk(self, root: Any) -> Value:
         # An explicit stack, since expressions nest deeper than Python recurses.
         seen, handlers = self._seen, self._handlers
         stack: list[tuple[Any, Any, list[Value]]] = []
@@ -98,10 +113,13 @@ class Recorder(TapeBuilder):
             return leaf if isinstance(leaf, str) else float(leaf)
         if type(leaf).__name__ == "NonNumericValue":
             return leaf.value
+        if leaf.is_expression_type():
+            value = self._seen[id(leaf)] = self._external(leaf)
+            return value
         if leaf.is_variable_type() and not leaf.is_numeric_type():
             binary = checks.associated_binary(leaf)
             if binary is not None and (binary.fixed or not leaf.fixed):
-                return self._walk(checks.binary_of(leaf))
+                return self.walk(checks.binary_of(leaf))
         if leaf.is_variable_type() and (not leaf.fixed or (self._pins and self._pins(leaf))):
             is_fractional = leaf.fixed and not checks.leaf_value(leaf).is_integer()
             if not (leaf.is_numeric_type() and leaf.is_continuous()) and not is_fractional:
@@ -119,6 +137,8 @@ class Recorder(TapeBuilder):
     def _handler(self, node: Any) -> Callable[[Any, list[Value]], Value] | None:
         if not hasattr(node, "is_expression_type") or not node.is_expression_type():
             return None
+        if isinstance(node, pyomo_expr.ExternalFunctionExpression):
+            return None  # the arguments of a Python function go on a tape of their own
         if node.is_named_expression_type():
             return lambda _, v: v[0]
         apply = self.apply
@@ -129,7 +149,6 @@ class Recorder(TapeBuilder):
             pyomo_expr.PowExpression: lambda _, v: self.power(*v),
             pyomo_expr.NegationExpression: lambda _, v: times(-1.0, v[0]),
             pyomo_expr.UnaryFunctionExpression: self._intrinsic,
-            pyomo_expr.ExternalFunctionExpression: self._external,
             pyomo_expr.Expr_ifExpression: lambda _, v: self.choose(*v),
             pyomo_expr.InequalityExpression: lambda n, v: self._less(n.strict, *v),
             pyomo_expr.RangedExpression: lambda n, v: self.choose(
@@ -151,7 +170,7 @@ class Recorder(TapeBuilder):
     def _unsupported(self, what: str) -> ModelError:
         return ModelError(
             f"{self._owner.name!r} uses {what}, which Ipopt cannot differentiate. "
-            "Write it with Pyomo's own functions, or compile it as an AMPL library."
+            "Write it with Pyomo's own functions, or as an ExternalFunction."
         )
 
     def _intrinsic(self, node: Any, values: list[Value]) -> Value:
@@ -160,28 +179,46 @@ class Recorder(TapeBuilder):
             raise self._unsupported(f"the function {name}")
         return self.apply(name, *values)
 
-    def _external(self, node: Any, values: list[Value]) -> Value:
+    def _external(self, node: Any) -> Value:
         function = node._fcn
+        if isinstance(function, PythonCallbackFunction):
+            box = self._boxes.of_function(function)
+            return self._output(node, box, node.args[:-1], 0)  # the last is Pyomo's own
+        values = [self.walk(argument) for argument in node.args]
         numbers = [value for value in values if not isinstance(value, str)]
         if isinstance(function, AMPLExternalFunction):
-            try:
-                if function._so is None:
-                    function.load_library()
-                function._known_functions[function._function]
-            except (OSError, KeyError, AttributeError, TypeError):
-                raise ModelError(
-                    f"ExternalFunction {function.name!r} cannot load {function._function!r} from "
-                    f"{function._library!r}. Check the library's path and the function's name."
-                ) from None
+            _check_library(function)
         if all(type(value) is float for value in numbers):
             return float(node())
         if not isinstance(function, AMPLExternalFunction):
-            raise self._unsupported(f"the Python callback {function.name!r}")
+            raise self._unsupported(f"{type(function).__name__} {function.name!r}")
         strings = tuple(value if isinstance(value, str) else None for value in values)
         return self.apply(External(function._library, function._function, strings), *numbers)
 
+    def _output(self, caller: Any, box: BlackBox, arguments: Sequence[Any], index: int) -> Value:
+        if id(caller) not in self._calls:
+            inner = Recorder(self._heartbeat, self._pins, self._boxes)
+            inner._owner, inner._calls = self._owner, self._calls
+            self._calls[id(caller)] = recorded_call(box, arguments, inner)
+        site, variables, constants = self._calls[id(caller)]
+        if site is None:
+            return constants[index]
+        return self.apply(Output(site, index), *map(self.walk, variables))
+
     def _less(self, strict: bool, a: Value, b: Value) -> Value:
         return self.apply("lt" if strict else "le", a, b)
+
+
+def _check_library(function: Any) -> None:
+    try:
+        if function._so is None:
+            function.load_library()
+        function._known_functions[function._function]
+    except (OSError, KeyError, AttributeError, TypeError):
+        raise ModelError(
+            f"ExternalFunction {function.name!r} cannot load {function._function!r} from "
+            f"{function._library!r}. Check the library's path and the function's name."
+        ) from None
 
 
 def _folding(combine: Callable[[Value, Value], Value]) -> Callable[[Any, list[Value]], Value]:

@@ -9,6 +9,7 @@ from pyomo.gdp import Disjunction
 from ..program.switches import switched
 from . import checks, special_sets
 from .disjunctions import Ancestors
+from .grey_boxes import Part
 from .logic import Proposition
 from .recorder import Pins, Recorder
 
@@ -27,6 +28,8 @@ def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins 
     body = None
     if owner.ctype is pyo.LogicalConstraint:
         lower, value, upper = Proposition(recorder, owner).row()
+    elif owner.ctype is Part:
+        lower, value, upper = 0.0, recorder.part(owner), 0.0
     elif owner.ctype is Disjunction:
         indicators = [recorder.value(owner, each.binary_indicator_var) for each in owner.disjuncts]
         lower, value, upper = 1.0, recorder.sum(indicators), 1.0 if owner.xor else math.inf

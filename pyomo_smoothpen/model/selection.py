@@ -9,7 +9,7 @@ from pyomo.core.base.component import ComponentBase
 
 from ..errors import OptionError
 from ..validation import positive
-from .checks import BLOCK_TYPES, associated_binary
+from .checks import associated_binary, block_types
 
 # An option that takes the first kind of component takes the others too.
 _KINDS = {
@@ -27,7 +27,7 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             yield from members(model, option, part, ctype)
         return
     kinds = _KINDS[ctype]
-    if not isinstance(item, ComponentBase) or item.ctype not in (*kinds, *BLOCK_TYPES):
+    if not isinstance(item, ComponentBase) or item.ctype not in (*kinds, *block_types()):
         shown = item.name if isinstance(item, ComponentBase) else item
         raise OptionError(
             f"{option} holds {shown!r}, which is not a {ctype.__name__} or a Block. "
@@ -40,9 +40,9 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             "Use the component of this model, not that of a copy or of another model."
         )
     for data in item.values() if item.is_indexed() else [item]:
-        if item.ctype in BLOCK_TYPES:
+        if item.ctype in block_types():
             held = ctype if ctype is pyo.Var else kinds
-            yield from data.component_data_objects(held, active=True, descend_into=BLOCK_TYPES)
+            yield from data.component_data_objects(held, active=True, descend_into=block_types())
         elif item.ctype is pyo.BooleanVar and (binary := associated_binary(data)) is not None:
             yield binary
         else:

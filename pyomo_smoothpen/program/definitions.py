@@ -24,7 +24,7 @@ class Definitions:
     def __init__(self, program: Program, needs_all: bool = True) -> None:
         self._program = program
         is_possible = 0 < program.equalities < program.variables and program.has_cheap_jacobian
-        levels = _levels(program) if is_possible else []
+        levels = _levels(program.algebra) if is_possible else []
         has_all = sum(len(level.rows) for level in levels) == program.equalities
         self._levels = levels if has_all or not needs_all else []
         defined = np.concatenate([np.empty(0, np.intp), *(each.columns for each in self._levels)])

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .black_boxes.ledger import Ledger
+from .black_boxes.sites import Output, Recorded, Site, nested_in, sites_on, without_code
 from .switches import Switches, switches_of
 from .tape import Array, Indices, Mask, Tape
 from .tape.derivatives import Jacobian
@@ -116,6 +118,32 @@ class Program:
     @cached_property
     def relaxation(self) -> "Program":
         return replace(self, integers=()) if self.integers else self
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        """Those at which it calls Python functions."""
+        return nested_in(list(sites_on(self.tape)))
+
+    @property
+    def calls_python(self) -> bool:
+        """Or did, before it was pickled without its code."""
+        return any(isinstance(layer.operation, Output | Recorded) for layer in self.tape.layers)
+
+    @cached_property
+    def is_argument(self) -> Mask:
+        """The variables that a black box depends on."""
+        return np.isin(
+            np.arange(self.variables), np.concatenate([[], *sites_on(self.tape).values()])
+        )
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return self.sites[0].box.ledger if self.sites else Ledger()
+
+    @property
+    def algebra(self) -> "Program":
+        """With the black boxes undefined, for what is not worth a call."""
+        return replace(self, tape=without_code(self.tape)) if self.sites else self
 
     @cached_property
     def switches(self) -> Switches:

@@ -23,6 +23,7 @@ class ComparisonRow(Stored):
     point: Point | None = field(default=None, repr=False)
     result: Any = field(default=None, repr=False)  # the full Result, for our own methods
     converged: bool | None = None  # whether a solve converged at the point; None without a point
+    calls: int | None = None  # of the model's Python functions, for our own methods
 
     @property
     def feasible(self) -> bool:
@@ -31,7 +32,7 @@ class ComparisonRow(Stored):
     def to_dict(self) -> dict[str, Any]:
         data = {name: value for name, value in vars(self).items() if name != "result"}
         point = None if self.point is None else self.point.to_dict()
-        return for_json({**data, "feasible": self.feasible, "point": point})
+        return for_json({**data, "calls": self.calls, "feasible": self.feasible, "point": point})
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -14,6 +14,7 @@ from ..model.components import VARIABLE_TYPES, Components, find_all, find_each
 from ..model.disjunctions import Choice
 from ..model.problem import Problem
 from ..program import Array, Program
+from ..program.black_boxes.sites import Recorded
 from ..program.tape import External, Layer, Tape
 from ..stored import Stored
 
@@ -69,7 +70,7 @@ class Outline(Stored):
 
     def __getstate__(self) -> dict[str, Any]:
         choices = [(row, [d.name for d in own], columns) for row, own, columns in self.choices]
-        parts = {"program": _plain(self.program), "choices": choices}
+        parts = {"program": _plain(self.program.algebra), "choices": choices}
         return {name: getattr(self, name) for name in _PICKLED} | parts
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -182,7 +183,9 @@ def _plain(part: Any) -> Any:
 
 def _program(plain: dict[str, Any]) -> Program:
     def layer(operation: Any, **rest: Any) -> Layer:
-        return Layer(operation if isinstance(operation, str) else External(**operation), **rest)
+        if not isinstance(operation, str):
+            operation = (Recorded if "values" in operation else External)(**operation)
+        return Layer(operation, **rest)
 
     layers = tuple(layer(**each) for each in plain["tape"]["layers"])
     parts: dict[str, Any] = plain | {"tape": Tape(**plain["tape"] | {"layers": layers})}

@@ -44,6 +44,7 @@ class RepairRecord(Record):
     solves: int
     seconds: float
     alternatives: tuple[tuple[Relaxation, ...], ...] = ()  # other sets, the best first
+    calls: int = 0  # of the model's Python functions
     _details: Details = field(kw_only=True)
 
     @property
@@ -64,5 +65,6 @@ class RepairRecord(Record):
                 "message": self.message,
                 "solves": self.solves,
                 "seconds": self.seconds,
+                "calls": self.calls,
             }
         )

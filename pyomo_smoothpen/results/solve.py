@@ -98,6 +98,7 @@ class SolveRecord(Record):
     runs: tuple[Run, ...]
     engine: str
     seconds: float
+    calls: int = 0  # of the model's Python functions
     _details: Details = field(kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,6 +116,7 @@ class SolveRecord(Record):
             "runs": [run.to_dict() for run in self.runs],
             "engine": self.engine,
             "seconds": self.seconds,
+            "calls": self.calls,
         }
 
 

@@ -137,6 +137,7 @@ def _search(
 ) -> Findings:
     state = State.seeded(brief.options.seed) if saver is None else saver.state(brief)
     brief.budget.began -= state.seconds  # the clock goes on from where a saved search left it
+    brief.program.ledger.earlier_calls += state.calls
     _, stopping = _rules_for(brief.program)
     return algorithm(Multistart(brief, state, stopping, observer, saver, on_move))
 

@@ -52,7 +52,8 @@ class Mix:
 
     @classmethod
     def of(cls, program: Program, options: Options) -> "Mix":
-        usual = SEARCHES[options.search] - Policy(program).idle_descents
+        policy = Policy(program)
+        usual = SEARCHES[options.search] - policy.idle_descents
         asked = asked_among(DESCENTS, options, usual)
         # With nothing to penalise, φ is f and any descent is a direct solve.
         is_direct = asked == [Direct.name] or not program.penalised_sides
@@ -72,7 +73,9 @@ class Mix:
             first=next(descents[name] for name in steadiest if name in descents),
             first_aid=tuple(
                 DESCENTS[name]
-                for name in asked_among(DESCENTS, options, SEARCHES[options.search])
+                for name in asked_among(
+                    DESCENTS, options, SEARCHES[options.search] - policy.dear_descents
+                )
                 if isinstance(DESCENTS[name], CheapDescent) and DESCENTS[name].suits(program)
             ),
             opens_with_call=Direct.name in asked and takes_call,

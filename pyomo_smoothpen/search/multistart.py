@@ -30,6 +30,7 @@ from .workers.runners import Runner
 
 _LEAST_LOOKAHEAD = 4  # without a clock, at least this many tasks are planned ahead of their reports
 _STARTS_PER_LOOKAHEAD = 8  # so many starts add a task to the lookahead, to fill many cores
+_HOPELESS_CALLS = 500  # a black box that has raised at all of so many calls ends the search
 _MOST_LOOKAHEAD = 256  # the most tasks that are planned ahead
 
 # Sees the state after each run, and the incumbent if that is new. A reason ends the search.
@@ -106,7 +107,11 @@ class Multistart:
         """Let the algorithm submit tasks until it returns or is stopped. Returns the reason."""
         program, budget = self.brief.program, self.brief.budget
         self._learn = learn
-        with budget.catching_interrupts(), np.errstate(all="ignore"):
+        with (
+            budget.catching_interrupts(),
+            program.ledger.watching(budget),
+            np.errstate(all="ignore"),
+        ):
             if not self.state.pool.leaders:  # so that even the shortest search has a point
                 for x in self.users_points:
                     self.pool.add(Candidate.at(program, x, converged=len(x) == 0), 0)
@@ -216,14 +221,15 @@ class Multistart:
             self._announce()
         with self._at_rest():  # a filter may make an error of the warning
             self.brief.defects.note(report.defect)
+            if pool.incumbent is None:
+                self.brief.program.ledger.raise_failure(_HOPELESS_CALLS)
         self.stopping.check()
 
     @contextmanager
     def _waiting(self) -> Iterator[None]:
         with self._at_rest():
             if self._saver is not None:
-                self.state.seconds = self.brief.budget.elapsed
-                self._saver.save_if_due(self.state)
+                self._saver.save_if_due(self._stamped())
             self._on_move(self.state.pending[0].move.label)
             yield
 
@@ -268,5 +274,9 @@ class Multistart:
 
     def _save_finally(self) -> None:
         if self._saver is not None:
-            self.state.seconds = self.brief.budget.elapsed
-            self._saver.close(self.state)
+            self._saver.close(self._stamped())
+
+    def _stamped(self) -> State:
+        self.state.seconds = self.brief.budget.elapsed
+        self.state.calls = self.brief.program.ledger.calls
+        return self.state

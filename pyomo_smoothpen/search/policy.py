@@ -18,6 +18,7 @@ _SLOW = 20_000  # beyond this size, a relaxation and its rounding take seconds
 _HEAVY = 200_000  # beyond this size, one iteration can outlast a time limit
 _LEAST_EFFORT = 0.4  # that of an iteration on the smallest program
 _SIZE_PER_EFFORT = 6000  # this much size adds one unit of effort to an iteration
+_EFFORT_PER_CALL = 0.25  # of a black box, however long it takes
 _SIZE_PER_SALVAGING_SECOND = 400_000  # it takes about a second to project a point of this size
 EFFORT_PER_SECOND = 1400  # under a time limit, the clock may give the effort
 _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
@@ -78,20 +79,26 @@ class Policy:
         favours_slp &= abs(free) >= _MANY_FREE and not is_crowded
         self._is_costly, self._is_slow, self._is_crowded = is_costly, is_slow, is_crowded
 
-        self.effort_per_iteration = _LEAST_EFFORT + size / _SIZE_PER_EFFORT
+        calls = sum(site.calls_per_gradient for site in program.sites)
+        self.effort_per_iteration = (
+            _LEAST_EFFORT + size / _SIZE_PER_EFFORT + _EFFORT_PER_CALL * calls
+        )
         self.least_effort_per_iteration = program.first_order_size / _SIZE_PER_EFFORT
         self.needs_fast_mumps = size > _SLOW_FOR_MUMPS
         self.sends_known_optima = variables <= _MOST_SENT_VARIABLES
 
         # HiGHS has a presolve of its own, so ours leaves the rows of a MILP alone.
         steps = _INTEGER_PRESOLVE if program.integers else _PRESOLVE
-        self.presolve = steps if is_costly else ()
+        self.presolve = steps if is_costly and not calls else ()
         self.branches = not is_costly or variables <= _FEW_VARIABLES
-        self.presolve_of_relaxation = (without_pairs,) if is_slow and not self.branches else ()
+        self.presolve_of_relaxation = (
+            (without_pairs,) if is_slow and not (self.branches or calls) else ()
+        )
 
         # Which descents are worth a start.
         favours_gradient = is_crowded or (is_costly and not program.integers)
-        self.idle_descents = set() if favours_gradient else {"gradient"}
+        self.dear_descents = {"gradient"} if calls else set()  # which take thousands of steps
+        self.idle_descents = self.dear_descents if favours_gradient else {"gradient"}
         self.tries_plain_start = not (is_crowded or is_slow)
         self.favours_slp = favours_slp
         self.prolongs_slp = is_costly and not is_crowded  # since Ipopt would take longer
@@ -107,7 +114,7 @@ class Policy:
         self.has_windows = is_slow and variables >= _WINDOWED_VARIABLES
 
         # What only a tiny program can afford, and what only a larger one needs.
-        self.solves_freely = is_tiny  # even from where little can be gained
+        self.solves_freely = is_tiny and not calls  # even from where little can be gained
         self.takes_whole_milps = is_tiny
         self.equations_are_laws = not is_tiny  # in a repair of what looks like a flowsheet
 
@@ -116,11 +123,11 @@ class Policy:
         self.insists_on_convergence = not is_costly  # or else a feasible end will do
         self.retries_failures = not is_costly
         self.lists_assignments = not is_costly
-        self.projects_freely = not is_slow  # or else only where the violations have bought some f
+        self.projects_freely = not (is_slow or calls)  # or else only where violations have bought f
 
         # A heavy program's steps cannot be interrupted, so its runs may have to be killed.
-        self.is_killable = is_heavy
-        self.evaluates_flips = not is_heavy  # on the tape, in a tabu search
+        self.is_killable = is_heavy and not calls  # the user's functions stay in their process
+        self.evaluates_flips = not (is_heavy or calls)  # on the tape, in a tabu search
         self.tightens_box = self.may_overrun = not is_heavy
         self.counts_on_first_start = is_heavy  # since there may be time for no other
         self.milp_share_of_time = 0.8 if is_heavy else 0.95  # of a linear model
@@ -160,6 +167,7 @@ class Policy:
             (self._is_costly or program.is_overdetermined, dict.fromkeys(_ROUGH, 0.2) | {"hop": 2}),
             (has_few_inputs or (is_tight and self._is_costly), {"slp": 0.02, "gradient": 0.02}),
             (is_tight and self._is_slow, {"slp": 0.1}),  # one linear program can take a whole turn
+            (bool(program.sites), {"slp": 0.05}),  # it takes five times a direct solve's calls
             (has_few_inputs, {"screen": 8, "direct": 3}),
             (self._is_crowded, {"slp": 0.02, "direct": 0.05, "shake": 3}),
             (self._is_crowded, dict.fromkeys(_ROUGH, 0.15)),

@@ -89,6 +89,7 @@ class State:
     steps: list[Step] = field(default_factory=list)
     announced: float | None = None  # the best f that an observer has been told of
     seconds: float = 0.0
+    calls: int = 0  # of black boxes
 
     @classmethod
     def seeded(cls, seed: int) -> "State":

@@ -145,14 +145,6 @@ def test_a_variable_fixed_outside_its_bounds():
         sp.solve(model)
 
 
-def test_a_python_callback():
-    model = one_limit()
-    model.g = pyo.ExternalFunction(lambda x: x)
-    model.d = pyo.Constraint(expr=model.g(model.x) <= 1)
-    with pytest.raises(sp.ModelError, match=r"'d'.*callback 'g'"):
-        sp.solve(model)
-
-
 def test_a_transformed_disjunction_with_fixed_choices_is_accepted():
     model = one_limit()
     model.d = gdp.Disjunction(expr=[[model.x <= 0.5], [model.x >= 1]])

@@ -1,4 +1,6 @@
+import math
 import multiprocessing
+import pickle
 import subprocess
 import sys
 import time
@@ -12,6 +14,8 @@ from distributed import Client, LocalCluster
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.program.black_boxes.ledger import Ledger
+from pyomo_smoothpen.search.local import Report
 from pyomo_smoothpen.search.workers.processes import ProcessRunner
 from tests.support.models import shipped
 from tests.support.platforms import needs_dask, not_under_wine
@@ -93,19 +97,21 @@ def test_a_killed_worker_costs_only_its_own_start(leaves_nothing):
 class Spawner:
     """A worker that leaves a program running, as one does that waits for ipopt."""
 
-    def run(self, task, budget):
+    ledger = Ledger()
+
+    def run_copy(self, task, budget):
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         self.program = subprocess.Popen(
             [sys.executable, "-c", "import time; time.sleep(600)"], **quiet
         )
-        return self.program.pid
+        return Report(iterations=self.program.pid)
 
 
 def test_a_workers_program_ends_with_it():
-    runner = ProcessRunner(Spawner(), Budget(), 1)
+    runner = ProcessRunner(Spawner(), Budget(), 1, pickle.dumps((Spawner(), math.inf)))
     try:
         runner.submit("task")
-        program = psutil.Process(runner.collect(in_order=True)[1])
+        program = psutil.Process(runner.collect(in_order=True)[1].iterations)
         assert is_alive(program)
     finally:
         runner.close()

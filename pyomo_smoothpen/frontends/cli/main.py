@@ -14,7 +14,7 @@ from ... import api
 from ...errors import SmoothPenError
 from ...streams import write_line
 from .arguments import parse
-from .model_file import load_model
+from .model_file import as_script, load_model
 
 FOUND, NOT_FOUND, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -42,7 +42,8 @@ def _run(words: Sequence[str] | None) -> int:
     with _output_to_stderr(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         model = load_model(arguments.file, arguments.data, arguments.model)
-        result = getattr(api, arguments.command)(model, **keywords)
+        with as_script(arguments.file):  # its functions, and the workers, may import them too
+            result = getattr(api, arguments.command)(model, **keywords)
         if arguments.report is not None:
             result.report(arguments.report)
     text = json.dumps(result.to_dict(), indent=1) if arguments.json else str(result)

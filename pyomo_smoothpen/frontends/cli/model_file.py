@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 from pyomo.common.collections import Bunch
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.block import BlockData
@@ -26,7 +27,7 @@ def load_model(path: Path, data: Path | None = None, name: str | None = None) ->
     for file in (path, data):
         if file is not None and not file.is_file():
             raise OptionError(f"There is no file {str(file)!r}. Check the path.")
-    with _as_script(path):
+    with as_script(path):
         model = _chosen(path, _run(path, "smoothpen_model"), name)
         if model is None and b"__main__" in path.read_bytes():
             model = _chosen(path, _run(path, "__main__"), name)  # it is built under the guard
@@ -48,7 +49,7 @@ def load_model(path: Path, data: Path | None = None, name: str | None = None) ->
 
 
 @contextmanager
-def _as_script(path: Path) -> Iterator[None]:
+def as_script(path: Path) -> Iterator[None]:
     """Let the file import its neighbours, and hide our own arguments from it."""
     arguments, folder = sys.argv, str(path.resolve().parent)
     sys.argv = [str(path)]
@@ -93,6 +94,7 @@ def _run(path: Path, module_name: str) -> dict[str, Any]:
     module.__file__ = str(path.resolve())
     if module_name != "__main__":
         sys.modules[module_name] = module  # dataclasses look their module up
+        cloudpickle.register_pickle_by_value(module)  # no worker could import it
     with _explaining_errors(path, str(path)):
         # From bytes, compile() honours a BOM and a declared encoding.
         code = compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True)

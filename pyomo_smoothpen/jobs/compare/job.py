@@ -42,6 +42,8 @@ def compare_methods(model: Any, options: Options) -> Comparison:
     details = Details(setup.outline, tolerance)
     comparison = Comparison("", tuple(row for row, _ in entries), _details=details)
     best = comparison.best
+    if not any(row.status == "skipped" for row, _ in entries):
+        problem.boxes.ledger.report_failure(has_point=best is not None)
     leader = next((point for row, point in entries if row is best), None)
     # A method that ties with any of these has not lost, so no other can be said to have helped.
     leaders = [
@@ -86,6 +88,7 @@ def _entries(setup: Setup, options: Options) -> Iterator[_Entry]:
         elif number < len(methods):
             own_setup, own_options, algorithm = methods[method]
             budget = Budget.lasting(options.time_limit)
+            setup.problem.boxes.ledger.begin_anew()
             result = search(own_setup, own_options, budget, algorithm, method_name(method))
             interrupted = result.stop_reason == "interrupted"
             yield _own_entry(setup, method, result)
@@ -99,6 +102,7 @@ def _entries(setup: Setup, options: Options) -> Iterator[_Entry]:
 def _own_entry(setup: Setup, method: str, result: Result) -> _Entry:
     solves = sum(len(run.forms) for run in result.runs)
     facts: dict[str, Any] = {"seconds": result.seconds, "solves": solves, "message": result.message}
+    facts["calls"] = result.calls
     if result.point is None:
         return _Entry(ComparisonRow(method, "unbounded", result=result, **facts))
     has_multipliers = multipliers_of(result.point) is not None

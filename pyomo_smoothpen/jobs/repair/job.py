@@ -37,11 +37,13 @@ def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
     budget.deadline -= _REPAIR_RESERVE * setup.reading_seconds
     freed = negotiable.as_rows(setup.problem)
     progress = Progress("repair", options.progress, is_budgeted=True)
-    course = Course(budget, progress, setup.defects)
+    course, ledger = Course(budget, progress, setup.defects), setup.problem.boxes.ledger
     with np.errstate(all="ignore"):
-        with budget.catching_interrupts(), progress:
+        with budget.catching_interrupts(), progress, ledger.watching(budget):
             outcome = _Job(setup, freed, options, course).run()
         repair = repair_of(setup, freed.original.weights, outcome, course, options)
+    if not budget.interrupted:
+        ledger.report_failure(has_point=repair.status == "feasible")
     if options.load and repair.status != "hard_infeasible":
         repair.load()
     return repair

@@ -84,6 +84,13 @@ class Negotiable:
             dtype=bool,
         )
         chosen &= ~program.is_pinned | self._given.equalities
+        if (held := np.flatnonzero(chosen & program.is_argument)).size and not everywhere:
+            raise OptionError(
+                f"bounds holds {problem.variables[held[0]].name!r}, but a Python function is never "
+                "called beyond the bounds of its arguments. Widen them, and write the limits that "
+                "may be given up as constraints."
+            )
+        chosen &= ~program.is_argument
         return chosen & (np.isfinite(program.x_lower) | np.isfinite(program.x_upper))
 
     def _can_widen(self, variable: Any) -> bool:
@@ -95,7 +102,7 @@ class Negotiable:
         for key, weight in selection.pairs("weights", self._given.weights or {}):
             if self._is_var("weights", key):
                 entries.append((self._vars("weights", key), key, weight))
-            elif selection.ctype_of(self._model, "weights", key) in checks.BLOCK_TYPES:
+            elif selection.ctype_of(self._model, "weights", key) in checks.block_types():
                 entries.append(([v for v in self._vars("weights", key) if v.fixed], key, weight))
         weights = np.ones(len(problem.variables))
         for variables, key, weight in sorted(entries, key=lambda entry: -len(entry[0])):

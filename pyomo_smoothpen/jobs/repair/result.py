@@ -55,6 +55,7 @@ def repair_of(
         course.solves,
         course.budget.elapsed,
         tuple(alternatives),
+        problem.boxes.ledger.calls,
         _details=Details(
             setup.outline, tolerance, history=history, costs=costs, soft_violations=soft
         ),
@@ -152,7 +153,8 @@ def _verdict(repair: Repair, is_cut_short: bool) -> str:
 def _remedy(problem: Problem, options: Options) -> str:
     program = problem.program
     has_bounds = any(
-        not (v.fixed or is_two_valued(v)) and (v.has_lb() or v.has_ub()) for v in problem.variables
+        not (v.fixed or is_two_valued(v) or is_argument) and (v.has_lb() or v.has_ub())
+        for v, is_argument in zip(problem.variables, program.is_argument, strict=True)
     )
     choices = {
         "fixed=True": options.fixed is not True and problem.has_fixed_variables,

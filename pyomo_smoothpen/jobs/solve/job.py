@@ -47,6 +47,8 @@ def solve_model(model: Any, options: Options, budget: Budget) -> Result:
     result = search(
         setup, options, budget, algorithm_sp, cells.method_name(options.search), checkpoint
     )
+    if result.stop_reason != "interrupted":
+        setup.problem.boxes.ledger.report_failure(result.feasible)
     if checkpoint is not None and checkpoint.failure:
         result = replace(result, message=f"{result.message} {checkpoint.failure}")
     if options.load and result.feasible:

@@ -81,6 +81,7 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
         runs=tuple(run_of(setup, step) for step in findings.steps),
         engine=setup.engine.name,
         seconds=budget.elapsed,
+        calls=problem.boxes.ledger.calls,
         _details=Details(
             setup.outline,
             tolerance,

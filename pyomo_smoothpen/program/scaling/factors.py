@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..black_boxes.calibration import calibrate
 from ..definitions import Definitions
 from ..feasibility import SMALL_ROW
 from ..program import NO_LIMIT, Program
@@ -34,11 +35,14 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
     """The same problem, with its factors and the sizes that the test of feasibility needs."""
     with np.errstate(all="ignore"):
         fitted = Magnitudes(_unless_given(1 / users.variables, 1.0), np.ones(len(program.outputs)))
-        slopes, offsets = fitted.outputs, _objective_offsets(program)
+        slopes, offsets = fitted.outputs, _objective_offsets(program.algebra)
         if program.has_cheap_jacobian:
             modest = without_big_ms(program)
             fitted = magnitudes_of(modest, start, 1 / users.variables)
-            slopes = _slopes(modest, start, fitted.variables)
+            if program.sites:  # their calibration needs sizes, and then is evidence of them
+                calibrate(program.tape, start, fitted.variables, program.x_lower, program.x_upper)
+                fitted = magnitudes_of(modest, start, 1 / users.variables)
+            slopes = _slopes(modest.algebra, start, fitted.variables)
         sizes = fitted.variables
         # A function is small, or large, only if the fit and the Jacobian agree that it is.
         at_most, at_least = np.fmax(fitted.outputs, slopes), np.fmin(fitted.outputs, slopes)

@@ -13,7 +13,7 @@ import numpy as np
 from ..program import NO_LIMIT, Program
 from ..tape import Array, Indices, Layer, Mask, Tape
 from ..tape.derivatives import Jacobian
-from ..tape.operations import INTRINSICS, Trait, rule_of
+from ..tape.operations import INTRINSICS, Opaque, Trait, rule_of
 
 # Each kind of evidence of a size: its weight if the fit comes out smaller, and if larger.
 _TERM_EVIDENCE = (2.0, 1.5)  # a sum is as large as each of its terms
@@ -22,6 +22,8 @@ _EQUALITY_EVIDENCE = (6.0, 10.0)  # a row is as large as the value that it must 
 _CAP_EVIDENCE = (1.0, 3.0)  # a row is as large as a limit that keeps it near 0
 _DEMAND_EVIDENCE = (6.0, 0.5)  # a row is as large as a limit that keeps it away from 0
 _BOUND_EVIDENCE = (0.2, 6.0)  # a variable is as large as its bounds allow
+_GENEROUS_BOUND = 1e4  # in its least size: a larger bound on a black box's argument says nothing
+_GENEROUS_EVIDENCE = (0.2, 0.2)  # under such a bound, an argument has its least size, or 1
 _FLOOR_EVIDENCE = (6.0, 0.05)  # a variable is as small as its bounds allow
 _START_EVIDENCE = (3.0, 0.1)  # a variable is as large as its start value
 _USERS_EVIDENCE = (100.0, 100.0)  # a component has the size that its scaling_factor implies
@@ -30,6 +32,7 @@ _ARGUMENT_EVIDENCE = (1.0, 2.0)  # the argument of exp, sin and the like has siz
 _LOG_EVIDENCE = (0.2, 0.2)  # the argument of a logarithm has size 1, though it takes any
 _VALUE_EVIDENCE = (5.0, 5.0)  # the value of sin, log and the like has size 1
 _EXP_EVIDENCE = (0.05, 0.05)  # the value of exp has size 1, though it gives any
+_BLACK_BOX_EVIDENCE = (3.0, 1.0)  # a black box is as large as its first values
 _LARGEST_NOISE = 1e-9  # only a smaller number can be the noise of a subtraction
 _NOISE_BITS = 8  # the noise of a subtraction has no more bits than this
 _MAY_BE_NOISE = 1e-11  # in a linear row, a smaller number is no evidence if the rest contradicts it
@@ -96,7 +99,11 @@ def _add_variables(
     least = np.abs(program.clip(np.zeros(program.variables)))
     most = np.maximum(np.abs(lower), np.abs(upper))
     finite_end = np.abs(np.where(np.isfinite(lower), lower, upper))
-    fit.add(columns, most, _BOUND_EVIDENCE)
+    # No formula corrects a generous bound on a black box's argument. A search can outgrow a size.
+    is_generous = program.is_argument & (most > _GENEROUS_BOUND * np.maximum(least, 1))
+    fit.add(columns, np.where(is_generous, 0, most), _BOUND_EVIDENCE)
+    fit.add(columns, np.where(is_generous, np.maximum(least, 1), 0), _GENEROUS_EVIDENCE)
+    finite_end[is_generous & (finite_end > _GENEROUS_BOUND)] = 0
     fit.add(columns, least, _FLOOR_EVIDENCE)
     fit.add(columns, np.where(np.isinf(most) & (least == 0), finite_end, 0), _START_EVIDENCE)
     fit.add(columns, program.clip(start), _START_EVIDENCE)
@@ -160,6 +167,8 @@ class _Fit:
             self.add(nodes, ones, _EXP_EVIDENCE if is_exp else _VALUE_EVIDENCE)
         else:
             self.add(nodes, ones, _UNIT_EVIDENCE)
+            if isinstance(operation, Opaque):
+                self.add(nodes, operation.size * ones, _BLACK_BOX_EVIDENCE)
 
     def _add_sums(self, layer: Layer, is_objective: Mask) -> None:
         owners, terms = layer.owners, layer.operands[0]

@@ -8,6 +8,7 @@ from ..program import Program
 from ..tape import Array
 
 _SCALE_SAMPLES = 12  # the points near a start at which scales are taken
+_DEAR_SAMPLES = 3  # the same where each takes calls of black boxes; the start is one of them
 _LEAST_SCALE = 1e-12  # a scale is at least this share of the function's size; less is rounding
 SCALED_TOLERANCE = 1e-6  # in scales: a row holds if it is violated by less
 _TINY = 1e-100  # whose inverse is still a finite factor
@@ -20,7 +21,9 @@ class Scales:
 
 
 def scales_near(program: Program, x: Array, x_factor: Array, rng: np.random.Generator) -> Scales:
-    steps = program.reach(x, x_factor) * rng.uniform(-1, 1, (_SCALE_SAMPLES, len(x)))
+    count = _DEAR_SAMPLES if program.sites else _SCALE_SAMPLES
+    steps = program.reach(x, x_factor) * rng.uniform(-1, 1, (count, len(x)))
+    steps[0] *= not program.sites
     outside = (x + steps < program.x_lower) | (x + steps > program.x_upper)
     f, rows = program.evaluate(program.clip(x + np.where(outside, -steps, steps)))
     scales = scales_of(np.column_stack([f, rows]))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .operations import Array, External, Indices, Mask, Trait, rule_of
+from .operations import Array, Indices, Mask, Opaque, Trait, rule_of
 from .tape import Layer, Tape
 
 _MOST_AMPLIFICATION = 1e3  # the most that one function may magnify a rounding error
@@ -78,7 +78,7 @@ class Jacobian:
         """The same with a column for each point, where whatever is undefined is not finite."""
         values, count = self._tape.values(points.T), len(points)
         is_large = self._entries > _BATCHED_ENTRIES  # then Python's own time is nothing
-        if is_large or any(isinstance(s.layer.operation, External) for s in self._sweeps):
+        if is_large or self._tape.is_opaque:
             return values[self._output_nodes], np.array([*map(self._entries_from, values.T)]).T
         slopes = np.ones((self._entries, count))
         for sweep in self._sweeps:
@@ -111,7 +111,7 @@ def term_sizes(tape: Tape, x: Array, is_exact: Mask | None = None) -> Array:
     sizes = np.abs(values)
     for layer in tape.layers:
         own = sizes[layer.start : layer.stop]
-        if layer.has(Trait.STEP) or isinstance(layer.operation, External):
+        if layer.has(Trait.STEP) or isinstance(layer.operation, Opaque):
             continue
         parts = np.abs(partials(layer, values)) * sizes[layer.sources]
         passed_on = np.bincount(layer.owners, np.where(np.isfinite(parts), parts, 0.0))

@@ -3,6 +3,7 @@
 import math
 import operator
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Flag, auto
@@ -106,8 +107,8 @@ def having(trait: Trait) -> frozenset[str]:
     return frozenset(name for name, operation in OPERATIONS.items() if trait in operation.traits)
 
 
-def rule_of(operation: "str | External") -> Operation:
-    if isinstance(operation, External):
+def rule_of(operation: "str | Opaque") -> Operation:
+    if isinstance(operation, Opaque):
         return Operation(operation, lambda y, *operands: tuple(operation.slopes(*operands).T))
     return OPERATIONS[operation]
 
@@ -116,11 +117,27 @@ def written_in(library: Any, name: Any) -> Callable[..., Any]:
     return OPERATIONS[name].written or getattr(library, name)
 
 
-_EXTERNAL_LOCK = threading.Lock()  # a compiled function may keep state, and tasks run in threads
+CALLING = threading.RLock()  # a user's function may keep state, and tasks may run in threads
+
+
+class Opaque(ABC):
+    """An operation of the user's, of which only values and slopes can be had."""
+
+    @property
+    def size(self) -> float:
+        """That of its values, or NaN if it is unknown."""
+        return math.nan
+
+    @abstractmethod
+    def __call__(self, *columns: Array) -> Array: ...
+
+    @abstractmethod
+    def slopes(self, *columns: Array) -> Array:
+        """The derivative in each operand, with a row for each call."""
 
 
 @dataclass(frozen=True)
-class External:
+class External(Opaque):
     """A compiled AMPL function. `arguments` holds its strings, and None for each number."""
 
     library: str
@@ -139,15 +156,14 @@ class External:
                 return np.nan
             return float(function.evaluate(self.fill(map(float, numbers))))
 
-        with _EXTERNAL_LOCK:
+        with CALLING:
             return np.asarray(np.vectorize(call, otypes=[float])(*columns))
 
     def slopes(self, *columns: Array) -> Array:
-        """The derivative in each number, with a row for each call."""
         function = _loaded(self.library, self.function)
         numeric = [i for i, text in enumerate(self.arguments) if text is None]
         slopes = np.full((len(columns[0]), len(columns)), np.nan)
-        with _EXTERNAL_LOCK:
+        with CALLING:
             for call, numbers in enumerate(np.column_stack(columns)):
                 if np.isfinite(numbers).all():
                     gradient = function.evaluate_fgh(self.fill(numbers.tolist()), fgh=1)[1]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .operations import Array, External, Indices, Mask, Trait, having, rule_of
+from .operations import Array, External, Indices, Mask, Opaque, Trait, having, rule_of
 
 _SINGULAR = having(Trait.SINGULAR)
 
@@ -25,7 +25,7 @@ class Layer:
     node's terms begin. Any other operation has one array for each argument.
     """
 
-    operation: str | External
+    operation: str | Opaque
     start: int
     stop: int
     operands: tuple[Indices, ...]
@@ -64,6 +64,10 @@ class Tape:
     @property
     def externals(self) -> list[External]:
         return [layer.operation for layer in self.layers if isinstance(layer.operation, External)]
+
+    @property
+    def is_opaque(self) -> bool:
+        return any(isinstance(layer.operation, Opaque) for layer in self.layers)
 
     @property
     def has_conditions(self) -> bool:

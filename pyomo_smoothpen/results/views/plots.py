@@ -50,7 +50,8 @@ def figures(result: Any) -> dict[str, Any]:
         shown, marked, failed = result, result.point, not result.feasible
     if failed and marked is not None:
         made = {"violations": _violations(result, marked), **made}
-    if outline.program.variables == 2 and not outline.fixed_columns and marked is not None:
+    is_plane = outline.program.variables == 2 and not outline.fixed_columns
+    if is_plane and marked is not None and not outline.program.calls_python:
         made["region"] = region(outline, columns_of(marked), shown)
     return {name: figure for name, figure in made.items() if figure is not None}
 

@@ -38,15 +38,20 @@ def summarise(result: Any, most: int) -> Summary:
     elif isinstance(result, RepairRecord):
         job, verdict, good = "repair", result.message, result.status != "hard_infeasible"
         facts += f"; {cells.count(result.solves, 'solve')} in {result.seconds:.1f} s"
+        facts += _calls(result.calls)
         groups = _of_repair(result, most)
     else:
         job, verdict, good = "solve", result.message, result.feasible
-        facts += f"; {result.engine} Ipopt; {result.seconds:.1f} s"
+        facts += f"; {result.engine} Ipopt; {result.seconds:.1f} s{_calls(result.calls)}"
         facts += f"; stop reason: {result.stop_reason}"
         groups = _of_solve(result, most)
     groups[0].insert(0, tables.soft_violations(result, most))
     present = ([table for table in group if table] for group in groups)
     return Summary(job, outline.name.strip("'"), verdict, good, facts, *present)
+
+
+def _calls(count: int) -> str:
+    return f"; {cells.count(count, 'function call')}" if count else ""
 
 
 _Groups = tuple[list[Table | None], ...]

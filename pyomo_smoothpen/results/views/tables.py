@@ -190,6 +190,8 @@ def methods(comparison: ComparisonRecord) -> Table:
     notes = ["Hits are the starts that reached the best value of any method."]
     if any(row.converged is False for row in comparison.rows):
         notes += ["* The solve that ended at this point did not converge."]
+    if calls := [f"{cells.method_name(r.method)} {r.calls:,}" for r in comparison.rows if r.calls]:
+        notes += [f"Function calls: {', '.join(calls)}."]
     notes += [f"{r.method}: {r.message}" for r in comparison.rows[4:] if r.message]
     headers = ["method", "status", "objective", "violation", "seconds", "solves", "hits"]
     return Table("Methods", headers, rows, (0, 1), "\n".join(notes))

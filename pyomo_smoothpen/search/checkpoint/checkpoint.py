@@ -58,6 +58,9 @@ class Checkpoint:
             return State.seeded(self._options.seed)
         state = _decoded(self._path, self._parts["search"], State, partial(move_named, brief))
         _check(self._path, consistency.fault_of_state(state, brief.program, self._options))
+        if not consistency.has_same_black_boxes(state, brief.program):
+            reason = "was saved for another model: a Python function gives other values"
+            raise archive.refusal(self._path, reason, _MODEL_REMEDY)
         return state
 
     def save_if_due(self, state: State) -> None:
@@ -96,7 +99,8 @@ class Checkpoint:
             [variables[name] for name in saved.variables],
             [constraints[name] for name in saved.constraints],
         )
-        return read(problem.model, self._options.targets, self._options.weights, order=order)
+        targets, weights = self._options.targets, self._options.weights
+        return read(problem.model, targets, weights, order=order, boxes=problem.boxes)
 
 
 def saved_options(path: str) -> dict[str, Any]:

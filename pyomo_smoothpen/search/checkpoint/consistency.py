@@ -71,6 +71,19 @@ def fault_of_state(state: State, program: Program, options: Options) -> str | No
     return next((f"its {name!r} does not fit the rest" for name in fits if not fits[name]), None)
 
 
+@np.errstate(all="ignore")
+def has_same_black_boxes(state: State, program: Program) -> bool:
+    """At the best point, of which the model's identity can know nothing."""
+    points = [*_feasible_points(state), *filter(None, [state.pool.least_bad])]
+    if not (program.sites and points):
+        return True
+    best = min(points, key=lambda point: (point is state.pool.least_bad, point.f))
+    now, then = np.column_stack(program.evaluate(best.x[None]))[0], np.r_[best.f, best.rows]
+    sizes = term_sizes(program.tape, best.x)[program.outputs]
+    allowed = _SAME_FUNCTION * (sizes + np.r_[program.objective_unit, program.row_unit])
+    return bool((np.isnan(then) | (np.abs(now - then) <= allowed)).all())
+
+
 def _parts(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     """It and all that it holds, each under the name of its field. Holders come last."""
     if is_dataclass(value):
@@ -105,5 +118,7 @@ def _is_true(point: Candidate, program: Program, options: Options) -> bool:
     x = point.x
     if not (x == program.rounded(program.clip(x))).all() or point.infeasibility > options.tolerance:
         return False
+    if program.sites:  # a call at each would be dear
+        return True
     f, terms = program.evaluate(x[None])[0][0], term_sizes(program.tape, x)[program.outputs[0]]
     return math.isclose(f, point.f, abs_tol=_SAME_FUNCTION * (terms + program.objective_unit))

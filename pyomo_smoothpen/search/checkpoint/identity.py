@@ -110,7 +110,8 @@ def _probes(program: Program) -> Array:
     centre = program.clip(np.zeros(program.variables))
     reach = 1 + np.abs(centre)
     lower, upper = program.clip(centre - reach), program.clip(centre + reach)
-    return lower + np.random.default_rng(0).random((_PROBES, len(centre))) * (upper - lower)
+    probes = lower + np.random.default_rng(0).random((_PROBES, len(centre))) * (upper - lower)
+    return program.rounded(probes) if program.sites else probes
 
 
 def _are_among(numbers: Array, ascending: Array) -> bool:

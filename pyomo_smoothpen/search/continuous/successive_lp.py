@@ -7,6 +7,7 @@ radius for each nonlinear variable.
 
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,8 @@ class SuccessiveLP(Solver[Subproblem]):
     ) -> Outcome:
         policy = Policy(self.program)
         descent = _Descent(self, problem, policy.favours_slp)
-        status = with_own_scheduler(lambda: descent.run(budget))
+        run = partial(descent.run, budget)
+        status = run() if self.program.sites else with_own_scheduler(run)
         work = _WORK_PER_LP * descent.count + _WORK_PER_PIVOT * descent.simplex.pivots
         effort = work * policy.effort_per_iteration
         return Outcome(descent.x, status, descent.count, descent.multipliers(), effort=effort)
@@ -97,6 +99,11 @@ class _Descent:
             self._hold(self._steps.cover, budget)
         return "stopped" if budget.spent else status or "iterations"
 
+    def _vertex(self, lp: LinearProgram, budget: Budget) -> Outcome:
+        """Black boxes are called in the user's thread, so then only HiGHS itself leaves that."""
+        solve = partial(self.simplex.solve, lp, budget)
+        return with_own_scheduler(solve) if self._program.sites else solve()
+
     def _at_once(self, budget: Budget) -> Status | None:
         """A linear program with hard rows, in units where no dear cost hides the others."""
         program, usual = self._program, self._sub
@@ -109,7 +116,7 @@ class _Descent:
         """Move to the optimum of the linear program without slacks, if there is one."""
         lp = self._linear_program(sub, rows, slopes, np.zeros(len(self._program.sides)))
         lp.x_upper[len(self.x) :] = 0.0
-        vertex = self.simplex.solve(lp, budget)
+        vertex = self._vertex(lp, budget)
         if vertex.status != "converged":
             return False
         self._sub, self._duals = sub, vertex.multipliers
@@ -129,7 +136,7 @@ class _Descent:
         excess = sub.row_factor[sides.row] * residuals
         lightening = (1 + self._is_curved * excess / _GAMMA) ** (self._steps.k - 1)
         costs = self._weights * lightening
-        vertex = self.simplex.solve(self._linear_program(sub, rows, slopes, costs), budget)
+        vertex = self._vertex(self._linear_program(sub, rows, slopes, costs), budget)
         if vertex.status != "converged":
             return "failed"
         self._duals, gain = vertex.multipliers, costs @ excess - vertex.value

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from ...budget import Budget
 from ...penalty.smoothing import Smoothing
 from ...program import Array, Candidate
+from ...program.black_boxes.ledger import Statement
 from ...program.gaps import Gap
 from ...program.reductions.chain import Reduction
 from ...solvers import Callback, Outcome, Solver
@@ -125,7 +126,7 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
-    """What came of a run. A move gives the first fields, and its worker the last three."""
+    """What came of a run. A move gives the first fields, and its worker the last four."""
 
     point: Candidate | None = None  # if one is worth keeping
     status: str = "failed"
@@ -137,6 +138,7 @@ class Report:
     defect: str | None = None  # if the error is a programming error
     tally: Tally = field(default_factory=Tally)
     seconds: float = 0.0
+    statement: Statement | None = None  # from another process's ledger
 
     def inverted(self, reduction: Reduction) -> "Report":
         point, integer = self.point and reduction.invert(self.point), self.integer

@@ -63,7 +63,7 @@ def is_bounded_below(program: Program, budget: Budget) -> bool:
 
 
 def _is_tractable(program: Program) -> bool:
-    return program.tape.nodes <= _TIGHTENING_NODES and not program.tape.externals
+    return program.tape.nodes <= _TIGHTENING_NODES and not program.tape.is_opaque
 
 
 def _tightened(

@@ -21,6 +21,7 @@ _OPEN_SIZES = 3  # on a side with no bound, samples reach at least this many tim
 _EVEN_DIMENSIONS = 8  # in more dimensions, an even sequence covers no better than uniform samples
 _BATCH_NUMBERS = 200_000  # the node values in a batch of points that are evaluated at once
 _BATCH_POINTS = (4, 256)  # the fewest and the most points in a batch
+_DEAR_BATCH_POINTS = 12  # the most where each takes calls of black boxes
 _SCREENING_BAND = 0.1  # in scales: the band of the φ that ranks a batch
 _BOUND_PUSH = 1e-2  # how far Ipopt moves a start off its bounds
 _WOBBLE = 1e-9  # a function that is undefined this close to a start has no slope there
@@ -118,7 +119,7 @@ def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
     # Ipopt moves off the bounds by itself, so test where it will really begin.
     on_bound = (x == program.x_lower) | (x == program.x_upper)
     pushed = x + _BOUND_PUSH * reach * inward * on_bound
-    wobble = _WOBBLE * reach * ~on_bound
+    wobble = _WOBBLE * reach * ~(on_bound | program.is_argument)  # differences need only one side
     if _defined(program, np.array([pushed, pushed + wobble, pushed - wobble])).all():
         return x
     count = min(_batch_size(program), _ESCAPE_STEPS)
@@ -146,7 +147,8 @@ def _golden_steps(dimensions: int) -> Array:
 
 
 def _batch_size(program: Program) -> int:
-    return int(np.clip(_BATCH_NUMBERS // program.tape.nodes, *_BATCH_POINTS))
+    count = int(np.clip(_BATCH_NUMBERS // program.tape.nodes, *_BATCH_POINTS))
+    return min(count, _DEAR_BATCH_POINTS) if program.sites else count
 
 
 def _defined(program: Program, points: Array) -> Array:

@@ -15,8 +15,17 @@ def open_runner(
     program: Program, engine: Engine, budget: Budget, workers: int | None, executor: Executor | None
 ) -> Runner:
     worker = Worker(program, engine)
+    is_killable = Policy(program).is_killable  # a time limit can end a process
+    is_alone = executor is None and (workers or 1) == 1 and not is_killable
+    if is_alone or worker.ledger.is_unsendable:
+        return Runner(worker, budget)
+    from .sending import dumps  # it loads cloudpickle
+
+    try:
+        payload = dumps((worker, budget.deadline))
+    except Exception as error:
+        worker.stay_here(f"{type(error).__name__}: {error}")
+        return Runner(worker, budget)
     if executor is not None:
-        return ExecutorRunner(worker, budget, workers or workers_of(executor), executor)
-    if (workers or 1) > 1 or Policy(program).is_killable:  # a time limit can end a process
-        return ProcessRunner(worker, budget, workers or 1)
-    return Runner(worker, budget)
+        return ExecutorRunner(worker, budget, workers or workers_of(executor), payload, executor)
+    return ProcessRunner(worker, budget, workers or 1, payload)

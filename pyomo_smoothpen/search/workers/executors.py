@@ -20,8 +20,10 @@ class ExecutorRunner(FutureRunner):
     A process on another machine cannot see the file. It says so, and is sent the bytes.
     """
 
-    def __init__(self, worker: Worker, budget: Budget, workers: int, executor: Executor) -> None:
-        super().__init__(worker, budget, workers)
+    def __init__(
+        self, worker: Worker, budget: Budget, workers: int, payload: bytes, executor: Executor
+    ) -> None:
+        super().__init__(worker, budget, workers, payload)
         self._executor = executor
         self._parcel = str(Path(self._folder.name, uuid.uuid4().hex))
         Path(self._parcel).write_bytes(self._payload)

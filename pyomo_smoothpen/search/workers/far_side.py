@@ -10,7 +10,7 @@ from typing import Any
 
 from ...budget import Budget
 from . import process_group
-from .runners import Worker
+from .runners import Unsent, Worker
 
 _PARCEL_POLL_SECONDS = 0.02  # between a task's checks of whether its run is over
 _KEPT_WORKERS = 2  # how many runs an executor's process remembers
@@ -42,15 +42,25 @@ def run_shared(parcel: str, task: Any, payload: bytes | None = None) -> Any:
     with _LOCK:
         if parcel not in _WORKERS:
             try:
-                worker, deadline = pickle.loads(payload or Path(parcel).read_bytes())
+                loaded = _loaded(payload or Path(parcel).read_bytes())
             except OSError:
                 return None
+            if isinstance(loaded, Unsent):
+                return loaded
+            worker, deadline = loaded
             budget = Budget(deadline) if payload else _WhileParcelExists(deadline, parcel)
             _WORKERS[parcel] = worker, budget
             for stale in list(_WORKERS)[:-_KEPT_WORKERS]:
                 del _WORKERS[stale]
         worker, budget = _WORKERS[parcel]
-    return worker.run(task, budget)
+    return worker.run_copy(task, budget)
+
+
+def _loaded(payload: bytes) -> tuple[Worker, float] | Unsent:
+    try:
+        return pickle.loads(payload)  # type: ignore[no-any-return]
+    except Exception as error:  # the user's functions may need a module that is not here
+        return Unsent(f"{type(error).__name__}: {error}")
 
 
 def forget(parcel: str) -> None:
@@ -64,10 +74,14 @@ def serve() -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
     try:
-        worker, deadline = pickle.load(requests)
-        budget = Budget(deadline)
+        loaded = _loaded(pickle.load(requests))
         while True:
-            pickle.dump(worker.run(pickle.load(requests), budget), replies)
+            task = pickle.load(requests)
+            if isinstance(loaded, Unsent):
+                pickle.dump(loaded, replies)
+            else:
+                worker, deadline = loaded
+                pickle.dump(worker.run_copy(task, Budget(deadline)), replies)
             replies.flush()
     except (EOFError, BrokenPipeError):
         return

@@ -28,8 +28,8 @@ class ProcessRunner(FutureRunner):
     resource tracker outlives the call.
     """
 
-    def __init__(self, worker: Worker, budget: Budget, workers: int) -> None:
-        super().__init__(worker, budget, workers)
+    def __init__(self, worker: Worker, budget: Budget, workers: int, payload: bytes) -> None:
+        super().__init__(worker, budget, workers, payload)
         self._threads = ThreadPoolExecutor(workers)
         self._lock = threading.Lock()
         self._closed = False
@@ -77,7 +77,7 @@ class ProcessRunner(FutureRunner):
         assert child.stdin and child.stdout
         try:
             if child not in self._briefed:
-                child.stdin.write(self._payload)
+                pickle.dump(self._payload, child.stdin)
                 self._briefed.add(child)
             pickle.dump(task, child.stdin)
             child.stdin.flush()

@@ -1,6 +1,5 @@
 """The worker, which runs the tasks of a search or a repair, and the runners that feed it."""
 
-import pickle
 import shutil
 import tempfile
 import time
@@ -9,12 +8,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...budget import POLL_SECONDS, Budget
-from ...errors import defect_of
+from ...errors import defect_of, warn
 from ...program import Program
 from ...program.reductions.defined_costs import without_large_defined_costs
 from ...solvers.ipopt.engine import Engine
@@ -23,6 +22,12 @@ from ..local import Report, Tally, Workspace
 
 _GRACE_SECONDS = 0.4  # what a worker gets after the deadline, to hand in its last point
 _TASKS_PER_WORKER = 2  # a spare task hides the round trip
+
+
+class Unsent(NamedTuple):
+    """The far side's reply if it cannot load the worker."""
+
+    reason: str
 
 
 class Runnable(Protocol):
@@ -35,6 +40,7 @@ class Worker:
     def __init__(self, program: Program, engine: Engine) -> None:
         reductions = [without_large_defined_costs] if program.integers else []
         self._given, self._workspace = (program, engine), Workspace(program, engine, *reductions)
+        self.ledger = program.ledger
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._given
@@ -47,6 +53,21 @@ class Worker:
         except Exception as error:  # one failed task never ends a job
             report = Report(error=f"{type(error).__name__}: {error}", defect=defect_of(error))
         return replace(report, tally=tally, seconds=time.perf_counter() - began)
+
+    def run_copy(self, task: Runnable, budget: Budget) -> Report:
+        """The same in a copy, whose ledger the search cannot see."""
+        self.ledger.budget = budget
+        report = self.run(task, budget)
+        return replace(report, statement=self.ledger.statement()) if self.ledger.sites else report
+
+    def stay_here(self, reason: str) -> None:
+        """For the rest of the job."""
+        self.ledger.is_unsendable = True
+        warn(
+            f"The model cannot be sent to the workers ({reason}), so the search runs in this "
+            "process alone. Put its Python functions in a module that they can import, and let "
+            "those open their files and connections only when they are called."
+        )
 
 
 class Runner:
@@ -93,12 +114,12 @@ class Runner:
 
 
 class FutureRunner(Runner):
-    """Runs tasks elsewhere, several at a time."""
+    """Runs tasks elsewhere, several at a time. `payload` is the worker with its deadline."""
 
-    def __init__(self, worker: Worker, budget: Budget, workers: int) -> None:
+    def __init__(self, worker: Worker, budget: Budget, workers: int, payload: bytes) -> None:
         super().__init__(worker, budget)
         self.capacity = _TASKS_PER_WORKER * workers if workers > 1 else 1
-        self._payload = pickle.dumps((worker, budget.deadline))
+        self._payload, self._ledger = payload, worker.ledger
         self._folder = tempfile.TemporaryDirectory(prefix="smoothpen-", ignore_cleanup_errors=True)
         self._futures: list[Future[Any]] = []  # of the first pending tasks; the rest wait here
 
@@ -109,6 +130,8 @@ class FutureRunner(Runner):
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         self._start_waiting_tasks()
         while not self._budget.is_overdue(_GRACE_SECONDS):
+            if self._ledger.is_unsendable:
+                return super().collect(in_order)
             running = [future for future in self._futures if not future.done()]
             watched = self._futures[:1] if in_order else self._futures
             index = next((i for i, future in enumerate(watched) if future.done()), None)
@@ -116,20 +139,30 @@ class FutureRunner(Runner):
                 wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
             elif (report := self._report(self._futures[index])) is None:
                 self._futures[index] = self._start(self.pending[index], again=True)
+            elif isinstance(report, Unsent):
+                self._abandon_all()
+                self._worker.stay_here(report.reason)
             else:
                 del self._futures[index]
+                if report.statement is not None:
+                    self._ledger.absorb(report.statement)
                 return self.pending.pop(index), report
             self._start_waiting_tasks()
         return None
 
     def discard(self) -> None:
+        self._abandon_all()
+        super().discard()
+
+    def _abandon_all(self) -> None:
         for future in self._futures:
             self._abandon(future)
         self._futures.clear()
-        super().discard()
 
     def _start_waiting_tasks(self) -> None:
         """Hand over only what keeps the workers busy, since not all of it can be taken back."""
+        if self._ledger.is_unsendable:
+            return
         room = self.capacity - sum(not future.done() for future in self._futures)
         for task in self.pending[len(self._futures) :][: max(room, 0)]:
             self._futures.append(self._start(task, again=False))

@@ -13,7 +13,7 @@ import casadi as ca
 
 from ...program import Indices
 from ...program.tape import Layer, Tape
-from ...program.tape.operations import written_in
+from ...program.tape.operations import Opaque, written_in
 from ...program.tape.pruning import only_under
 
 _LEAST_OPERANDS = 2500  # on a tape with fewer, CasADi's own are soon built, and faster to evaluate
@@ -22,20 +22,22 @@ _OPERANDS_PER_LAYER = 100  # a tape with thinner layers gains nothing from opera
 
 def pays_for(tape: Tape) -> bool:
     # Only CasADi's own rules keep an undefined branch that is not taken out of a derivative.
-    if tape.has_conditions:
+    if tape.has_conditions or tape.is_opaque:
         return False
     operands = sum(len(layer.sources) for layer in tape.layers)
     return operands >= max(_LEAST_OPERANDS, _OPERANDS_PER_LAYER * len(tape.layers))
 
 
-def values_at(tape: Tape, x: Any) -> Any:
-    """The expression of every node, of the same kind as x."""
+def values_at(tape: Tape, x: Any, stand_in: Callable[[Any, Any], Any] | None = None) -> Any:
+    """The expression of every node, of the same kind as x. `stand_in` writes an opaque one."""
     computed = type(x).zeros(tape.nodes - tape.variables - len(tape.constants))
     values = ca.vertcat(x, ca.DM(tape.constants), computed)
     for layer in tape.layers:
         arguments = [pick(values, operand) for operand in layer.operands]
         if layer.operation == "sum":
             result = ca.mtimes(_summing_terms(layer), arguments[0])
+        elif stand_in is not None and isinstance(layer.operation, Opaque):
+            result = stand_in(layer.operation, ca.vertcat(*arguments))
         else:
             result = _in_casadi(layer.operation)(*arguments)
         values.nz[layer.start : layer.stop] = result

@@ -5,7 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ...errors import EngineError, warn
+from ...errors import EngineError, ModelError, OptionError, warn
 from ...program import Program
 from . import user_options
 
@@ -22,6 +22,7 @@ def choose_executable(
     externals, is_wanted = program.tape.externals, engine == "executable" or given is not None
     if not (is_wanted or externals):
         return None
+    _check_calls(program, is_wanted)
     need = f"The external function {externals[0].function!r} needs it. " if externals else ""
     executable = find_executable(given, need)
     if not is_wanted:
@@ -32,6 +33,22 @@ def choose_executable(
     if fault := user_options.trial(executable, {}):
         raise EngineError(f"{executable} is not a working ipopt. {_HOW_TO_GET_IT} {fault}")
     return executable
+
+
+def _check_calls(program: Program, is_wanted: bool) -> None:
+    """An executable can call no Python function."""
+    if program.sites and is_wanted:
+        raise OptionError(
+            f"An ipopt executable cannot call {program.sites[0].box.name}, which is in Python. "
+            "Leave out engine= and executable=, so that the embedded Ipopt solves this model."
+        )
+    if program.sites:
+        raise ModelError(
+            f"Only the embedded Ipopt can call {program.sites[0].box.name}, and only an executable "
+            f"the compiled function {program.tape.externals[0].function!r}. Call that one from "
+            "Python too, as in ExternalFunction(fgh=lambda x, order, fixed: "
+            "compiled.evaluate_fgh(x, fixed, order))."
+        )
 
 
 def find_executable(given: str | os.PathLike[str] | None, need: str = "") -> str:

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import casadi as ca
@@ -20,8 +20,9 @@ from ..interface import Callback, Outcome, Solver, Status
 from .engine import Engine
 from .forms import Form, form_of
 from .ordering import ordering
-from .problem import IpoptProblem
+from .problem import Answer, Arguments, IpoptProblem
 from .symbolic import Symbolic, SymbolicForm
+from .trust_region import TrustRegion
 
 _STATUS: dict[str, Status] = {
     "Solve_Succeeded": "converged",
@@ -79,13 +80,37 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
                 return None
             return callback(iteration, x[:n] / problem.x_factor, f / problem.objective_factor)
 
-        with _LOCK, one_blas_thread(load_libraries()), captured("stderr"):
-            kind = form_of(problem), 0 if problem.lift is None else len(problem.lift.start)
+        compiled = self._compiled_for(problem)
+        arguments, run = compiled.symbolic.arguments(problem), partial(self._run, compiled, budget)
+        if (surrogates := self._symbolic.surrogates) is None:
+            answer = run(problem, arguments, callback_unscaled)
+        else:
+            region = TrustRegion(surrogates, problem, arguments, run, compiled.functions)
+            answer = region.solve(budget, callback_unscaled)
+        if answer.x is None:
+            return Outcome(problem.x0, answer.status, 0)
+        duals, form = answer.duals, compiled.symbolic.form
+        multipliers = duals and form.multipliers(problem, -duals[0], -duals[1][:n])
+        x = answer.x[:n] / problem.x_factor
+        return Outcome(x, answer.status, answer.iterations, multipliers)
+
+    def _compiled_for(self, problem: IpoptProblem) -> "_Compiled":
+        kind = form_of(problem), 0 if problem.lift is None else len(problem.lift.start)
+        with _LOCK:
             if kind not in self._compiled:
-                self._compiled[kind] = _Compiled(
-                    SymbolicForm(self._symbolic, problem), self._is_exact
-                )
-            compiled = self._compiled[kind]
+                symbolic = SymbolicForm(self._symbolic, problem)
+                self._compiled[kind] = _Compiled(symbolic, self._is_exact)
+            return self._compiled[kind]
+
+    def _run(
+        self,
+        compiled: "_Compiled",
+        budget: Budget,
+        problem: IpoptProblem,
+        arguments: Arguments,
+        callback: Callback = lambda *_: None,
+    ) -> Answer:
+        with _LOCK, one_blas_thread(load_libraries()), captured("stderr"):
             monitor = compiled.monitor
             options = self._engine.options_for(problem)
             if problem.fast_mumps:
@@ -94,9 +119,8 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
                 options["file_append"] = "yes"
             solver = compiled.solver(options, budget)
             if budget.spent:
-                return Outcome(problem.x0, "stopped", 0)
-            arguments = compiled.symbolic.arguments(problem)
-            monitor.begin(arguments, budget, callback_unscaled)
+                return Answer(None, "stopped")
+            monitor.begin(arguments, budget, callback)
             try:
                 # The monitor is not called in Ipopt's restoration phase, but signals are seen.
                 with budget.raising_interrupts():
@@ -105,19 +129,15 @@ class EmbeddedIpopt(Solver[IpoptProblem]):
                 if not budget.interrupted:
                     raise
             if budget.interrupted:
-                x = monitor.latest[:n] / problem.x_factor
-                return Outcome(x, "stopped", monitor.calls)
+                return Answer(monitor.latest, "stopped", monitor.calls)
             if monitor.error is not None:
                 raise monitor.error
             stats = solver.stats()
-            # iter_count is not set if Ipopt gave up before its first iteration.
-            iterations = stats["iter_count"] if monitor.calls else 0
             status = monitor.verdict or _STATUS.get(stats["return_status"], "failed")
+            if not monitor.calls:  # Ipopt gave up before its first iteration
+                return Answer(None, status)
             x, rows, bounds = (answer[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
-        if not monitor.calls:
-            return Outcome(problem.x0, status, 0)
-        multipliers = compiled.symbolic.form.multipliers(problem, -rows, -bounds[:n])
-        return Outcome(x[:n] / problem.x_factor, status, iterations, multipliers)
+            return Answer(x, status, stats["iter_count"], (rows, bounds))
 
 
 class _Compiled:
@@ -137,6 +157,11 @@ class _Compiled:
     def faster_mumps(self) -> dict[str, Any]:
         order = ordering(self.symbolic.form.program, self._own_derivatives)
         return _FASTER_MUMPS | {"mumps_pivot_order": order}
+
+    def functions(self, x: Array, p: Array) -> tuple[float, Array]:
+        with _LOCK:
+            f, rows = self._oracle(x, p)
+            return float(f), rows.full().ravel()
 
     def solver(self, options: dict[str, Any], budget: Budget) -> Any:
         key, seconds = tuple(options.items()), _rounded_up(budget.remaining)

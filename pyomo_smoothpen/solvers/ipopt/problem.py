@@ -1,13 +1,13 @@
-"""What Ipopt is asked to solve, and how."""
+"""What Ipopt is asked to solve, and how; and what it answers."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ...model.plain_call import PlainCall
 from ...penalty.phi import Lift
 from ...penalty.smoothing import Smoothing
-from ...program import Multipliers
-from ..interface import Subproblem
+from ...program import Array, Multipliers
+from ..interface import Status, Subproblem
 
 # How Ipopt's barrier begins and falls. The engine says what each means.
 Preset = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "confirm"]
@@ -25,3 +25,15 @@ class IpoptProblem(Subproblem):
     call: PlainCall | None = None  # if this is the user's own Ipopt call, with no preset of ours
     fast_mumps: bool = True  # whether the embedded Ipopt may depart from MUMPS's defaults
     multipliers: Multipliers | None = None  # at x0, for a warm start
+
+
+Arguments = dict[str, Array]  # a problem as CasADi's solver takes it
+
+
+class Answer(NamedTuple):
+    """Where a run of the embedded Ipopt has ended, in its own variables."""
+
+    x: Array | None  # None if it never began
+    status: Status
+    iterations: int = 0
+    duals: tuple[Array, Array] | None = None  # of the rows and of the bounds, with CasADi's signs

@@ -10,6 +10,7 @@ from ...program import Array, Program
 from .chain_rule import ChainRule, pays_for, pick, values_at
 from .forms import form_of
 from .problem import IpoptProblem
+from .surrogates import Surrogates
 
 _LEAST_BASE = 1e-30
 _MOST_EXPANDED = 100_000  # up to this size, the faster SX is worth the time that it takes to make
@@ -39,12 +40,13 @@ class Symbolic:
         self.x, self.x_unit = kind.sym("x", tape.variables), kind.sym("unit", tape.variables)
         x, parts = self.x * self.x_unit, np.split(program.outputs, [1])
         self.chain_rules: list[ChainRule] = []  # of f and of the rows, if they pay
+        self.surrogates = surrogates = Surrogates(program) if program.sites else None
         if kind is ca.MX:
             self.chain_rules = [ChainRule(tape, outputs, x) for outputs in parts]
             self.f, self.rows = (each.outputs for each in self.chain_rules)
             self.jacobians = [ca.mtimes(r.jacobian, ca.diag(self.x_unit)) for r in self.chain_rules]
         else:
-            values = values_at(tape, x)
+            values = values_at(tape, x, surrogates.written if surrogates else None)
             self.f, self.rows = (pick(values, outputs) for outputs in parts)
 
 
@@ -59,11 +61,12 @@ class SymbolicForm:
             name: symbolic.kind.sym(name, np.size(value))
             for name, value in form.parameters(example).items()
         }
-        p = ca.vertcat(symbolic.x_unit, *self._p.values())
+        coefficients = [symbolic.surrogates.coefficients] if symbolic.surrogates else []
+        p = ca.vertcat(symbolic.x_unit, *self._p.values(), *coefficients)
         self._point = [ca.vertcat(symbolic.x, self._extra), p]
 
     def nlp(self) -> dict[str, Any]:
-        """Its x, p, f and g. `arguments` gives the numbers that go with them."""
+        """Its x, p, f and g. `arguments` gives their numbers, but for any surrogates'."""
         f, g = self._write(self._symbolic.f, self._symbolic.rows)
         return {"x": self._point[0], "p": self._point[1], "f": f, "g": g}
 

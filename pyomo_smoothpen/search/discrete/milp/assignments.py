@@ -29,10 +29,10 @@ def few_assignments(program: Program) -> Array:
     is_continuous = np.zeros(program.tape.nodes, dtype=bool)
     is_continuous[: program.variables] = ~program.is_integer
     is_open = program.tape.above(is_continuous)[program.outputs[1:]]
-    f, rows = program.evaluate(points)
+    f, rows = program.algebra.evaluate(points)
     misses = np.maximum(program.lower - rows, rows - program.upper) * program.row_factor
     kept = np.flatnonzero(~(misses[:, ~is_open] > PLAIN_MISS).any(axis=1))
-    if program.is_integer.all():
+    if program.is_integer.all() and not program.sites:
         values = np.where(np.isnan(rows).any(axis=1), np.nan, f)
         kept = kept[np.argsort(values[kept], kind="stable")[:_FEW_ASSIGNMENTS]]
     return assignments[kept] if len(kept) <= _FEW_ASSIGNMENTS else none

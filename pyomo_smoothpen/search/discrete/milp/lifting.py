@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ....program import Array, Mask, Program
+from ....program.black_boxes.sites import Output
 from ....program.definitions import DEFINITION_LEVELS
 from ....program.implied_bounds import LinearRows
 from ....program.monotony import Helps, helpful_changes, signs_of
@@ -45,7 +46,7 @@ class Lifting:
         of_outputs = _with_one_sided_equalities(self)
         self.helps = helpful_changes(program, signs_of(program), of_outputs)
         is_inexact = tape.above(self.is_nonlinear & ~is_exact)
-        terms = self.outputs @ sparse.diags_array(1.0 * (is_inexact & ~self._steps_on_integers()))
+        terms = self.outputs @ sparse.diags_array(1.0 * (is_inexact & ~self._beyond_samples()))
         self.parts = ConvexParts(program, terms, of_outputs, self.linear_rows)
         self.remainder = (self.outputs - self.parts.replaced).tocsr()  # of the outputs
         self.remainder.eliminate_zeros()
@@ -89,16 +90,19 @@ class Lifting:
     def variables_under(self, nodes: Mask) -> Mask:
         return self.program.tape.under(nodes)[: self.program.variables]
 
-    def _steps_on_integers(self) -> Mask:
-        """With all above them. Fractional samples miss such a step, and would call it convex."""
+    def _beyond_samples(self) -> Mask:
+        """The nodes that are not sampled for convexity, with all above them.
+
+        Fractional samples miss a step on integer variables, and those of a black box are dear.
+        """
         tape = self.program.tape
-        is_step = np.zeros(tape.nodes, dtype=bool)
+        is_step, is_dear = np.zeros((2, tape.nodes), dtype=bool)
         for layer in self.layers:
             is_step[layer.start : layer.stop] = layer.operation == "if" or layer.has(Trait.STEP)
-        if not is_step.any():
-            return is_step
-        has_integer = tape.above(tape.marking(self.program.integers))
-        return tape.above(is_step & has_integer)
+            is_dear[layer.start : layer.stop] = isinstance(layer.operation, Output)
+        if is_step.any():
+            is_step &= tape.above(tape.marking(self.program.integers))
+        return tape.above(is_step | is_dear) if (is_step | is_dear).any() else is_step
 
     def _exact_nodes(self) -> tuple[Mask, Mask]:
         """The nodes that have two values, and the exact ones."""

@@ -1,0 +1,1 @@
+"""The user's Python functions on a tape: what is asked of them, where, and how seldom."""
