@@ -85,7 +85,7 @@ class Setup:
         return self.penalised.violated(self.problem, x, self.engine.tolerance)
 
     def with_plain_call(self, budget: Budget) -> "Setup":
-        if self.problem.is_mixed:  # Ipopt would ignore what is discrete
+        if not self.problem.suits_ipopt:
             return self
 
         @cache

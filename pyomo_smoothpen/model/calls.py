@@ -62,6 +62,7 @@ class Call(NamedTuple):
     site: Site | None  # None if no argument varies
     variables: list[Any]  # the site's operands
     constants: list[float]  # the outputs, if it has no site
+    depth: int = 1  # how many calls it has within each other
 
 
 def recorded_call(box: BlackBox, arguments: Sequence[Any], recorder: ArgumentRecorder) -> Call:

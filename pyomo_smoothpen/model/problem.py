@@ -16,7 +16,7 @@ from pyomo.core.expr.visitor import evaluate_expression
 
 from ..errors import ModelError
 from ..program import Array, Candidate, Multipliers, Program
-from ..program.black_boxes.sites import operands_at
+from ..program.black_boxes.outputs import operands_at
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
 from . import checks, grey_boxes, selection, special_sets
@@ -75,6 +75,11 @@ class Problem(Components):
     def is_mixed(self) -> bool:
         """Whether it has discrete choices."""
         return bool(self.program.integers or self.special_sets)
+
+    @property
+    def suits_ipopt(self) -> bool:
+        """Whether its own program could solve this: it ignores choices, and calls no Python."""
+        return not (self.is_mixed or self.program.sites)
 
     @cached_property
     def logic_rows(self) -> list[int]:

@@ -12,13 +12,15 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from ..errors import ModelError
 from ..program import Indices
 from ..program.black_boxes.black_box import BlackBox
-from ..program.black_boxes.sites import Output
+from ..program.black_boxes.outputs import Output
 from ..program.tape import External, Tape
 from ..program.tape.builder import TapeBuilder, TextAsNumber, Value, times
 from ..program.tape.operations import INTRINSICS
 from . import checks
 from .calls import BlackBoxes, Call, recorded_call
 from .grey_boxes import Part
+
+_DEEPEST_CALLS = 40  # within each other's arguments; each level takes over ten of Python's frames
 
 Pins = Callable[[Any], bool]
 
@@ -33,6 +35,7 @@ class Recorder(TapeBuilder):
         super().__init__(heartbeat)
         self._pins, self._boxes = pins, boxes
         self._calls: dict[int, Call] = {}  # by the id of an expression or of a grey box
+        self._calls_around = self._calls_within = 0  # the depths, if it records a call's arguments
         self.variables: list[Any] = []
         self.integers: list[int] = []  # positions among the variables
         self._seen: dict[int, Value] = {}
@@ -199,11 +202,22 @@ class Recorder(TapeBuilder):
         if id(caller) not in self._calls:
             inner = Recorder(self._heartbeat, self._pins, self._boxes)
             inner._owner, inner._calls = self._owner, self._calls
-            self._calls[id(caller)] = recorded_call(box, arguments, inner)
-        site, variables, constants = self._calls[id(caller)]
+            inner._calls_around = self._checked_depth(self._calls_around + 1)
+            call = recorded_call(box, arguments, inner)
+            self._calls[id(caller)] = call._replace(depth=inner._calls_within + 1)
+        site, variables, constants, depth = self._calls[id(caller)]
+        self._calls_within = max(self._calls_within, self._checked_depth(depth))
         if site is None:
             return constants[index]
         return self.apply(Output(site, index), *map(self.walk, variables))
+
+    def _checked_depth(self, depth: int) -> int:
+        if depth > _DEEPEST_CALLS:
+            raise ModelError(
+                f"{self._owner.name!r} has more than {_DEEPEST_CALLS} calls of Python functions "
+                "within each other. Give some of their values a variable and a constraint."
+            )
+        return depth
 
     def _less(self, strict: bool, a: Value, b: Value) -> Value:
         return self.apply("lt" if strict else "le", a, b)

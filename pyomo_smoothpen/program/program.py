@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .black_boxes.ledger import Ledger
-from .black_boxes.sites import Output, Recorded, Site, nested_in, sites_on, without_code
+from .black_boxes.outputs import Output, Recorded, nested_in, sites_on, without_code
+from .black_boxes.sites import Site
 from .switches import Switches, switches_of
 from .tape import Array, Indices, Mask, Tape
 from .tape.derivatives import Jacobian

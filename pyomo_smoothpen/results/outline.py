@@ -14,7 +14,7 @@ from ..model.components import VARIABLE_TYPES, Components, find_all, find_each
 from ..model.disjunctions import Choice
 from ..model.problem import Problem
 from ..program import Array, Program
-from ..program.black_boxes.sites import Recorded
+from ..program.black_boxes.outputs import Recorded
 from ..program.tape import External, Layer, Tape
 from ..stored import Stored
 

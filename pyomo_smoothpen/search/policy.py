@@ -107,7 +107,7 @@ class Policy:
         self.gets_first_aid = is_slow if program.integers else is_costly
         self.is_timed_by_clock = is_costly  # since fill-in can make an iteration cost anything
         has_degenerate_optima = favours_slp or is_crowded  # which Ipopt seldom confirms
-        self.resumes_incumbent = is_costly and not has_degenerate_optima
+        self.resumes_incumbent = (is_costly and not has_degenerate_optima) or bool(calls)
         self.salvages = is_costly and not program.integers
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
         self.holds_covers = is_slow  # since Ipopt would be long in mending the end of `slp`

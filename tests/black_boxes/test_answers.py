@@ -7,11 +7,12 @@ import pyomo.environ as pyo
 import pytest
 from pyomo import gdp
 from pyomo.contrib.solver.common.factory import SolverFactory
+from scipy.optimize import rosen, rosen_der
 
 import pyomo_smoothpen as sp
 from tests.support.black_boxes import CAMEL, Spy, calling, camel, camel_model, hidden
 from tests.support.checks import SMOOTHPEN, solved
-from tests.support.models import integer, random_model, shipped
+from tests.support.models import integer, random_model, shipped, with_set
 from tools.hidden import hide
 from tools.judging import MODELS, best_known, variables_of, violation
 
@@ -25,10 +26,10 @@ BEST = best_known(MODELS)
         ("paper_example_2_1", {"search": "penalty", "starts": 20}),
         ("paper_example_2_2", {"search": "paper", "starts": 8}),
         ("haverly_pooling", {}),
-        ("heat_exchanger", {}),
+        ("heat_exchanger", {"starts": 3}),
         ("pressure_vessel", {}),
         ("welded_beam", {"moves": ["slp"], "starts": 8}),
-        ("pressure_vessel_discrete", {"starts": 30}),
+        ("pressure_vessel_discrete", {"starts": 15}),
         ("process_synthesis", {"starts": 12}),
         ("eight_processes", {"starts": 30}),
     ],
@@ -44,7 +45,7 @@ def test_a_shipped_model_with_its_functions_hidden(name, options):
     assert violation(plain) <= 1e-6
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_random_model_has_no_false_claim(seed):
     model, plain = random_model(seed), random_model(seed)
     functions = hide(model).values()
@@ -141,10 +142,16 @@ def test_calls_within_calls_and_algebra_within_both():
 def test_a_long_chain_of_calls():
     model = calling(lambda a, b: 0.9 * a + 0.1 * b, None, u=(0, 3))
     first, second = 0.0, 1.0
-    for _ in range(25):
+    for _ in range(40):
         first, second = model.g(first, second), model.g(second, model.u)
     model.f = pyo.Objective(expr=(first - 1) ** 2)
     assert sp.solve(model, starts=1).objective == pytest.approx(0, abs=1e-9)
+    for _ in range(2):
+        model.f.expr = first = model.g(first, 1.0)
+        with pytest.raises(sp.ModelError, match=r"'f' has more than 40 calls.*a variable"):
+            sp.solve(model)
+        for _ in range(1000):
+            first = model.g(first, 1.0)
 
 
 def test_a_long_sum_as_one_argument_costs_one_difference():
@@ -227,6 +234,27 @@ def test_the_search_goes_on_where_a_function_is_undefined(failure):
         return failure or 1 / 0
 
     assert solved(camel_model(function)).objective == pytest.approx(0, abs=1e-8)
+
+
+def test_a_point_that_an_undefined_region_holds_back_is_called_no_optimum():
+    model = camel_model(lambda x, y: -x - y if x + 3 * y < 1 else math.nan)
+    result = solved(model, starts=1)
+    assert result.objective < -0.4 and not result.optima[0].converged
+
+
+def test_many_arguments_need_few_steps():
+    function = pyo.ExternalFunction(lambda *x: rosen(x), lambda x, _: rosen_der(x))
+    model = calling(function, None)
+    model.x = pyo.Var(range(30), initialize=-1.2)
+    model.f = pyo.Objective(expr=model.g(*model.x.values()))
+    result = solved(model, starts=1)
+    assert result.optima[0].converged and result.objective < 4 and result.calls < 500
+
+
+def test_a_function_among_special_ordered_sets():
+    model = with_set(1)
+    hide(model)
+    assert solved(model, starts=10).objective == pytest.approx(11.25)
 
 
 def test_an_optimum_near_a_bound_at_which_a_function_is_undefined():

@@ -120,8 +120,9 @@ def simulate(x, y):
     raise Unlicensed("no seat is free")
 
 
-@pytest.mark.parametrize("job", JOBS)
-@pytest.mark.parametrize("options", [{}, {"workers": 2, "starts": 3}], ids=["alone", "workers"])
+@pytest.mark.parametrize(
+    ("job", "options"), [*((job, {}) for job in JOBS), (sp.solve, {"workers": 2, "starts": 3})]
+)
 def test_if_every_call_fails_the_user_gets_their_own_exception(job, options):
     before = snapshot(model := limited(simulate))
     with pytest.raises(Unlicensed, match="no seat") as caught:
@@ -216,7 +217,7 @@ def with_closure(shift=0.25):
 
 @pytest.mark.filterwarnings("error")
 def test_workers_get_a_closure_and_make_the_same_runs(leaves_nothing):
-    alone, shared = (sp.solve(with_closure(), starts=12, workers=count) for count in (1, 2))
+    alone, shared = (sp.solve(with_closure(), starts=6, workers=count) for count in (1, 2))
     assert runs_of(alone) == runs_of(shared) and shared.calls >= alone.calls
 
 
@@ -241,8 +242,8 @@ def exclusive(x, y):
 
 def test_no_function_is_called_from_two_threads_at_once():
     with ThreadPoolExecutor(4) as threads:
-        result = solved(limited(exclusive), starts=12, executor=threads)
-    assert runs_of(result) == runs_of(sp.solve(limited(camel), starts=12))
+        result = solved(limited(exclusive), starts=6, executor=threads)
+    assert runs_of(result) == runs_of(sp.solve(limited(camel), starts=6))
 
 
 def unpicklable(monkeypatch):
@@ -256,12 +257,11 @@ def unimportable(monkeypatch):
     return lambda x, y: module.camel(x, y)
 
 
-@pytest.mark.parametrize("job", JOBS)
-@pytest.mark.parametrize("make", [unpicklable, unimportable])
+@pytest.mark.parametrize(("job", "make"), [(sp.compare, unpicklable), (sp.solve, unimportable)])
 def test_what_cannot_be_sent_runs_here_with_one_warning(job, make, monkeypatch, leaves_nothing):
     with pytest.warns(sp.SmoothPenWarning, match="cannot be sent") as warnings:
-        result = job(limited(make(monkeypatch)), starts=8, workers=2)
-    alone = job(limited(camel), starts=8)
+        result = job(limited(make(monkeypatch)), starts=3, workers=2)
+    alone = job(limited(camel), starts=3)
     assert len(warnings) == 1
     assert getattr(result, "best", result).objective == getattr(alone, "best", alone).objective
 

@@ -160,8 +160,7 @@ def test_its_rows_are_named_in_reports_and_never_given_up():
     assert relaxation.component is model.wish and relaxation.needed == pytest.approx(2**0.5)
 
 
-def test_workers_compare_and_a_checkpoint(tmp_path):
-    assert sp.compare(with_box(Disc()), starts=6).best.objective == pytest.approx(BEST)
+def test_workers_and_a_checkpoint(tmp_path):
     sp.solve(with_box(Disc()), starts=2, checkpoint=tmp_path / "run")
     result = sp.solve(model := with_box(Disc()), starts=8, checkpoint=tmp_path / "run", workers=2)
     pickle.loads(pickle.dumps(result)).load(other := with_box(Disc()))

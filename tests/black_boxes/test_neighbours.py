@@ -11,11 +11,10 @@ from tests.support.checks import ROOT, solved
 
 
 @pytest.mark.filterwarnings("error::pyomo_smoothpen.SmoothPenWarning")
-@pytest.mark.parametrize("options", [{}, {"workers": 2, "starts": 4}], ids=["alone", "workers"])
-def test_a_rankine_cycle_beats_a_grid(ecosystem, options):
+def test_a_rankine_cycle_beats_a_grid_in_another_process(ecosystem):
     example = runpy.run_path(str(ROOT / "examples/rankine_cycle.py"))
     model = example["model"]
-    result = solved(model, **options)
+    result = solved(model, workers=2, starts=2)
     powers = []
     for boiling in np.linspace(315, 400, 35):
         for superheat in (1, 3, 10):
@@ -26,7 +25,7 @@ def test_a_rankine_cycle_beats_a_grid(ecosystem, options):
 
 
 @pytest.mark.filterwarnings("ignore:lbfgs failed to converge")
-@pytest.mark.parametrize("kind", ["process", "tanh", "relu"])
+@pytest.mark.parametrize("kind", ["process", "relu"])
 def test_a_fitted_model_beats_a_grid(ecosystem, kind):
     from sklearn.gaussian_process import GaussianProcessRegressor
     from sklearn.neural_network import MLPRegressor

@@ -72,7 +72,7 @@ class Searches:
         options = replace(self._options, starts=starts, time_limit=None)
         first, *others = map(chain.apply, points)
         hints = setup.hints.from_points(first, others)
-        if not setup.problem.is_mixed:
+        if setup.problem.suits_ipopt:
             hints = replace(hints, call=partial(PlainCall.of_rewrite, program, first))
         whole = setup.brief(options, course.budget, target)
         brief = replace(whole, program=program, hints=hints, sets=among(whole.sets, rows))

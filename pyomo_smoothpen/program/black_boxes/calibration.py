@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import warn
 from ..tape import Array, Tape
 from .differences import ROUNDING, Sample
-from .sites import Site, operands_at
+from .outputs import operands_at
+from .sites import Site
 
 _NEAR_START = (0.01, 0.03)  # in sizes: how far a variable moves for the probe, from a given value
 _FROM_NOTHING = (0.3, 0.9)  # the same from 0, or from no value

@@ -5,17 +5,21 @@ Its curvature is the user's Hessian, or else a symmetric rank-one estimate of it
 partitioned quasi-Newton method of Griewank and Toint.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...program import Array, Program
-from ...program.black_boxes.sites import Output, Site, nested_in, operands_at, sites_on
+from ...program.black_boxes.outputs import Output, nested_in, operands_at, sites_on
+from ...program.black_boxes.sites import Site
 from .chain_rule import pick, values_at
 
 _MOST_CURVATURE = 2e6  # outputs × arguments³: beyond it CasADi would take seconds, so it is linear
+_MANY_ARGUMENTS = 10  # with fewer, an estimate of the curvature is best begun at 0
+_STALE = 10  # a curvature that foresees this many times the change of a slope is scaled down
 _LEAST_COSINE = 1e-3  # below this cosine of a step and its error, a rank-one update would be wild
 _NOISE_MARGIN = 30  # an error teaches nothing unless it is this many times what noise can cause
 
@@ -61,35 +65,30 @@ class Surrogates:
         return self._written[site][output.index]
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Quadratic:
     centre: Array
     values: Array
     slopes: Array  # a row for each output
     curvatures: Array  # a matrix for each output, or none for any
-    is_exact: bool = False
-
-    def errors_at(self, point: Array, values: Array) -> Array:
-        step = point - self.centre
-        bends = self.curvatures @ step @ step / 2
-        return np.asarray(values - self.values - self.slopes @ step - bends)
+    centres: int = 0  # how many it has had
 
     def packed(self, centre: Array, values: Array) -> Array:
         return np.concatenate([centre, values, self.slopes.ravel(), self.curvatures.ravel()])
 
 
 class Fit:
-    """The coefficients during one solve. It learns from every point that it is shown."""
+    """The coefficients during one solve. It learns from each point that it is shown."""
 
     def __init__(self, surrogates: Surrogates) -> None:
-        self._surrogates, self._quadratics = surrogates, {}
+        self._surrogates = surrogates
+        self._quadratics: dict[Site, _Quadratic] = {}
         self.noise = max((site.noise for site in surrogates.sites), default=0.0)
         for site in surrogates.sites:
             outputs, count, is_curved = surrogates.shape_of(site)
-            none = np.full(count, np.nan), np.zeros(outputs), np.zeros((outputs, count))
-            self._quadratics[site] = _Quadratic(
-                *none, np.zeros((is_curved * outputs, count, count))
-            )
+            shapes = (count,), (outputs,), (outputs, count), (is_curved * outputs, count, count)
+            centre, values, slopes, curvatures = (np.zeros(each) for each in shapes)
+            self._quadratics[site] = _Quadratic(centre, values, slopes, curvatures)
 
     @property
     def coefficients(self) -> Array:
@@ -106,25 +105,36 @@ class Fit:
         for site, (operands, centre, values) in self._at(x).items():
             old, is_relaxed = self._quadratics[site], site in self._surrogates.relaxed
             if np.isnan(values).all():  # as it may be in a branch that is not taken
-                old.centre, old.values = centre, values
+                self._quadratics[site] = replace(old, centre=centre, values=values, centres=0)
                 continue
             slopes = np.nan_to_num(site.slopes(operands) if is_relaxed else site.gradient(operands))
-            given = None if is_relaxed or not old.curvatures.size else site.given(2, operands)
-            curvatures = _updated(old, centre, slopes, site) if given is None else given
-            self._quadratics[site] = _Quadratic(
-                centre, values, slopes, curvatures, given is not None
-            )
+            new = _Quadratic(centre, values, slopes, old.curvatures, old.centres + 1)
+            if old.curvatures.size:
+                given = None if is_relaxed else site.given(2, operands)
+                sizes = self._sizes(site, old.centre, centre)
+                curvatures = _learnt(old, new, sizes, site.noise) if given is None else given
+                new = replace(new, curvatures=curvatures)
+            self._quadratics[site] = new
 
     def bend_towards(self, x: Array) -> None:
-        """Make the surrogates pass through the values at x, which costs no gradient."""
+        """Make the estimated curvatures account for the values at x, which costs no gradient."""
         for site, (_, point, values) in self._at(x).items():
             own = self._quadratics[site]
-            if own.is_exact or not own.curvatures.size:
-                continue
-            step, errors = point - own.centre, np.nan_to_num(own.errors_at(point, values))
-            along = step * _weights(site, own.centre, step)
-            if (length := along @ step) > site.noise**0.5:
-                own.curvatures += np.multiply.outer(2 * errors, np.outer(along, along) / length**2)
+            step, sizes = point - own.centre, self._sizes(site, own.centre, point)
+            length = (along := step / sizes**2) @ step
+            if own.curvatures.size and site.box.order < 2 and length > _NOISE_MARGIN * site.noise:
+                errors = values - own.values - (own.slopes + own.curvatures @ step / 2) @ step
+                bends = np.multiply.outer(2 * np.nan_to_num(errors), np.outer(along, along))
+                self._quadratics[site] = replace(own, curvatures=own.curvatures + bends / length**2)
+
+    def _sizes(self, site: Site, first: Array, second: Array) -> Array:
+        """Of its coordinates, on the way between two points."""
+        sizes = np.abs(first) + np.abs(second)
+        if site in self._surrogates.relaxed:
+            return sizes + site.domain.sizes
+        if site.tape.layers:  # its arguments are expressions, whose own sizes are unknown
+            return np.where(sizes > 0, sizes, 1.0)
+        return sizes + site.domain.sizes[site.nodes]
 
     def _at(self, x: Array) -> dict[Site, tuple[Array, Array, Array]]:
         """Each site's operands, coordinates and values."""
@@ -138,33 +148,28 @@ class Fit:
         return found
 
 
-def _weights(site: Site, centre: Array, step: Array) -> Array:
-    """Those of a norm in which the coordinates have no units."""
-    sizes = np.abs(centre) + np.abs(step)
-    if site.tape.layers:
-        return np.asarray(1 / np.where(sizes > 0, sizes, 1.0) ** 2)
-    own = site.domain.sizes if len(centre) != len(site.nodes) else site.domain.sizes[site.nodes]
-    return np.asarray(1 / (sizes + own) ** 2)
+def _learnt(old: _Quadratic, new: _Quadratic, sizes: Array, noise: float) -> Array:
+    """The curvatures that account for the change of the slopes."""
+    step, units = (new.centre - old.centre) / sizes, np.outer(sizes, sizes)
+    if not old.centres or step @ step < noise:
+        return old.curvatures
+    changes, curvatures = (new.slopes - old.slopes) * sizes, old.curvatures * units
+    if len(step) >= _MANY_ARGUMENTS and old.centres == 1:
+        # Each update learns one direction. Until then, the others get the first one's curvature.
+        curvatures = np.multiply.outer(changes @ step / (step @ step), np.eye(len(step)))
+    blurs = _NOISE_MARGIN * noise**0.5 * np.linalg.norm(new.slopes * sizes, axis=1)
+    return np.array([*map(partial(_updated, step), curvatures, changes, blurs)]) / units
 
 
-def _updated(old: _Quadratic, centre: Array, slopes: Array, site: Site) -> Array:
-    """The curvatures that account for the change of slopes: by rank one, or else as Powell's."""
-    step, curvatures = centre - old.centre, old.curvatures.copy()
-    if not curvatures.size or np.isnan(step).any():
-        return curvatures
-    weights = _weights(site, centre, step)
-    along = weights * step
-    length = float(along @ step)
-    errors = slopes - old.slopes - curvatures @ step
-    for curvature, error, slope in zip(curvatures, errors, slopes, strict=True):
-        size = float(error**2 @ (1 / weights))
-        if length < site.noise or size <= _NOISE_MARGIN**2 * site.noise * (
-            slope**2 @ (1 / weights)
-        ):
-            continue
-        if (error @ step) ** 2 > _LEAST_COSINE**2 * size * length:
-            curvature += np.outer(error, error) / (error @ step)
-        else:
-            curvature += (np.outer(error, along) + np.outer(along, error)) / length
-            curvature -= (error @ step) * np.outer(along, along) / length**2
-    return curvatures
+def _updated(step: Array, curvature: Array, change: Array, blur: float) -> Array:
+    """By rank one or, where that would be wild, by Powell's symmetric update."""
+    seen, foreseen = np.linalg.norm(change) + blur, np.linalg.norm(curvature @ step)
+    if foreseen > _STALE * seen:
+        curvature = curvature * seen / foreseen
+    error, length = change - curvature @ step, step @ step
+    if np.linalg.norm(error) <= blur:
+        return curvature
+    if (error @ step) ** 2 > _LEAST_COSINE**2 * (error @ error) * length:
+        return np.asarray(curvature + np.outer(error, error) / (error @ step))
+    half = np.outer(error - (error @ step) / (2 * length) * step, step) / length
+    return np.asarray(curvature + half + half.T)

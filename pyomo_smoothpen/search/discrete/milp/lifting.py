@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ....program import Array, Mask, Program
-from ....program.black_boxes.sites import Output
+from ....program.black_boxes.outputs import Output
 from ....program.definitions import DEFINITION_LEVELS
 from ....program.implied_bounds import LinearRows
 from ....program.monotony import Helps, helpful_changes, signs_of

@@ -1,0 +1,91 @@
+"""The outputs of black boxes as operations of a tape, and the sites that a tape has."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..tape import Array, Indices, Mask, Tape
+from ..tape.operations import Opaque
+from .sites import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Output(Opaque):
+    site: Site
+    index: int
+
+    @property
+    def size(self) -> float:
+        return float(self.site.sizes[self.index])
+
+    def __call__(self, *columns: Array) -> Array:
+        points, shape = _points(columns)
+        return np.array([self.site.values(x)[self.index] for x in points]).reshape(shape)
+
+    def slopes(self, *columns: Array) -> Array:
+        return np.array([self.site.slopes(x)[self.index] for x in _points(columns)[0]])
+
+    def recorded(self) -> "Recorded":
+        return Recorded({x: float(values[self.index]) for x, values in self.site.kept.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Opaque):
+    """An output without its code. It is undefined but for these values, by the operands' bytes."""
+
+    values: dict[bytes, float] = field(default_factory=dict)
+
+    def __call__(self, *columns: Array) -> Array:
+        points, shape = _points(columns)
+        return np.array([self.values.get(x.tobytes(), np.nan) for x in points]).reshape(shape)
+
+    def slopes(self, *columns: Array) -> Array:
+        return np.full(_points(columns)[0].shape, np.nan)
+
+
+def _points(columns: Sequence[Array]) -> tuple[Array, tuple[int, ...]]:
+    """One in each row, and the shape of the operands."""
+    operands = np.array(columns, dtype=float)
+    return operands.reshape(len(columns), -1).T + 0.0, operands.shape[1:]
+
+
+def without_code(tape: Tape) -> Tape:
+    layers = tuple(
+        replace(layer, operation=layer.operation.recorded())
+        if isinstance(layer.operation, Output)
+        else layer
+        for layer in tape.layers
+    )
+    return replace(tape, layers=layers)
+
+
+def sites_on(tape: Tape, among: Mask | None = None) -> dict[Site, Indices]:
+    """Those of the tape itself, or of some of its nodes, each with the nodes of its operands."""
+    return {
+        layer.operation.site: layer.sources
+        for layer in tape.layers
+        if isinstance(layer.operation, Output) and (among is None or among[layer.start])
+    }
+
+
+def nested_in(sites: Sequence[Site]) -> list[Site]:
+    """These sites, and then those within their arguments."""
+    found = dict.fromkeys(sites)
+    for site in (queue := list(sites)):
+        inner = [each for each in sites_on(site.tape) if each not in found]
+        found |= dict.fromkeys(inner)
+        queue += inner
+    return queue
+
+
+def operands_at(tape: Tape, x: Array) -> Iterator[tuple[Site, Array]]:
+    """Each site once, nested ones too, with its operands. This makes no call."""
+    leaves = np.r_[x, tape.constants]
+    found = {site: leaves[nodes] for site, nodes in sites_on(tape).items()}
+    for site in (queue := list(found)):
+        yield site, found[site]
+        for inner, nodes in sites_on(site.tape).items():
+            if inner not in found:
+                found[inner] = found[site][nodes]
+                queue.append(inner)
