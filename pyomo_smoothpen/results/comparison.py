@@ -5,7 +5,7 @@ from typing import Any
 
 from ..stored import Stored
 from .point import Point
-from .record import Details, Record, details_of, for_json
+from .record import Details, Record, calls_for_json, details_of, for_json
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,12 @@ class ComparisonRow(Stored):
         return self.status == "feasible"
 
     def to_dict(self) -> dict[str, Any]:
-        data = {name: value for name, value in vars(self).items() if name != "result"}
+        data = {
+            name: value for name, value in vars(self).items() if name not in ("result", "calls")
+        }
+        data |= calls_for_json(self.calls)
         point = None if self.point is None else self.point.to_dict()
-        return for_json({**data, "calls": self.calls, "feasible": self.feasible, "point": point})
+        return for_json({**data, "feasible": self.feasible, "point": point})
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -88,6 +88,11 @@ def by_name(amounts: Mapping[Any, float]) -> dict[str, float | None]:
     return {component.name: for_json(amount) for component, amount in amounts.items()}
 
 
+def calls_for_json(calls: int | None) -> dict[str, int]:
+    """Only a model with Python functions has this key."""
+    return {"calls": calls} if calls else {}
+
+
 def shown_of(total: int, most: int) -> int:
     """How many items a list shows. One more takes no more room than saying that it is left out."""
     return total if total <= most + 1 else most

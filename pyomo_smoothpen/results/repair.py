@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ..stored import Stored
 from .outline import Named, by_component
 from .point import Point
-from .record import Details, Record, by_name, for_json
+from .record import Details, Record, by_name, calls_for_json, for_json
 
 Status = Literal["feasible", "repaired", "hard_infeasible"]
 
@@ -65,6 +65,6 @@ class RepairRecord(Record):
                 "message": self.message,
                 "solves": self.solves,
                 "seconds": self.seconds,
-                "calls": self.calls,
+                **calls_for_json(self.calls),
             }
         )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ..program.candidate import NEW_VALUE
 from ..stored import Stored
 from .point import Point
-from .record import Details, Record, by_name, details_of, for_json
+from .record import Details, Record, by_name, calls_for_json, details_of, for_json
 
 StopReason = Literal[
     "no_improvement",
@@ -116,7 +116,7 @@ class SolveRecord(Record):
             "runs": [run.to_dict() for run in self.runs],
             "engine": self.engine,
             "seconds": self.seconds,
-            "calls": self.calls,
+            **calls_for_json(self.calls),
         }
 
 
