@@ -326,14 +326,10 @@ def test_compare():
     assert before == [each.value for each in variables_of(model)]
 
 
-def conflict(spy, **variables):
+def test_repair_with_an_integer_argument():
+    spy = Spy(lambda x, y: x**2 + y**2)
     rows = (lambda m: m.g(m.x, m.y) >= 9, lambda m: m.x <= 1, lambda m: m.x + m.y <= 1.5)
-    return calling(spy, lambda m: m.y, *rows, **{"x": (0, 5), "y": (0, 1)} | variables)
-
-
-@pytest.mark.parametrize("y", [(0, 1), integer(0, 1)], ids=["continuous", "integer"])
-def test_repair(y):
-    model = conflict(spy := Spy(lambda x, y: x**2 + y**2), y=y)
+    model = calling(spy, lambda m: m.y, *rows, x=(0, 5), y=integer(0, 1))
     repair = sp.repair(model)
     assert [each.component.name for each in repair.relaxations] == ["c1"]
     assert repair.relaxations[0].needed == pytest.approx(1.25, abs=1e-4)

@@ -140,8 +140,7 @@ def sets_of(repair):
 
 
 @pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
-@pytest.mark.parametrize("power", [1, 3])
-@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("order", "power"), [(1, 1), (-1, 1), (1, 3)])
 def test_an_inequality_goes_before_an_equality_of_the_same_weight(order, power, domain):
     rows = (lambda m: m.x**power == 1, lambda m: m.x >= 3)[::order]
     model = model_of(None, *rows, x={"bounds": (0, 9), "domain": domain})

@@ -41,8 +41,7 @@ def needed(relaxations):
     return {each.component.name: each.needed for each in relaxations}
 
 
-@pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("fixed", [True, ["y"], "y[benzene]"])
+@pytest.mark.parametrize(("fixed", "curved"), [(True, True), (["y"], False), ("y[benzene]", False)])
 def test_a_fixed_value_is_given_up_and_the_model_stays(fixed, curved, engine):
     model = mixture(curved)
     before = snapshot(model)

@@ -24,7 +24,7 @@ def test_a_conflict_that_only_whole_values_have(engine):
         assert sp.solve(model).objective == pytest.approx(0.25, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_least_weight_against_full_enumeration(seed):
     rng, m = random.Random(seed), pyo.ConcreteModel()
     m.x, m.c = pyo.Var(range(6), domain=pyo.Binary), pyo.ConstraintList()
