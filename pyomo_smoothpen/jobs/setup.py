@@ -63,10 +63,12 @@ class Setup:
         problem = problem if adopt is None else adopt(problem)
         hints = read_hints(problem, options.start_points, options.sample_box)
         engine, ledger = _engine(problem.program, options), problem.boxes.ledger
-        with ledger.watching(_calibration_budget(problem, budget or Budget())):
+        turn, stated = _calibration_budget(problem, budget or Budget()), None
+        if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
+            stated = read(model, heartbeat=check_time, boxes=problem.boxes)
+        with ledger.watching(turn):
             problem = problem.scaled()
-            if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
-                stated = read(model, heartbeat=check_time, boxes=problem.boxes)
+            if stated is not None:
                 problem = problem.scaled_like(stated.scaled())
             check_gradients(problem.program.tape, completed(problem.program, problem.start))
         return cls(problem, hints, engine, seconds, penalised)

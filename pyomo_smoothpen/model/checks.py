@@ -73,10 +73,8 @@ def check_structure(model: Any) -> None:
 
 def check_components(block: BlockData) -> None:
     """Those outside its disjuncts."""
-    understood, ctypes = (
-        (*block_types(), *_UNDERSTOOD),
-        block.collect_ctypes(True, plain_block_types()),
-    )
+    understood = (*block_types(), *_UNDERSTOOD)
+    ctypes = block.collect_ctypes(active=True, descend_into=plain_block_types())
     for ctype in sorted(ctypes, key=lambda kind: kind.__name__):
         is_unknown = ctype not in understood and issubclass(ctype, ActiveComponent)
         if is_unknown or ctype.__name__ in _REMEDIES:

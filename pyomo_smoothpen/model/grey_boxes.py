@@ -39,10 +39,11 @@ class Part:
 
 
 def boxes_in(block: Any) -> list[Any]:
-    """The active ones outside its disjuncts."""
+    """The active ones outside its disjuncts. It may be one itself."""
     if not (kinds := grey_box_types()):
         return []
     boxes = list(block.component_data_objects(kinds, True, descend_into=plain_block_types()))
+    boxes += [block] if block.ctype in kinds else []
     for box in boxes:
         if getattr(box, "_ex_model", None) is None:
             raise ModelError(

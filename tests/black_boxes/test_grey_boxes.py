@@ -115,6 +115,10 @@ def test_its_own_objective():
     assert pyo.check_optimal_termination(pyo.SolverFactory("smoothpen").solve(model))
 
 
+def test_a_box_as_the_model():
+    assert sp.solve(with_box(WithObjective()).box, starts=4).objective == pytest.approx(-(5**0.5))
+
+
 def test_given_variables_of_which_one_is_fixed_or_whole():
     model = pyo.ConcreteModel()
     model.a, model.b = pyo.Var(domain=pyo.Integers), pyo.Var()

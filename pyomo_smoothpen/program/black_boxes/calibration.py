@@ -38,7 +38,7 @@ def calibrate(tape: Tape, start: Array, sizes: Array, lower: Array, upper: Array
 
 
 def _probe(site: Site, x: Array, rng: np.random.Generator) -> None:
-    """What a parabola leaves of four values on a short line is noise, as in Moré and Wild's way."""
+    """What a parabola leaves of four values on a short line is noise."""
     domain, here = site.domain, site.at(x)
     if np.isnan(here).all():
         return

@@ -23,7 +23,8 @@ class Scales:
 def scales_near(program: Program, x: Array, x_factor: Array, rng: np.random.Generator) -> Scales:
     count = _DEAR_SAMPLES if program.sites else _SCALE_SAMPLES
     steps = program.reach(x, x_factor) * rng.uniform(-1, 1, (count, len(x)))
-    steps[0] *= not program.sites
+    if program.sites:
+        steps[0] = 0.0
     outside = (x + steps < program.x_lower) | (x + steps > program.x_upper)
     f, rows = program.evaluate(program.clip(x + np.where(outside, -steps, steps)))
     scales = scales_of(np.column_stack([f, rows]))
