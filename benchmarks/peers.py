@@ -9,11 +9,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import casadi
+import cloudpickle
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -24,6 +24,8 @@ from .referee import Referee
 
 _GRACE_SECONDS = 3  # both solvers can go long without a look at the clock
 _SCIP_PROCESS = Path(__file__).with_name("scip_process.py")
+
+_Run = Callable[[Any, float], dict[str, float]]
 
 
 def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
@@ -52,36 +54,41 @@ def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
 
 def bonmin(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     """Its default branch-and-bound."""
-    return _in_child(_run_bonmin, model, seconds, _GRACE_SECONDS)
+    return _in_child(_run_bonmin, model, seconds, _GRACE_SECONDS, referee)
 
 
 def loa(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     """GDPopt's logic-based outer approximation, with HiGHS and the ipopt program."""
-    return _in_child(_run_loa, model, seconds, seconds)
+    return _in_child(_run_loa, model, seconds, seconds, referee)
 
 
-def _in_child(run: Callable[[Any, float], Any], model: Any, seconds: float, grace: float) -> Any:
-    """In a process of its own, as it may hang or crash."""
+def _in_child(run: _Run, model: Any, seconds: float, grace: float, referee: Referee) -> Any:
+    """In a process of its own, as it may hang or crash. The clock starts when that is ready.
 
-    def answer() -> None:
-        for stream in (1, 2):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        # A fork loses the helpers of any HiGHS that its thread has run, and would wait for them.
-        with ThreadPoolExecutor(1) as fresh_thread:
-            sender.send(fresh_thread.submit(run, model, seconds).result())
-
-    context = multiprocessing.get_context("fork")
+    It is no fork, which would inherit the locks of our threads, and wait for HiGHS's helpers.
+    """
+    context = multiprocessing.get_context("spawn")
     answers, sender = context.Pipe(duplex=False)
-    child = context.Process(target=answer)
+    child = context.Process(target=_answer, args=(run, cloudpickle.dumps(model), seconds, sender))
     child.start()
     sender.close()
     try:
+        answers.recv()
+        referee.began = time.perf_counter()
         return answers.recv() if answers.poll(seconds + grace) else {}
     except EOFError:
         raise RuntimeError("It ended without an answer") from None
     finally:
         child.kill()
         child.join()
+
+
+def _answer(run: _Run, pickled_model: bytes, seconds: float, sender: Any) -> None:
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    model = cloudpickle.loads(pickled_model)
+    sender.send("ready")
+    sender.send(run(model, seconds))
 
 
 def _run_loa(model: Any, seconds: float) -> dict[str, float]:
@@ -99,10 +106,10 @@ def _run_loa(model: Any, seconds: float) -> dict[str, float]:
 
 def _run_bonmin(model: Any, seconds: float) -> dict[str, float]:
     nlp = casadi.NlpBuilder()
-    with tempfile.NamedTemporaryFile("w", suffix=".nl") as file:
-        variables = NLWriter().write(model, file, linear_presolve=False).variables
-        file.flush()
-        nlp.import_nl(file.name)
+    with tempfile.TemporaryDirectory() as folder:
+        with (nl := Path(folder, "model.nl")).open("w") as file:
+            variables = NLWriter().write(model, file, linear_presolve=False).variables
+        nlp.import_nl(str(nl))
     problem = {"x": casadi.vertcat(*nlp.x), "f": nlp.f, "g": casadi.vertcat(*nlp.g)}
     # With Ipopt's relaxed bounds, its points would often fail the referee's check.
     own = {"time_limit": seconds, "bound_relax_factor": 0.0}

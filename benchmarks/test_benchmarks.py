@@ -20,7 +20,6 @@ from .search import IpoptSolve, contest
 from .steps import costs
 
 _ROOT = Path(__file__).parents[1]
-needs_fork = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork, for Bonmin.")
 
 
 @pytest.fixture
@@ -32,7 +31,6 @@ def folder(tmp_path):
     return shutil.copytree(MODELS, tmp_path / "models")
 
 
-@needs_fork
 def test_the_search_benchmark_tells_solved_from_unsolved(tmp_path, folder):
     (folder / "models.solu").write_text(
         "=opt= paper_example_2_2 -7.2\n=best= haverly_pooling 401\n"
@@ -73,10 +71,7 @@ def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
     assert record.feasible_at is None and contest("direct", *task, IpoptSolve(0)).feasible_at > 0
 
 
-@pytest.mark.parametrize(
-    "method",
-    ["default", "without-outer", "scip", pytest.param("bonmin", marks=needs_fork)],
-)
+@pytest.mark.parametrize("method", ["default", "without-outer", "scip", "bonmin"])
 def test_the_search_benchmark_with_integer_variables(method):
     if method == "scip":
         pytest.importorskip("pyscipopt")
@@ -84,9 +79,7 @@ def test_the_search_benchmark_with_integer_variables(method):
     assert record.claimed and record.objective == pytest.approx(6.009759, rel=1e-4), record
 
 
-@pytest.mark.parametrize(
-    "method", ["default", "big-m", "scip-big-m", pytest.param("loa", marks=needs_fork)]
-)
+@pytest.mark.parametrize("method", ["default", "big-m", "scip-big-m", "loa"])
 def test_the_search_benchmark_with_disjunctions(method, folder):
     text = (folder / "eight_processes.py").read_text("utf-8")
     (folder / "case.py").write_text(f"{text}\nmodel.big_m = 100\n", "utf-8")
