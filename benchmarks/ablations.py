@@ -6,13 +6,11 @@ A move is switched off only where it ran before the problem was solved, since no
 elsewhere. The problems that are held out take no part.
 """
 
-import argparse
 from collections import defaultdict
-from pathlib import Path
 
-from tools.judging import MODELS, best_known
+from tools.judging import best_known
 
-from .common import held_out, markdown, write_csv
+from .common import held_out, markdown, parser_of_contests, write_csv
 from .methods import ABLATIONS
 from .search import IpoptSolve, Record, arena, contest
 
@@ -24,13 +22,8 @@ def _solved(records: list[Record]) -> int:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
-    parser.add_argument("--time-limit", type=float, default=5.0)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser = parser_of_contests(__doc__)
     parser.add_argument("--moves", nargs="+", choices=_MOVES, default=_MOVES)
-    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
-    parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
     best, moves = best_known(given.folder), given.moves
     runs: dict[tuple[str, str], list[Record]] = defaultdict(list)

@@ -3,12 +3,10 @@
 python -m benchmarks.black_boxes [FOLDER]
 """
 
-import argparse
-import math
 import time
 from collections import defaultdict
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +17,19 @@ from pyomo_smoothpen.jobs.setup import Setup
 from pyomo_smoothpen.options import Options
 from pyomo_smoothpen.search.starts.sampling import Box, Sampling, SamplingState
 from tools.hidden import hide
-from tools.judging import MODELS, best_known, load, variables_of
+from tools.judging import best_known, load, variables_of
 
 from . import scipy_peers
-from .common import best_known_if_continuous, held_out, markdown, values_of, write_csv
+from .common import (
+    best_known_if_continuous,
+    held_out,
+    markdown,
+    parser_of_contests,
+    shifted_mean,
+    split_by_seed,
+    values_of,
+    write_csv,
+)
 from .referee import Referee
 from .search import arena
 
@@ -88,7 +95,7 @@ def summary(records: list[Record], unseen: set[str]) -> str:
     ours = {(r.instance, r.seed): r.calls for r in records if r.method == "default"}
     for method in dict.fromkeys(each.method for each in records):
         own = [each for each in records if each.method == method]
-        seeds = [[r for r in own if r.seed == seed] for seed in sorted({r.seed for r in own})]
+        seeds = split_by_seed(own)
         row: list[object] = [method]
         for part in (names, names - unseen, names & unseen):
             row += [median(sum(r.instance in part and _won(r) for r in run) for run in seeds)]
@@ -101,7 +108,9 @@ def summary(records: list[Record], unseen: set[str]) -> str:
                 ]
                 for run in seeds
             ]
-            row += [f"{median(_mean([p[i] for p in run]) for run in pairs):.0f}" for i in (0, 1)]
+            for side in (0, 1):
+                means = (shifted_mean((pair[side] for pair in run), _SHIFT) for run in pairs)
+                row += [f"{median(means):.0f}"]
         row += [f"{max(r.seconds for r in own):.1f}", sum(r.false_claim for r in own)]
         rows.append([*row, sum(r.breaches for r in own)])
     headers = ["method", f"solved of {len(names)}", f"of the {len(names - unseen)} tuned on"]
@@ -112,10 +121,6 @@ def summary(records: list[Record], unseen: set[str]) -> str:
 
 def _won(record: Record) -> bool:
     return record.calls is not None
-
-
-def _mean(calls: list[Any]) -> float:
-    return math.exp(fmean(math.log(_SHIFT + each) for each in calls or [math.nan])) - _SHIFT
 
 
 def write_problems(records: list[Record], unseen: set[str], path: Path) -> None:
@@ -130,13 +135,8 @@ def write_problems(records: list[Record], unseen: set[str], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
-    parser.add_argument("--time-limit", type=float, default=5.0)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser = parser_of_contests(__doc__)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
-    parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
     best = best_known_if_continuous(given.folder)
     paths = {given.folder / f"{name}.py": value for name, value in best.items()}

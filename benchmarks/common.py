@@ -1,11 +1,14 @@
-"""What the benchmarks share: the split of a set, one Ipopt solve, and tables."""
+"""What the benchmarks share: their flags, the split of a set, one Ipopt solve, and tables."""
 
+import argparse
 import csv
+import math
 import os
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import psutil
@@ -13,9 +16,24 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 
 from tools.asl_ipopt import NoIpopt, find_or_build
-from tools.judging import best_known, load, variables_of
+from tools.judging import MODELS, best_known, load, variables_of
 
 _MEMORY_POLL_SECONDS = 0.25
+
+
+def parser_of_set(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
+    parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
+    return parser
+
+
+def parser_of_contests(description: str | None) -> argparse.ArgumentParser:
+    parser = parser_of_set(description)
+    parser.add_argument("--time-limit", type=float, default=5.0)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
+    return parser
 
 
 def is_mixed(model: Any) -> bool:
@@ -93,6 +111,15 @@ class PeakMemory:
             with suppress(psutil.Error):  # a child may end meanwhile
                 total = sum(each.memory_info().rss for each in (own, *own.children(recursive=True)))
                 self.gigabytes = max(self.gigabytes, total / 1e9)
+
+
+def split_by_seed(records: list[Any]) -> list[list[Any]]:
+    return [[r for r in records if r.seed == seed] for seed in sorted({r.seed for r in records})]
+
+
+def shifted_mean(values: Iterable[float], shift: float) -> float:
+    """The geometric one, or NaN if there are no values."""
+    return math.exp(fmean([math.log(shift + each) for each in values] or [math.nan])) - shift
 
 
 def markdown(headers: list[str], rows: Iterable[Iterable[object]]) -> str:

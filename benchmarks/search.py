@@ -3,7 +3,6 @@
 python -m benchmarks.search [FOLDER]
 """
 
-import argparse
 import json
 import logging
 import math
@@ -16,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
 
 import pyomo.environ as pyo
 
@@ -34,6 +33,9 @@ from .common import (
     is_mixed,
     markdown,
     objective_of,
+    parser_of_contests,
+    shifted_mean,
+    split_by_seed,
     write_csv,
 )
 from .methods import ALL_METHODS, METHODS
@@ -148,10 +150,6 @@ def arena(jobs: int, methods: list[str]) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), warm_up, (methods,))
 
 
-def _by_seed(records: list[Record]) -> list[list[Record]]:
-    return [[r for r in records if r.seed == seed] for seed in sorted({r.seed for r in records})]
-
-
 def _usual_count(by_seed: list[list[Record]], counts: Callable[[Record], object]) -> str:
     return f"{median(sum(bool(counts(record)) for record in run) for run in by_seed):g}"
 
@@ -171,12 +169,9 @@ def summary(records: list[Record], limit: float) -> str:
     rows, lost, unseen = [], [], held_out(names)
     for method in dict.fromkeys(record.method for record in records):
         own = [record for record in records if record.method == method]
-        by_seed = _by_seed(own)
+        by_seed = split_by_seed(own)
         counts = [sum(r.solved_at is not None for r in run) for run in by_seed]
-        means = [
-            math.exp(fmean(math.log(SHIFT + (r.solved_at or limit)) for r in run)) - SHIFT
-            for run in by_seed
-        ]
+        means = [shifted_mean((r.solved_at or limit for r in run), SHIFT) for run in by_seed]
         beaten = sorted({r.instance for r in own if r.beaten})
         outside = sorted({r.instance for r in own if r.beaten_outside_bounds and not r.beaten})
         rows.append(
@@ -226,7 +221,7 @@ def held_out_summary(records: list[Record], limit: float) -> str:
         *(lambda r: r.objective is not None, partial(_is_early, limit)),
     ]
     for method in dict.fromkeys(record.method for record in records):
-        by_seed = _by_seed([r for r in records if r.method == method and r.instance in unseen])
+        by_seed = split_by_seed([r for r in records if r.method == method and r.instance in unseen])
         rows.append([method, *(_usual_count(by_seed, test) if unseen else 0 for test in tests)])
     headers = [f"of the {len(unseen)} held out", "solved", "within 1%", "within 10%", "feasible"]
     return markdown([*headers, f"feasible within {limit * _EARLY:.2g} s"], rows) + "\n"
@@ -270,18 +265,13 @@ def plot(records: list[Record], limit: float, path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
-    parser.add_argument("--time-limit", type=float, default=5.0)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser = parser_of_contests(__doc__)
     parser.add_argument("--once", nargs="+", default=[], help="methods that get only one seed")
     parser.add_argument("--methods", nargs="+", choices=ALL_METHODS, default=[*METHODS])
     parser.add_argument(
         "--stop-when-solved", action="store_true", help="end our timed runs once they have won"
     )
     parser.add_argument("--rescale", action="store_true", help="put each model in random units")
-    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, one core each")
-    parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
     methods = given.methods
     best = {given.folder / f"{name}.py": value for name, value in best_known(given.folder).items()}

@@ -3,14 +3,13 @@
 python -m benchmarks.transformation [FOLDER]
 """
 
-import argparse
 import logging
 from pathlib import Path
 
 import pyomo.environ as pyo
 
 import pyomo_smoothpen  # noqa: F401  (registers the transformation)
-from tools.judging import MODELS, TOLERANCE, load, violation
+from tools.judging import TOLERANCE, load, violation
 
 from .common import (
     best_known_if_continuous,
@@ -18,6 +17,7 @@ from .common import (
     ipopt_on_path,
     markdown,
     objective_of,
+    parser_of_set,
     write_csv,
 )
 
@@ -38,10 +38,8 @@ def outcome(path: Path, best: float, form: str | None, iterations: int) -> tuple
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=MODELS, help="models and a .solu")
+    parser = parser_of_set(__doc__)
     parser.add_argument("--iterations", type=int, default=300)
-    parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     given = parser.parse_args()
     logging.disable(logging.ERROR)
     best, rows, problems = best_known_if_continuous(given.folder), [], []
