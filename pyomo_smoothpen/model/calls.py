@@ -1,6 +1,7 @@
 """From a call of a Python function in a model to a site of its black box."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -27,18 +28,18 @@ class BlackBoxes:
 
     def of_function(self, function: Any) -> BlackBox:
         code = function._fcn, function._grad, function._hess, function._fgh
-        return self._of(
-            function, code, Separate(*code[:3]) if code[3] is None else Combined(code[3])
-        )
+        adapt = partial(Separate, *code[:3]) if code[3] is None else partial(Combined, code[3])
+        return self._of(function, code, adapt)
 
     def of_grey_box(self, block: Any) -> BlackBox:
-        return self._of(block, [external := block.get_external_model()], GreyBox(external))
+        external = block.get_external_model()
+        return self._of(block, [external], partial(GreyBox, external))
 
-    def _of(self, component: Any, code: Sequence[Any], callbacks: Callbacks) -> BlackBox:
+    def _of(self, component: Any, code: Sequence[Any], adapt: Callable[[], Callbacks]) -> BlackBox:
         """Components with the same code share one, since that code may keep state."""
         if (key := tuple(map(id, code))) not in self._by_ids:
             name = f"{component.ctype.__name__} {component.name!r}"
-            self._by_ids[key] = BlackBox(name, callbacks, self.ledger)
+            self._by_ids[key] = BlackBox(name, adapt(), self.ledger)
         return self._by_ids[key]
 
     def __bool__(self) -> bool:

@@ -101,14 +101,14 @@ def _refuse(block: BlockData, ctype: type, remedy: str) -> None:
             )
 
 
-def objectives_in(block: BlockData) -> list[Any]:
-    """The active ones outside its disjuncts."""
-    return list(block.component_data_objects(pyo.Objective, True, descend_into=plain_block_types()))
+def active_in(block: BlockData, ctypes: Any) -> list[Any]:
+    """Its active components of these types, outside its disjuncts."""
+    return list(block.component_data_objects(ctypes, True, descend_into=plain_block_types()))
 
 
 def active_objective(model: BlockData, others: Sequence[Any] = ()) -> Any:
     """The one active objective, or None. `others` are those that are no components."""
-    own = objectives_in(model)
+    own = active_in(model, pyo.Objective)
     if len(objectives := [*own, *others]) > 1:
         names = ", ".join(repr(objective.name) for objective in objectives[:5])
         raise ModelError(f"Several objectives are active: {names}. Deactivate all but one.")

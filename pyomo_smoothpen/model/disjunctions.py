@@ -29,7 +29,7 @@ class Superstructure:
         self._ancestors: dict[int, Ancestors] = {}  # by the id of a disjunct, or of a row in one
         blocks: list[tuple[Any, Ancestors]] = [(model, ())]
         for block, ancestors in blocks:
-            rows = _within(block, checks.ROW_TYPES)
+            rows = checks.active_in(block, checks.ROW_TYPES)
             rows += [row for box in grey_boxes.boxes_in(block) for row in grey_boxes.rows_of(box)]
             self.rows += rows
             if ancestors:
@@ -40,7 +40,7 @@ class Superstructure:
                     (d, (*ancestors, d)) for d in self._new_disjuncts(disjunction, ancestors)
                 ]
         for block, _ in blocks:
-            for disjunct in _within(block, Disjunct):
+            for disjunct in checks.active_in(block, Disjunct):
                 if id(disjunct) not in self._ancestors:
                     raise ModelError(
                         f"Disjunct {disjunct.name!r} is in no active Disjunction. Add it to one, "
@@ -85,10 +85,6 @@ class Superstructure:
         return new
 
 
-def _within(block: Any, ctypes: Any) -> list[Any]:
-    return list(block.component_data_objects(ctypes, True, descend_into=checks.plain_block_types()))
-
-
 def is_left_out(disjunct: Any) -> bool:
     """Whether it is deactivated, and no transformation has written its rows elsewhere."""
     return not disjunct.active and disjunct.transformation_block is None
@@ -105,7 +101,8 @@ def _check_indicator(disjunct: Any) -> None:
 
 def _check_disjunct(disjunct: Any, rows: list[Any]) -> None:
     checks.check_components(disjunct)
-    for objective in (*checks.objectives_in(disjunct), *grey_boxes.objectives_in(disjunct)):
+    own = checks.active_in(disjunct, pyo.Objective)
+    for objective in (*own, *grey_boxes.objectives_in(disjunct)):
         raise ModelError(
             f"Objective {objective.name!r} is inside Disjunct {disjunct.name!r}. Move it out, and "
             "let each disjunct set a variable for its cost."

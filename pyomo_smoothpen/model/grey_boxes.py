@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..program import Array
 from ..program.black_boxes.black_box import Callbacks
 from .callbacks import numbers
-from .checks import grey_box_types, plain_block_types
+from .checks import active_in, grey_box_types
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def boxes_in(block: Any) -> list[Any]:
     """The active ones outside its disjuncts. It may be one itself."""
     if not (kinds := grey_box_types()):
         return []
-    boxes = list(block.component_data_objects(kinds, True, descend_into=plain_block_types()))
+    boxes = active_in(block, kinds)
     boxes += [block] if block.ctype in kinds else []
     for box in boxes:
         if getattr(box, "_ex_model", None) is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .black_boxes.ledger import Ledger
-from .black_boxes.outputs import Output, Recorded, nested_in, sites_on, without_code
+from .black_boxes.outputs import Output, Recorded, arguments_of, nested_in, sites_on, without_code
 from .black_boxes.sites import Site
 from .switches import Switches, switches_of
 from .tape import Array, Indices, Mask, Tape
@@ -123,7 +123,7 @@ class Program:
     @cached_property
     def sites(self) -> list[Site]:
         """Those at which it calls Python functions."""
-        return nested_in(list(sites_on(self.tape)))
+        return list(nested_in(sites_on(self.tape)))
 
     @property
     def calls_python(self) -> bool:
@@ -133,9 +133,7 @@ class Program:
     @cached_property
     def is_argument(self) -> Mask:
         """The variables that a black box depends on."""
-        return np.isin(
-            np.arange(self.variables), np.concatenate([[], *sites_on(self.tape).values()])
-        )
+        return arguments_of(sites_on(self.tape), self.variables)
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -80,6 +80,7 @@ class Policy:
         self._is_costly, self._is_slow, self._is_crowded = is_costly, is_slow, is_crowded
 
         calls = sum(site.calls_per_gradient for site in program.sites)
+        self._makes_calls = bool(calls)
         self.effort_per_iteration = (
             _LEAST_EFFORT + size / _SIZE_PER_EFFORT + _EFFORT_PER_CALL * calls
         )
@@ -112,6 +113,8 @@ class Policy:
         self.salvaging_seconds = self.salvages * size / _SIZE_PER_SALVAGING_SECOND
         self.holds_covers = is_slow  # since Ipopt would be long in mending the end of `slp`
         self.has_windows = is_slow and variables >= _WINDOWED_VARIABLES
+
+        self.screens_freely = not calls  # thousands of points at once
 
         # What only a tiny program can afford, and what only a larger one needs.
         self.solves_freely = is_tiny and not calls  # even from where little can be gained
@@ -167,7 +170,7 @@ class Policy:
             (self._is_costly or program.is_overdetermined, dict.fromkeys(_ROUGH, 0.2) | {"hop": 2}),
             (has_few_inputs or (is_tight and self._is_costly), {"slp": 0.02, "gradient": 0.02}),
             (is_tight and self._is_slow, {"slp": 0.1}),  # one linear program can take a whole turn
-            (bool(program.sites), {"slp": 0.05}),  # it takes five times a direct solve's calls
+            (self._makes_calls, {"slp": 0.05}),  # it takes five times a direct solve's calls
             (has_few_inputs, {"screen": 8, "direct": 3}),
             (self._is_crowded, {"slp": 0.02, "direct": 0.05, "shake": 3}),
             (self._is_crowded, dict.fromkeys(_ROUGH, 0.15)),

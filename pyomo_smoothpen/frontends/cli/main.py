@@ -41,8 +41,8 @@ def _run(words: Sequence[str] | None) -> int:
         check_writable(arguments.report)
     with _output_to_stderr(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        model = load_model(arguments.file, arguments.data, arguments.model)
-        with as_script(arguments.file):  # its functions, and the workers, may import them too
+        with as_script(arguments.file):  # its functions, and the workers, may need that too
+            model = load_model(arguments.file, arguments.data, arguments.model)
             result = getattr(api, arguments.command)(model, **keywords)
         if arguments.report is not None:
             result.report(arguments.report)

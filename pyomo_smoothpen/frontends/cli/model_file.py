@@ -27,20 +27,19 @@ def load_model(path: Path, data: Path | None = None, name: str | None = None) ->
     for file in (path, data):
         if file is not None and not file.is_file():
             raise OptionError(f"There is no file {str(file)!r}. Check the path.")
-    with as_script(path):
-        model = _chosen(path, _run(path, "smoothpen_model"), name)
-        if model is None and b"__main__" in path.read_bytes():
-            model = _chosen(path, _run(path, "__main__"), name)  # it is built under the guard
-        if model is None:
-            wanted = "no Pyomo model" if name is None else f"nothing named {name!r}"
-            raise ModelError(
-                f"{path} defines {wanted}. Assign a model at the top level, "
-                "or define a function without arguments that returns one."
-            )
-        if not _is_model(model):
-            model = _built(path, model)
-        if isinstance(model, BlockData) and not model.is_constructed():
-            return _instance(path, model, data)
+    model = _chosen(path, _run(path, "smoothpen_model"), name)
+    if model is None and b"__main__" in path.read_bytes():
+        model = _chosen(path, _run(path, "__main__"), name)  # it is built under the guard
+    if model is None:
+        wanted = "no Pyomo model" if name is None else f"nothing named {name!r}"
+        raise ModelError(
+            f"{path} defines {wanted}. Assign a model at the top level, "
+            "or define a function without arguments that returns one."
+        )
+    if not _is_model(model):
+        model = _built(path, model)
+    if isinstance(model, BlockData) and not model.is_constructed():
+        return _instance(path, model, data)
     if data is not None:
         raise OptionError(
             f"{path} defines a concrete model, which reads no data. Leave out {data}."

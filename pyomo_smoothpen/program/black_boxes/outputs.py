@@ -1,7 +1,8 @@
 """The outputs of black boxes as operations of a tape, and the sites that a tape has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -69,23 +70,23 @@ def sites_on(tape: Tape, among: Mask | None = None) -> dict[Site, Indices]:
     }
 
 
-def nested_in(sites: Sequence[Site]) -> list[Site]:
-    """These sites, and then those within their arguments."""
-    found = dict.fromkeys(sites)
-    for site in (queue := list(sites)):
-        inner = [each for each in sites_on(site.tape) if each not in found]
-        found |= dict.fromkeys(inner)
-        queue += inner
-    return queue
+def arguments_of(sites: dict[Site, Indices], variables: int) -> Mask:
+    """The variables among the operands of these sites of a tape."""
+    return np.isin(np.arange(variables), np.concatenate([[], *sites.values()]))
 
 
-def operands_at(tape: Tape, x: Array) -> Iterator[tuple[Site, Array]]:
-    """Each site once, nested ones too, with its operands. This makes no call."""
-    leaves = np.r_[x, tape.constants]
-    found = {site: leaves[nodes] for site, nodes in sites_on(tape).items()}
+def nested_in(outer: dict[Site, Any]) -> dict[Site, Any]:
+    """These sites and then those in their arguments, each with its operands' nodes or values."""
+    found = dict(outer)
     for site in (queue := list(found)):
-        yield site, found[site]
         for inner, nodes in sites_on(site.tape).items():
             if inner not in found:
                 found[inner] = found[site][nodes]
                 queue.append(inner)
+    return found
+
+
+def operands_at(tape: Tape, x: Array) -> Iterable[tuple[Site, Array]]:
+    """Each site once, nested ones too, with its operands. This makes no call."""
+    leaves = np.r_[x, tape.constants]
+    return nested_in({site: leaves[nodes] for site, nodes in sites_on(tape).items()}).items()

@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 
 from ...program import Array, Program
-from ...program.black_boxes.outputs import Output, nested_in, operands_at, sites_on
+from ...program.black_boxes.outputs import Output, arguments_of, nested_in, operands_at, sites_on
 from ...program.black_boxes.sites import Site
 from .chain_rule import pick, values_at
 
@@ -34,9 +34,9 @@ class Surrogates:
         self.relaxed = {
             s for s, nodes in outer.items() if (s.domain.is_integer & (nodes < n)).any()
         }
-        sites = [*self.relaxed, *nested_in([site for site in outer if site not in self.relaxed])]
-        self.sites = sorted(set(sites), key=lambda site: site.number)
-        self.is_argument = np.isin(np.arange(n), np.concatenate([[], *outer.values()]))
+        others = nested_in({s: nodes for s, nodes in outer.items() if s not in self.relaxed})
+        self.sites = sorted({*self.relaxed, *others}, key=lambda site: site.number)
+        self.is_argument = arguments_of(outer, n)
         self._symbols = {site: self._symbols_of(site) for site in self.sites}
         self.coefficients = ca.vertcat(*(ca.vec(s) for own in self._symbols.values() for s in own))
         self._written: dict[Site, Any] = {}

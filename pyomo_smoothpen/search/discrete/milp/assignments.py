@@ -21,7 +21,7 @@ def few_assignments(program: Program) -> Array:
     lower, upper = program.x_lower[integers], program.x_upper[integers]
     none = np.empty((0, len(integers)))
     are_many = np.log(upper - lower + 1).sum() > np.log(_SCREENED_ASSIGNMENTS)
-    if are_many or not Policy(program).lists_assignments:
+    if are_many or not (policy := Policy(program)).lists_assignments:
         return none
     assignments = np.array(list(itertools.product(*map(np.arange, lower, upper + 1)))) + 0.0
     points = np.zeros((len(assignments), program.variables))
@@ -32,7 +32,7 @@ def few_assignments(program: Program) -> Array:
     f, rows = program.algebra.evaluate(points)
     misses = np.maximum(program.lower - rows, rows - program.upper) * program.row_factor
     kept = np.flatnonzero(~(misses[:, ~is_open] > PLAIN_MISS).any(axis=1))
-    if program.is_integer.all() and not program.sites:
+    if program.is_integer.all() and policy.screens_freely:
         values = np.where(np.isnan(rows).any(axis=1), np.nan, f)
         kept = kept[np.argsort(values[kept], kind="stable")[:_FEW_ASSIGNMENTS]]
     return assignments[kept] if len(kept) <= _FEW_ASSIGNMENTS else none
