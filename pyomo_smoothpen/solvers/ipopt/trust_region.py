@@ -29,7 +29,7 @@ _PLAIN_REJECTIONS = 2  # after so many in a row, the curvature is to blame as we
 _ENOUGH = 0.05  # a step must bring this share of what was hoped for
 _AS_HOPED = 0.6  # a step went as hoped if it brought this share
 _MARGIN = 1e-4  # a point must beat each one in the filter by this share of that one's violation
-_WORST_VIOLATION = 10.0  # in those of the start, and at least 1: no step may lead to a larger one
+_WORST_VIOLATION = 10.0  # no step may lead to this many times the least so far, or times 1
 _LEAST_MENDING = 1e-5  # rows cannot be met if a step can mend only a smaller share of the violation
 _PUSH = 1e-2  # how far a start is moved off its bounds, as by Ipopt
 _LATER_ITERATIONS = 100  # of Ipopt in a later step, unless an earlier one has needed half as many
@@ -77,7 +77,7 @@ class TrustRegion:
         self._is_undefined_at_bounds, self._rejections = False, 0
         self._duals: tuple[Array, Array] | None = None
         self._here = self._start()
-        self._filter = [(-math.inf, _WORST_VIOLATION * max(self._here.violation, 1.0))]
+        self._filter = [_ceiling(self._here)]
 
     def solve(self, budget: Budget, callback: Callback) -> Answer:
         if math.isinf(self._here.violation):
@@ -168,6 +168,7 @@ class TrustRegion:
         if went_as_hoped:
             self._region.widen(_WIDENING, self._here.x, there.x)
         self._here, self._rejections = there, 0
+        self._filter[0] = min(self._filter[0], _ceiling(there))
 
     def _reject(self, there: _Point) -> Status | None:
         self._rejections += 1
@@ -223,6 +224,11 @@ class TrustRegion:
         beyond = np.maximum(np.maximum(rows - arguments["ubg"], arguments["lbg"] - rows), 0.0)
         is_defined = math.isfinite(f + beyond.sum())
         return _Point(x, f, float(beyond.sum())) if is_defined else _Point(x, math.inf, math.inf)
+
+
+def _ceiling(point: _Point) -> tuple[float, float]:
+    """The filter's first entry. Without it, steps could trade the rows for f again and again."""
+    return -math.inf, _WORST_VIOLATION * max(point.violation, 1.0)
 
 
 def _after(problem: IpoptProblem, answer: Answer) -> IpoptProblem:
