@@ -1,6 +1,7 @@
 """Models that call Python functions get the right answers."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,6 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from scipy.optimize import rosen, rosen_der
 
 import pyomo_smoothpen as sp
+from pyomo_smoothpen.solvers.ipopt.trust_region import TrustRegion
 from tests.support.black_boxes import CAMEL, Spy, calling, camel, camel_model, hidden
 from tests.support.checks import SMOOTHPEN, solved
 from tests.support.models import integer, random_model, shipped, with_set
@@ -55,6 +57,20 @@ def test_a_random_model_has_no_false_claim(seed):
     result.load(plain)
     assert result.objective == pytest.approx(pyo.value(plain.f))
     assert not result.feasible or violation(plain) <= 1e-6
+
+
+def test_a_trust_region_does_not_give_up_the_rows_that_it_has_met(monkeypatch):
+    paths, accept = defaultdict(list), TrustRegion._accept
+
+    def noting(region, there, went_as_hoped):
+        paths[region].append(there.violation)
+        accept(region, there, went_as_hoped)
+
+    monkeypatch.setattr(TrustRegion, "_accept", noting)
+    sp.solve(hidden("pressure_vessel")[0], starts=6)
+    assert len(paths) >= 6
+    for path in paths.values():
+        assert np.all(path < 10 * np.maximum(np.minimum.accumulate(path), 1))
 
 
 def valley(x, y):
