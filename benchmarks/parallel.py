@@ -28,8 +28,8 @@ def rate(workers: int, **budget: float) -> tuple[float, int]:
     return starts / (time.perf_counter() - began), starts
 
 
-def second_worker(model: Any, seconds: float) -> tuple[float, float]:
-    """When the later of two workers begins to compute, and the lesser share of time from then."""
+def second_worker(model: Any, seconds: float) -> tuple[float, float, float]:
+    """When both workers have started, the lesser busy share since, and when runs begin."""
     began, own, done = time.perf_counter(), psutil.Process(), threading.Event()
     samples: dict[int, list[tuple[float, float]]] = defaultdict(list)
 
@@ -41,11 +41,12 @@ def second_worker(model: Any, seconds: float) -> tuple[float, float]:
                     samples[child.pid] += [(now, used)] * (used > 0)
 
     (thread := threading.Thread(target=sample)).start()
-    pyomo_smoothpen.solve(model, workers=2, time_limit=seconds)
+    result = pyomo_smoothpen.solve(model, workers=2, time_limit=seconds)
     done.set()
     thread.join()
     shares = [own[-1][1] / (own[-1][0] - own[0][0]) for own in samples.values()]
-    return max(own[0][0] for own in samples.values()), min(shares)
+    first_run = min(run.finished_at - run.seconds for run in result.runs)
+    return max(own[0][0] for own in samples.values()), min(shares), first_run
 
 
 def main() -> None:
@@ -57,8 +58,9 @@ def main() -> None:
     given = parser.parse_args()
     if given.models:
         busy = {path.stem: second_worker(load(path), given.seconds) for path in given.models}
-        cells = ([name, f"{begin:.1f}", f"{share:.2f}"] for name, (begin, share) in busy.items())
-        print(markdown(["model", "both at work from (s)", "share of the time since"], cells))
+        cells = ([name, *(f"{each:.2f}" for each in own)] for name, own in busy.items())
+        headers = ["model", "both started (s)", "busy share since", "first run begins (s)"]
+        print(markdown(headers, cells))
         return
     timed = [
         [rate(n, time_limit=given.seconds, seed=seed) for n in (1, given.workers)]

@@ -26,6 +26,7 @@ from .starts.sampling import Sampling, completed
 from .state import State, Step
 from .stopping import Stop, Stopping
 from .workers import open_runner
+from .workers.children import Children
 from .workers.runners import Runner
 
 _LEAST_LOOKAHEAD = 4  # without a clock, at least this many tasks are planned ahead of their reports
@@ -61,6 +62,7 @@ class Brief:
     defects: Defects
     target: float = -math.inf  # the f to stop at
     sets: Sequence[SpecialSet] = ()
+    children: Children | None = None
 
     @cached_property
     def policy(self) -> Policy:
@@ -128,7 +130,12 @@ class Multistart:
         brief, options = self.brief, self.brief.options
         self.stopping.check()
         self._runner = open_runner(
-            brief.program, brief.engine, brief.budget, options.workers, options.executor
+            brief.program,
+            brief.engine,
+            brief.budget,
+            options.workers,
+            options.executor,
+            brief.children,
         )
         with closing(self._runner):
             for task in self.state.pending:

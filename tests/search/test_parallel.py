@@ -1,5 +1,6 @@
 import math
 import multiprocessing
+import os
 import pickle
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pyomo.environ as pyo
 import pytest
 from distributed import Client, LocalCluster
 
@@ -16,7 +18,9 @@ import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.program.black_boxes.ledger import Ledger
 from pyomo_smoothpen.search.local import Report
+from pyomo_smoothpen.search.workers.children import Children
 from pyomo_smoothpen.search.workers.processes import ProcessRunner
+from tests.support.black_boxes import calling
 from tests.support.models import shipped
 from tests.support.platforms import needs_dask, not_under_wine
 from tools.judging import MODELS
@@ -94,6 +98,32 @@ def test_a_killed_worker_costs_only_its_own_start(leaves_nothing):
         assert environments[0][library] == "1"
 
 
+def test_workers_start_before_the_model_is_read_and_end_if_it_is_refused(leaves_nothing):
+    others, seen = set(psutil.Process().children()), []
+
+    def datum(_):
+        seen.append(set(psutil.Process().children()) - others)
+        return math.nan
+
+    model = calling(datum, None, x=(0, 1))
+    model.limit = pyo.Constraint(expr=model.x <= model.g(1))
+    with pytest.raises(sp.ModelError, match="limit"):
+        sp.solve(model, workers=2)
+    assert len(seen[0]) == 2
+
+
+def test_a_worker_loads_no_more_of_scipy_than_it_needs():
+    def square_in_a_lean_process(x):
+        import scipy.sparse  # noqa: F401
+
+        return (x - 1) ** 2 + (os.getpid() != parent and "scipy.stats" in sys.modules)
+
+    parent = os.getpid()
+    model = calling(square_in_a_lean_process, lambda m: m.g(m.x), x=(0, 3))
+    result = sp.solve(model, workers=2, starts=2)
+    assert result.runs[0].objective == pytest.approx(0, abs=1e-9)
+
+
 class Spawner:
     """A worker that leaves a program running, as one does that waits for ipopt."""
 
@@ -108,7 +138,7 @@ class Spawner:
 
 
 def test_a_workers_program_ends_with_it():
-    runner = ProcessRunner(Spawner(), Budget(), 1, pickle.dumps((Spawner(), math.inf)))
+    runner = ProcessRunner(Spawner(), Budget(), 1, pickle.dumps((Spawner(), math.inf)), Children())
     try:
         runner.submit("task")
         program = psutil.Process(runner.collect(in_order=True)[1].iterations)

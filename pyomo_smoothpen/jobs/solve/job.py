@@ -18,6 +18,8 @@ from ...results.views.progress import Progress
 from ...search.driver import Findings, algorithm_sp, run_search
 from ...search.multistart import Multistart
 from ...search.state import State
+from ...search.workers import started_early
+from ...search.workers.children import Children
 from ..setup import OutOfTime, Setup
 from .result import result_of, run_of
 
@@ -30,6 +32,11 @@ Algorithm = Callable[[Multistart], Findings]
 
 
 def solve_model(model: Any, options: Options, budget: Budget) -> Result:
+    with started_early(options.workers, options.executor) as children:
+        return _solve(model, options, budget, children)
+
+
+def _solve(model: Any, options: Options, budget: Budget, children: Children) -> Result:
     checkpoint = None
     if options.checkpoint is not None:
         from ...search.checkpoint.checkpoint import Checkpoint  # it loads msgspec
@@ -44,9 +51,8 @@ def solve_model(model: Any, options: Options, budget: Budget) -> Result:
         _refuse_discrete_choices(setup.problem)
     if options.search == "default":
         setup = setup.with_plain_call(budget)
-    result = search(
-        setup, options, budget, algorithm_sp, cells.method_name(options.search), checkpoint
-    )
+    label = cells.method_name(options.search)
+    result = search(setup, options, budget, algorithm_sp, label, checkpoint, children)
     if result.stop_reason != "interrupted":
         setup.problem.boxes.ledger.report_failure(result.feasible)
     if checkpoint is not None and checkpoint.failure:
@@ -72,12 +78,13 @@ def search(
     algorithm: Algorithm,
     label: str,
     checkpoint: "Checkpoint | None" = None,
+    children: Children | None = None,
 ) -> Result:
     """One search, which leaves the model as it is. Its progress is shown under the label."""
     sense = setup.problem.sense
     budget.deadline -= _MEASURING_RESERVE * setup.reading_seconds
     target = -math.inf if options.target is None else sense * options.target
-    brief = setup.brief(options, budget, target)
+    brief = replace(setup.brief(options, budget, target), children=children)
 
     def observe(state: State, better: Candidate | None) -> str | None:
         step, f = state.steps[-1], state.announced

@@ -3,6 +3,7 @@
 import os
 import pickle
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -68,13 +69,25 @@ def forget(parcel: str) -> None:
         _WORKERS.pop(parcel, None)
 
 
+def _import_scipy_alone() -> None:
+    """Pyomo hooks that import to add scipy.stats, which would double a worker's time to start."""
+    finders = sys.meta_path
+    sys.meta_path = [each for each in finders if not type(each).__module__.startswith("pyomo.")]
+    import scipy  # noqa: F401
+
+    sys.meta_path = finders
+
+
 def serve() -> None:
     """Answer pickled tasks on standard input until it closes."""
     process_group.lead()
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
+    _import_scipy_alone()
     try:
-        loaded = _loaded(pickle.load(requests))
+        folder, payload = pickle.load(requests)
+        os.environ["TMPDIR"] = tempfile.tempdir = folder  # the parent clears it, even after a kill
+        loaded = _loaded(payload)
         while True:
             task = pickle.load(requests)
             if isinstance(loaded, Unsent):
