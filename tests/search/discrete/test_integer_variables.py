@@ -160,6 +160,14 @@ def test_thousands_of_assignments_are_all_weighed_if_nothing_else_varies():
     assert model.n.value == min(range(400, 4001), key=lambda n: math.sin(n) ** 2)
 
 
+def test_so_are_a_million_of_a_tiny_model():
+    """Branching would have to pass every factor between the square root and 13."""
+    sides = {"a": integer(2, 1000), "b": integer(2, 1000)}
+    model = model_of(lambda m: 2 * m.a + m.b, lambda m: m.a * m.b == 13 * 457, **sides)
+    solved(model, target=483)
+    assert (model.a.value, model.b.value) == (13, 457)
+
+
 @pytest.mark.parametrize("copies", [1, 15])
 def test_a_binary_variable_chooses_a_branch(copies, engine):
     m = pyo.ConcreteModel()

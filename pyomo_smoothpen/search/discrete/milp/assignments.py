@@ -1,13 +1,12 @@
 """All the values that the integer variables can take together, if those are few."""
 
-import itertools
-
 import numpy as np
 
-from ....program import Array, Program
+from ....program import Array, Indices, Program
 from ...policy import Policy
 
-_SCREENED_ASSIGNMENTS = 4100  # the most assignments that are listed
+_SCREENED_ASSIGNMENTS = 4100  # the most assignments that are listed, and are screened at once
+_SCREENED_NODES = 1e7  # with no continuous variable, more may be, up to this many nodes in all
 PLAIN_MISS = 1e-4  # a point that violates a scaled row by this much has plainly missed it
 _FEW_ASSIGNMENTS = 200  # if no more than this many meet their own rows, all are tried
 
@@ -17,22 +16,39 @@ def few_assignments(program: Program) -> Array:
 
     Without continuous variables their values are known, and only the best are given.
     """
-    integers = list(program.integers)
-    lower, upper = program.x_lower[integers], program.x_upper[integers]
-    none = np.empty((0, len(integers)))
-    are_many = np.log(upper - lower + 1).sum() > np.log(_SCREENED_ASSIGNMENTS)
-    if are_many or not (policy := Policy(program)).lists_assignments:
+    policy, none = Policy(program), np.empty((0, len(program.integers)))
+    are_known = bool(program.is_integer.all()) and policy.screens_freely
+    nodes = _SCREENED_NODES if are_known and not program.is_linear else 0
+    most = max(_SCREENED_ASSIGNMENTS, nodes / program.tape.nodes)
+    counts = (program.x_upper - program.x_lower + 1)[program.is_integer]
+    if np.log(counts).sum() > np.log(most) or not policy.lists_assignments:
         return none
-    assignments = np.array(list(itertools.product(*map(np.arange, lower, upper + 1)))) + 0.0
-    points = np.zeros((len(assignments), program.variables))
-    points[:, integers] = assignments
+    total = int(counts.prod())
+    blocks = np.split(np.arange(total), range(_SCREENED_ASSIGNMENTS, total, _SCREENED_ASSIGNMENTS))
+    kept = np.concatenate([_screened(program, block, are_known) for block in blocks])
+    if len(blocks) > 1:
+        kept = _screened(program, kept, are_known)
+    return _numbered(program, kept) if len(kept) <= _FEW_ASSIGNMENTS else none
+
+
+def _numbered(program: Program, numbers: Indices) -> Array:
+    """The assignments that have these places in the list of all."""
+    lower, upper = program.x_lower[program.is_integer], program.x_upper[program.is_integer]
+    counts = (upper - lower + 1).astype(int)
+    strides = np.r_[np.cumprod(counts[:0:-1])[::-1], 1].astype(int)
+    return np.asarray(lower + numbers[:, None] // strides % counts)
+
+
+def _screened(program: Program, numbers: Indices, are_known: bool) -> Indices:
+    points = np.zeros((len(numbers), program.variables))
+    points[:, program.is_integer] = _numbered(program, numbers)
     is_continuous = np.zeros(program.tape.nodes, dtype=bool)
     is_continuous[: program.variables] = ~program.is_integer
     is_open = program.tape.above(is_continuous)[program.outputs[1:]]
     f, rows = program.algebra.evaluate(points)
     misses = np.maximum(program.lower - rows, rows - program.upper) * program.row_factor
     kept = np.flatnonzero(~(misses[:, ~is_open] > PLAIN_MISS).any(axis=1))
-    if program.is_integer.all() and policy.screens_freely:
+    if are_known:
         values = np.where(np.isnan(rows).any(axis=1), np.nan, f)
         kept = kept[np.argsort(values[kept], kind="stable")[:_FEW_ASSIGNMENTS]]
-    return assignments[kept] if len(kept) <= _FEW_ASSIGNMENTS else none
+    return numbers[kept]
