@@ -122,6 +122,10 @@ def shifted_mean(values: Iterable[float], shift: float) -> float:
     return math.exp(fmean([math.log(shift + each) for each in values] or [math.nan])) - shift
 
 
+def words(values: Iterable[float | None], digits: int) -> str:
+    return " ".join("-" if value is None else f"{value:.{digits}g}" for value in values)
+
+
 def markdown(headers: list[str], rows: Iterable[Iterable[object]]) -> str:
     lines = [headers, ["---"] * len(headers), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

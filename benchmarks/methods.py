@@ -34,6 +34,11 @@ def timed(model: Any, seed: int, seconds: float, referee: Referee, **options: An
     return values_of(model)
 
 
+def proving(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+    referee.stops_when_solved = False  # only its proof may end it early
+    return timed(model, seed, seconds, referee, prove=True)
+
+
 def driven(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     """The transformation with its defaults, and then its token's solve."""
     token = pyo.TransformationFactory("smoothpen").apply_to(model)
@@ -74,6 +79,7 @@ def through_big_m(method: Method, model: Any, seed: int, seconds: float, referee
 
 METHODS: dict[str, Method] = {
     "default": timed,
+    "prove": proving,
     "token": driven,
     "penalty": partial(timed, search="penalty"),
     "paper": partial(timed, search="paper"),

@@ -35,13 +35,15 @@ def scip(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
         found.touch()
         command = [sys.executable, _SCIP_PROCESS, nl, str(seconds), str(seed), found]
         try:
-            subprocess.run(
+            ended = subprocess.run(
                 command, capture_output=True, timeout=seconds + _GRACE_SECONDS, check=True
             )
+            referee.bound = float(ended.stdout.split()[-1])
         except subprocess.SubprocessError as failure:
             referee.mishap = type(failure).__name__
         points = [json.loads(line) for line in found.read_text("utf-8").split("\n")[:-1]]
     points.sort(key=lambda point: int(objective_of(model).sense) * point[1])
+    referee.own_objective = points[0][1] if points else None
     referee.claimed = bool(points) and referee.is_good_enough(points[0][1])
     # SCIP's tolerance is relative, so its best point may fail our check where another passes.
     answer: dict[str, float] = {}

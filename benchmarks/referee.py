@@ -29,6 +29,8 @@ class Referee:
     objective: float | None = None  # of the last point that was judged, if it was feasible
     claimed: bool = False  # solved by a solver's own check of feasibility
     said_feasible: bool = False
+    bound: float | None = None  # that the method claims
+    own_objective: float | None = None  # of its best point by its own check, if that differs
     mishap: str | None = None  # a crash or an overrun, after which there may still be a point
     move: str | None = None  # of ours, which reached the best known value
     moves_run: tuple[str, ...] = ()  # by their names in the option `moves`, and first aid
@@ -63,8 +65,19 @@ class Referee:
             self.solved_at = now
         return solved
 
+    def has_false_bound(self) -> bool:
+        """Whether the best known value lies beyond it."""
+        return self.bound is not None and not self.is_good_enough(self.bound)
+
+    def gap(self, objective: float | None) -> float:
+        """From the method's own point to its bound, capped at 1. A false bound counts as none."""
+        objective = objective if self.own_objective is None else self.own_objective
+        if objective is None or self.bound is None or self.has_false_bound():
+            return 1.0
+        return min(abs(objective - self.bound) / max(1.0, abs(objective)), 1.0)
+
     def hear(self, result: Any) -> None:
-        self.said_feasible, runs = result.feasible, result.runs
+        self.said_feasible, runs, self.bound = result.feasible, result.runs, result.bound
         names = {name for run in runs for name in (run.move, run.origin, *run.forms)}
         names |= {"hop"} if names & {"shake", "cross"} else set()
         is_aided = any(run.origin == "best" and run.move in ("slp", "tabu") for run in runs[:2])

@@ -3,7 +3,7 @@
 python scip_process.py NL_FILE SECONDS SEED POINTS_FILE
 
 Each point goes into the file as soon as it is found, as a line of JSON: the seconds since the
-reading began, the objective, and the values by name.
+reading began, the objective, and the values by name. If SCIP comes to an end, it prints its bound.
 """
 
 import json
@@ -32,6 +32,7 @@ def solve(nl: str, seconds: float, seed: int, points: TextIO) -> None:
     solver.optimize()
     for point in solver.getSols():
         write(point)
+    print(solver.getDualbound())
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import multiprocessing
 import os
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -24,6 +24,7 @@ from tools.generated import maximum_cut
 from tools.judging import MODELS, best_known, load
 from tools.rescaled import rescaled
 
+from . import proofs
 from .common import (
     PeakMemory,
     held_out,
@@ -36,6 +37,7 @@ from .common import (
     parser_of_contests,
     shifted_mean,
     split_by_seed,
+    words,
     write_csv,
 )
 from .methods import ALL_METHODS, METHODS
@@ -67,6 +69,9 @@ class Record:
     gigabytes: float  # the peak of its process and that one's children
     move: str | None
     moves_run: tuple[str, ...]
+    bound: float | None
+    gap: float
+    false_bound: bool
 
 
 @dataclass(frozen=True)
@@ -129,7 +134,8 @@ def contest(
     gaps = [objective is not None and is_as_good(model, objective, best, g) for g in (1e-2, 1e-1)]
     outcome = (objective, best, claimed, referee.mishap, *beaten, false_claim, *gaps)
     course = (referee.first_feasible_at(), memory.gigabytes, referee.move, referee.moves_run)
-    return Record(method, path.stem, seed, solved_at, seconds, *outcome, *course)
+    proof = (referee.bound, referee.gap(objective), referee.has_false_bound())
+    return Record(method, path.stem, seed, solved_at, seconds, *outcome, *course, *proof)
 
 
 def warm_up(methods: list[str]) -> None:
@@ -232,10 +238,6 @@ def write_problems(records: list[Record], path: Path) -> None:
     runs, unseen = defaultdict(list), held_out({record.instance for record in records})
     for record in records:
         runs[record.method, record.instance].append(record)
-
-    def words(values: Iterable[float | None], digits: int) -> str:
-        return " ".join("-" if value is None else f"{value:.{digits}g}" for value in values)
-
     rows = []
     for (method, name), own in sorted(runs.items()):
         part, best = "held out" if name in unseen else "tuned on", words([own[0].best], 8)
@@ -296,6 +298,9 @@ def main() -> None:
     converged = [solve for solve in ipopt.values() if solve.objective is not None]
     in_time = sum(solve.seconds <= limit / 2 for solve in converged)
     text = summary(records, limit) + "\n" + held_out_summary(records, limit)
+    if "prove" in methods:
+        text += "\n" + proofs.summary(records)
+        proofs.write_problems(records, given.output / "proofs.csv")
     text += (
         f"\nOne Ipopt solve converges on {len(converged)}, and on {in_time} in half the limit.\n"
     )

@@ -25,6 +25,7 @@ def solve(
     starts: int | None = None,
     time_limit: float | None = None,
     target: float | None = None,
+    prove: bool = False,
     rel_gap: float | None = None,
     abs_gap: float | None = None,
     callback: "Callable[[results.Improvement], bool | None] | None" = None,
@@ -69,9 +70,13 @@ def solve(
         Seconds for this call, reading the model included. Given alone, it is used up.
     target
         Stop at this objective value or a better one. It has nothing to do with targets.
+    prove
+        Whether to bound the objective too, and stop once the point is proven optimal. A
+        nonlinear model needs the prove extra. SCIP then shares the time_limit, or gets 10 s if
+        there is none.
     rel_gap
-        A linear model with integer variables is solved once no point can be better by this
-        share of the objective. Other models have no bound, and ignore it.
+        Stop once no point can be better by this share of the objective. A nonlinear model needs
+        prove=True for that, and then has 1e-4 if neither gap is given.
     abs_gap
         The same as an amount of the objective. Either gap is enough.
     callback
@@ -82,7 +87,7 @@ def solve(
         the earlier starts too, and time_limit only this call.
     seed
         Seed of the random starts. Without time_limit it fixes the whole run, unless HiGHS
-        stalls on a model with integer variables.
+        stalls on a model with integer variables, or SCIP takes part.
     tolerance
         The largest violation that counts as feasible. A row that is small by nature is held to
         this share of its own size, and none to less than its rounding error.
@@ -146,6 +151,7 @@ def compare(
     *,
     starts: int | None = None,
     time_limit: float | None = None,
+    prove: bool = False,
     seed: int = 0,
     tolerance: float = 1e-6,
     start_points: Iterable[Mapping[Any, float]] | None = None,
@@ -179,9 +185,13 @@ def compare(
         Number of starts for each search. With neither this nor time_limit, it is 32.
     time_limit
         Seconds for each method.
+    prove
+        Whether to bound the objective afterwards, to say how good the best point is. A
+        nonlinear model needs the prove extra. That takes one more time_limit, or 10 s at most
+        if there is none.
     seed
         Seed of the random starts. Without time_limit it fixes the whole run, unless HiGHS
-        stalls on a model with integer variables.
+        stalls on a model with integer variables, or SCIP takes part.
     tolerance
         The largest violation that counts as feasible. A row that is small by nature is held to
         this share of its own size, and none to less than its rounding error.
@@ -236,6 +246,7 @@ def repair(
     *,
     starts: int | None = None,
     time_limit: float | None = None,
+    prove: bool = False,
     seed: int = 0,
     tolerance: float = 1e-6,
     start_points: Iterable[Mapping[Any, float]] | None = None,
@@ -267,9 +278,12 @@ def repair(
         model's size.
     time_limit
         The most seconds to take, reading the model included.
+    prove
+        Whether to try to prove that the model as stated is infeasible. A nonlinear model needs
+        the prove extra. SCIP then shares the time_limit, or gets 10 s if there is none.
     seed
         Seed of the random starts. Without time_limit it fixes the whole run, unless HiGHS
-        stalls on a model with integer variables.
+        stalls on a model with integer variables, or SCIP takes part.
     tolerance
         The largest violation that counts as feasible. A row that is small by nature is held to
         this share of its own size, and none to less than its rounding error.

@@ -22,7 +22,7 @@ class OptionError(SmoothPenError):
 
 
 class EngineError(SmoothPenError):
-    """The Ipopt program is missing or does not run."""
+    """The Ipopt program is missing or does not run, or a proof needs SCIP and that is missing."""
 
 
 class SmoothPenWarning(UserWarning):

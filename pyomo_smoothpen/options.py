@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .results.solve import Improvement
 
 COMPARED_STARTS = 32  # the starts of each method in a comparison, if no budget is given
+PROOF_SECONDS = 10  # what SCIP gets, if there is no time limit
 REPAIR_STARTS = (4, 32)  # the fewest and the most starts that a repair makes by default
 
 Job = Literal["solve", "compare", "repair"]
@@ -141,10 +142,27 @@ class Options:
         float,
         _SOLVE,
     )
+    prove: bool = _declare(
+        False,
+        "Whether to bound the objective too, and stop once the point is proven optimal. A "
+        "nonlinear model needs the prove extra. SCIP then shares the time_limit, or gets "
+        f"{PROOF_SECONDS} s if there is none.",
+        _flag,
+        compare={
+            "text": "Whether to bound the objective afterwards, to say how good the best point "
+            "is. A nonlinear model needs the prove extra. That takes one more time_limit, or "
+            f"{PROOF_SECONDS} s at most if there is none."
+        },
+        repair={
+            "text": "Whether to try to prove that the model as stated is infeasible. A nonlinear "
+            "model needs the prove extra. SCIP then shares the time_limit, or gets "
+            f"{PROOF_SECONDS} s if there is none."
+        },
+    )
     rel_gap: float | None = _declare(
         None,
-        "A linear model with integer variables is solved once no point can be better by this "
-        "share of the objective. Other models have no bound, and ignore it.",
+        "Stop once no point can be better by this share of the objective. A nonlinear model "
+        "needs prove=True for that, and then has 1e-4 if neither gap is given.",
         validation.non_negative,
         float,
         _SOLVE,
@@ -174,7 +192,7 @@ class Options:
     seed: int = _declare(
         0,
         "Seed of the random starts. Without time_limit it fixes the whole run, unless HiGHS stalls "
-        "on a model with integer variables.",
+        "on a model with integer variables, or SCIP takes part.",
         partial(_whole, least=0),
         int,
     )

@@ -1,5 +1,6 @@
 """What every job begins with: a model that has been read, and the Ipopt that will solve it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -16,6 +17,7 @@ from ..program import Array, Program
 from ..program.black_boxes.calibration import check_gradients
 from ..results.outline import Outline
 from ..results.record import SoftViolation
+from ..search.driver import refuse_unprovable
 from ..search.multistart import Brief
 from ..search.starts.sampling import completed
 from ..solvers.ipopt import user_options
@@ -71,13 +73,16 @@ class Setup:
             if stated is not None:
                 problem = problem.scaled_like(stated.scaled())
             check_gradients(problem.program.tape, completed(problem.program, problem.start))
-        return cls(problem, hints, engine, seconds, penalised)
+        setup = cls(problem, hints, engine, seconds, penalised)
+        if options.prove:
+            refuse_unprovable(setup.brief(options, clock))
+        return setup
 
     @cached_property
     def outline(self) -> Outline:
         return Outline(self.problem)
 
-    def brief(self, options: Options, budget: Budget, target: float) -> Brief:
+    def brief(self, options: Options, budget: Budget, target: float = -math.inf) -> Brief:
         program, sets = self.problem.program, self.problem.special_sets
         return Brief(program, self.engine, options, self.hints, budget, self.defects, target, sets)
 

@@ -10,11 +10,8 @@ from .candidate import SAME_VALUE, Candidate
 from .program import Program
 
 _DUAL_NOISE = 1e-7  # relative: a reduced cost that is worth less over a variable's size counts as 0
-
-
-class Verdict(NamedTuple):
-    bound: float  # no point has a lower f; infinite if there is no point
-    is_settled: bool  # whether that leaves nothing to search for
+OPTIMAL = 1e-4  # a point with no larger gap is called optimal
+GAP_FLOOR = 0.1  # in its units: in a gap, a smaller f counts as this
 
 
 @dataclass(frozen=True)
@@ -24,17 +21,46 @@ class Gap:
     relative: float = 0.0
     absolute: float = 0.0
 
-    def is_closed(self, program: Program, best: Candidate | None, bound: float) -> bool:
-        """Whether the bound shows that the point will do or, if there is none, that none exists."""
+    @classmethod
+    def of_optimal(cls, program: Program) -> "Gap":
+        """With what `is_closed` adds, it comes to no more than OPTIMAL."""
+        share = OPTIMAL - SAME_VALUE / GAP_FLOOR
+        return cls(share, share * GAP_FLOOR * program.objective_unit)
+
+    def is_closed(self, program: Program, f: float, bound: float) -> bool:
+        """Whether the bound shows that this value will do."""
+        of_user = max(self.relative * abs(f - program.baseline(f)), self.absolute)
+        return f - bound <= of_user + SAME_VALUE * program.size_of(f)
+
+
+class Verdict(NamedTuple):
+    """What a claimed bound says of the best feasible point or, without one, of the program."""
+
+    claim: float  # that no point has a lower f; infinite if there is no point
+    gap: Gap
+    is_linear: bool
+    bound: float = -math.inf  # as much of the claim as is believed
+    is_settled: bool = False  # whether that leaves nothing to search for
+
+    @property
+    def is_contradicted(self) -> bool:
+        return self.bound == -math.inf < self.claim
+
+    def on(self, program: Program, best: Candidate | None) -> "Verdict":
         if best is None:
-            return bound == math.inf
-        of_user = max(self.relative * abs(best.f - program.baseline(best.f)), self.absolute)
-        allowed = of_user + SAME_VALUE * program.size_of(best.f)
-        return best.f - believed(program, best, bound) <= allowed
+            return self._replace(bound=self.claim, is_settled=self.claim == math.inf)
+        is_wrong = gap_between(program, best.f, self.claim) < -OPTIMAL
+        bound = -math.inf if is_wrong else min(self.claim, best.f)
+        return self._replace(bound=bound, is_settled=self.gap.is_closed(program, best.f, bound))
+
+
+def gap_between(program: Program, f: float, bound: float) -> float:
+    """As a share of f without its constant."""
+    return (f - bound) / program.size_of(f, GAP_FLOOR)
 
 
 def believed(program: Program, best: Candidate | None, bound: float) -> float:
-    """The bound, or −∞ if this feasible point shows it to be wrong."""
+    """A linear program's bound, or −∞ if this feasible point shows it to be wrong."""
     if best is None:
         return bound
     is_wrong = bound - best.f > SAME_VALUE * program.size_of(best.f)

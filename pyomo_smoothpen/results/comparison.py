@@ -42,6 +42,8 @@ class ComparisonRow(Stored):
 class ComparisonRecord(Record):
     verdict: str
     rows: tuple[ComparisonRow, ...]
+    bound: float | None = None  # these two are those of a Result, for the best row
+    gap: float | None = None
     _details: Details = field(kw_only=True)
 
     @property
@@ -52,4 +54,5 @@ class ComparisonRecord(Record):
         return min(feasible, key=lambda row: sense * (row.objective or 0), default=None)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"verdict": self.verdict, "rows": [row.to_dict() for row in self.rows]}
+        proof = for_json({"bound": self.bound, "gap": self.gap})
+        return {"verdict": self.verdict, **proof, "rows": [row.to_dict() for row in self.rows]}

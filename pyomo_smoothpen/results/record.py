@@ -33,9 +33,9 @@ class Details(Stored):
     history: tuple[tuple[float, float], ...] = ()  # of a repair: seconds, and weight given up
     costs: tuple[float, ...] = ()  # the weight that each of its attempts gave up
     soft_violations: tuple[SoftViolation, ...] = ()  # at its point, the worst first
-    bound: float | None = None  # of a linear model: no objective is better
-    is_settled: bool = False  # whether that bound leaves nothing to search for
+    is_settled: bool = False  # whether its bound leaves nothing to search for
     needs_bound: bool = False  # whether only that would make its point optimal
+    bounds: tuple[tuple[float, float], ...] = ()  # of a proof: seconds, and the bound by then
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"soft_violations": [*map(tuple, self.soft_violations)]}

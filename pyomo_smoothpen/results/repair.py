@@ -45,6 +45,7 @@ class RepairRecord(Record):
     seconds: float
     alternatives: tuple[tuple[Relaxation, ...], ...] = ()  # other sets, the best first
     calls: int = 0  # of the model's Python functions
+    proven_infeasible: bool = False  # the model as stated, with `prove`
     _details: Details = field(kw_only=True)
 
     @property
@@ -56,6 +57,7 @@ class RepairRecord(Record):
         return for_json(
             {
                 "status": self.status,
+                "proven_infeasible": self.proven_infeasible,
                 "violations": by_name(self.violations),
                 "relaxations": [each.to_dict() for each in self.relaxations],
                 "alternatives": [[each.to_dict() for each in own] for own in self.alternatives],

@@ -14,6 +14,8 @@ StopReason = Literal[
     "starts",
     "time_limit",
     "target",
+    "gap",
+    "infeasible",
     "callback",
     "interrupted",
     "unbounded",
@@ -99,6 +101,8 @@ class SolveRecord(Record):
     engine: str
     seconds: float
     calls: int = 0  # of the model's Python functions
+    bound: float | None = None  # no point is better; infinite if there is no feasible point
+    gap: float | None = None  # from the objective to the bound, as a share of the objective
     _details: Details = field(kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
@@ -106,6 +110,8 @@ class SolveRecord(Record):
         return {
             "feasible": self.feasible,
             "objective": for_json(self.objective),
+            "bound": for_json(self.bound),
+            "gap": for_json(self.gap),
             "max_violation": for_json(self.max_violation),
             "violations": by_name(self.violations),
             "point": None if self.point is None else for_json(self.point.to_dict()),

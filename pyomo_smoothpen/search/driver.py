@@ -4,6 +4,7 @@ The state says which phases of the stage have begun, so a search can go on from 
 """
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import get_args
@@ -11,11 +12,14 @@ from typing import get_args
 from ..program import Candidate, Program
 from ..program.gaps import Verdict
 from ..program.reductions.chain import Chain, Reduction
+from ..solvers.scip.obstacles import is_scip_installed, missing_scip
 from .finishing import Finishing
 from .local import Task
 from .multistart import Brief, Multistart, Observer, Saver
 from .opening.users_starts import UsersStarts
 from .pool import Entry, without_twins
+from .proof import Hitch, Proof
+from .proving.prover import Prover
 from .resuming import drop_surplus, extend
 from .selection import Selection
 from .state import Phase, StageEnd, State, Step
@@ -32,13 +36,15 @@ class Findings:
     optima: list[Entry] = field(default_factory=list)
     least_bad: Candidate | None = None
     verdict: Verdict | None = None
+    proof: Proof = field(default_factory=Proof)
+    hitch: Hitch | None = None
 
     @classmethod
     def of(cls, search: Multistart, reason: str, stages: list[StageEnd]) -> "Findings":
         if reason == "unbounded":
             return cls(reason, search.state.steps, stages)
-        pool, verdict = search.pool, search.stopping.verdict()
-        return cls(reason, search.state.steps, stages, pool.ranked(), pool.least_bad, verdict)
+        state, pool, verdict = search.state, search.pool, search.stopping.verdict()
+        return cls(reason, state.steps, stages, pool.ranked(), pool.least_bad, verdict, state.proof)
 
     @property
     def incumbent(self) -> Candidate | None:
@@ -58,6 +64,11 @@ def algorithm_sp(search: Multistart) -> Findings:
     state, stages = search.state, len(search.schedule)
     selection = _rules_for(search.brief.program)[0](search)
     users, finishing = UsersStarts(search, selection), Finishing(search, selection)
+    prover = Prover(search, selection)
+
+    def run() -> None:
+        with closing(prover):
+            run_stages()
 
     def run_stages() -> None:
         extend(search, users)
@@ -70,7 +81,9 @@ def algorithm_sp(search: Multistart) -> Findings:
             else:
                 phase("begin", finishing.from_previous_minimiser)
             if phase("explore", set_least_starts, wait=False):
-                search.explore(selection.next_start, share_of_budget(index, stages))
+                search.explore(next_start, share_of_budget(index, stages), prover.take_turn)
+                if index == stages - 1:
+                    prover.use_rest()
             phase("retry", users.with_more_iterations)
             phase("best", finishing.from_incumbent)
             phase("leader", finishing.from_least_phi)
@@ -87,14 +100,18 @@ def algorithm_sp(search: Multistart) -> Findings:
             search.wait()
         return is_current
 
+    def next_start() -> Task:
+        return prover.next_start() or selection.next_start()
+
     def set_least_starts() -> list[Task]:
         state.stage.least_starts = state.starts + search.stopping.least_fresh_starts()
         return []
 
     drop_surplus(search)
-    reason = search.run(run_stages, selection.learn)
+    reason = search.run(run, selection.learn)
     last = {"unbounded": -1, "no_variables": stages}.get(reason, state.stage.index)
-    return Findings.of(search, reason, state.stage_ends + finishing.ends_up_to(last))
+    findings = Findings.of(search, reason, state.stage_ends + finishing.ends_up_to(last))
+    return replace(findings, hitch=prover.hitch)
 
 
 def run_search(
@@ -116,6 +133,12 @@ def run_search(
     hints = brief.hints.from_points(start, points)
     reduced = replace(brief, program=binaries.program, hints=hints, sets=())
     return _search(reduced, observe, algorithm, saver, on_move).inverted(binaries)
+
+
+def refuse_unprovable(brief: Brief) -> None:
+    """HiGHS bounds a program that is linear in the form that is searched. Any other needs SCIP."""
+    if not (is_scip_installed() or _with_binaries(brief).program.is_linear):
+        raise missing_scip()
 
 
 def _with_binaries(brief: Brief) -> Reduction:

@@ -167,11 +167,23 @@ class Multistart:
         """Take in the reports of all pending tasks."""
         self._take_in(lambda: None, in_order=True)
 
-    def explore(self, next_start: Callable[[], Task], share: float) -> None:
+    def attend(self, name: str) -> None:
+        """While something of this name has the time: save, show progress, and stop if due."""
+        with self._waiting(name):
+            self._observe(None)
+        self.stopping.check()
+
+    def explore(
+        self,
+        next_start: Callable[[], Task],
+        share: float,
+        between: Callable[[], None] = lambda: None,
+    ) -> None:
         """Make starts until that share of the budget is used or, without one, progress stalls."""
         state, stopping = self.state, self.stopping
 
         def next_task() -> Task | None:
+            between()
             if not stopping.allows_start(share):
                 return None
             stopping.check()
@@ -233,11 +245,11 @@ class Multistart:
         self.stopping.check()
 
     @contextmanager
-    def _waiting(self) -> Iterator[None]:
+    def _waiting(self, name: str | None = None) -> Iterator[None]:
         with self._at_rest():
             if self._saver is not None:
                 self._saver.save_if_due(self._stamped())
-            self._on_move(self.state.pending[0].move.label)
+            self._on_move(name or self.state.pending[0].move.label)
             yield
 
     def _announce(self) -> None:
@@ -247,8 +259,11 @@ class Multistart:
         if best is not None:
             self.state.announced = best.f
         with self._at_rest():
-            if self._observer is not None and (reason := self._observer(self.state, best)):
-                raise Stop(reason)
+            self._observe(best)
+
+    def _observe(self, better: Candidate | None) -> None:
+        if self._observer is not None and (reason := self._observer(self.state, better)):
+            raise Stop(reason)
 
     def _step(self, task: Task, report: Report, end: Candidate | None) -> Step:
         defined = end if end is not None and math.isfinite(end.violation) else None

@@ -1,5 +1,6 @@
 """What a saved search has to do anew when it is called with other limits or further points."""
 
+from .continuous.adoption import Adopt
 from .continuous.stage import StageDescent
 from .local import Move, Task
 from .mix import DESCENTS
@@ -17,7 +18,7 @@ def move_named(brief: Brief, name: str) -> Move:
         return opening_of(brief)
     if name == IpoptCall.name and brief.hints.call is not None:
         return IpoptCall(brief.hints.call())
-    moves: tuple[Move, ...] = (*DESCENTS.values(), StageDescent())
+    moves: tuple[Move, ...] = (*DESCENTS.values(), StageDescent(), Adopt())
     if brief.program.integers:
         from .discrete.selection import ALL_MOVES  # it loads SciPy
 

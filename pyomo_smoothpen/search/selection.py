@@ -8,6 +8,7 @@ from ..program import Array, Candidate
 from ..program.candidate import NEW_VALUE
 from ..program.reductions.chain import Chain
 from .bandit import Bandit
+from .continuous.adoption import Adopt
 from .continuous.cheap_descents import Slp
 from .continuous.descents import Direct, RoughDescent
 from .continuous.stage import StageDescent
@@ -35,6 +36,7 @@ USERS_ORIGINS = USER, GIVEN = "user", "given"  # the model's own values, and `st
 
 class Selection:
     closing: Move = StageDescent()  # the move that ends a stage
+    adopting: Move = Adopt()  # the move from a point that the proof has found
 
     def __init__(self, search: Multistart) -> None:
         self._search, self._program = search, search.brief.program

@@ -13,6 +13,7 @@ from .bandit import Arm
 from .experience import Experience
 from .local import Task
 from .pool import Kept
+from .proof import Proof
 from .starts.sampling import SamplingState
 from .trail import Trail
 
@@ -80,6 +81,7 @@ class State:
     experience: Experience = field(default_factory=Experience)
     bandits: dict[str, dict[str, Arm]] = field(default_factory=dict)
     integer: IntegerMemory = field(default_factory=IntegerMemory)
+    proof: Proof = field(default_factory=Proof)
     pool: Kept = field(default_factory=Kept)
     stage: StageProgress = field(default_factory=StageProgress)
     stage_ends: list[StageEnd] = field(default_factory=list)

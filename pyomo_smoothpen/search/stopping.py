@@ -56,6 +56,9 @@ class Stopping:
         self._state, self._pool, self._target = state, pool, target
         self._is_unbudgeted = options.is_unbudgeted
         self._effort_per_iteration = Policy(program).effort_per_iteration
+        is_asked = program.is_linear or (options.rel_gap, options.abs_gap) != (None, None)
+        asked = Gap(options.rel_gap or 0.0, options.abs_gap or 0.0)
+        self.gap = asked if is_asked else Gap.of_optimal(program)
         self._is_isolated = lru_cache(1)(partial(is_isolated, program))
 
     def check(self) -> None:
@@ -65,6 +68,8 @@ class Stopping:
             raise Stop("unbounded")
         if state.announced is not None and state.announced <= self._target:
             raise Stop("target")
+        if reason := self._reason_from_proof():
+            raise Stop(reason)
         if self._budget.spent:
             raise self.out_of_budget()
 
@@ -72,25 +77,43 @@ class Stopping:
         return Stop("interrupted" if self._budget.interrupted else "time_limit")
 
     def reason_after_last_stage(self) -> str:
+        return self._reason_from_proof() or self._reason_from_budget()
+
+    def _reason_from_proof(self) -> str | None:
+        if not (self._options.prove and self._state.steps and self._is_solved()):
+            return None
+        return "infeasible" if self._pool.incumbent is None else "gap"
+
+    def _is_solved(self) -> bool:
+        verdict = self.verdict()
+        return verdict is not None and verdict.is_settled
+
+    def _reason_from_budget(self) -> str:
         if self._options.starts is not None and self._state.starts >= self._options.starts:
             return "starts"
         return "no_improvement" if self._options.time_limit is None else "time_limit"
 
     def allows_start(self, share: float) -> bool:
         """Whether less than this share of the starts and of the time is used."""
-        starts, seconds = self._options.starts, self._options.time_limit
+        starts = self._options.starts
         if starts is not None and self._state.starts >= math.ceil(round(share * starts, 9)):
             return False
-        if seconds is None:
-            return True
+        return self.seconds_for_starts(share) > 0
+
+    def seconds_for_starts(self, share: float = 1.0) -> float:
+        """What is left of this share of the time, less a reserve for the closing descents."""
+        if (seconds := self._options.time_limit) is None:
+            return math.inf
         recent = [step.seconds for step in self._state.steps[-_TIMED_RUNS:]]
         closing_runs = _RESERVED_RUNS * sum(recent) / max(len(recent), 1)
         reserve = min(closing_runs, _RESERVED_SHARE * seconds)
-        return self._budget.remaining > (1 - share) * seconds + reserve
+        return self._budget.remaining - (1 - share) * seconds - reserve
 
     def allows_more(self) -> bool:
-        """Whether the last stage would go on exploring."""
-        return not self._has_seen_enough() if self._is_unbudgeted else self.allows_start(1.0)
+        """Whether the last stage would go on exploring, or proving."""
+        if self._options.prove:
+            return True
+        return not self.has_seen_enough() if self._is_unbudgeted else self.allows_start(1.0)
 
     def least_fresh_starts(self) -> int:
         return 1 if self._is_tired() else _FRESH_STARTS_PER_STAGE
@@ -99,7 +122,7 @@ class Stopping:
         """Whether a stage that has no budget should end for want of progress."""
         state = self._state
         has_tried = state.starts - len(state.pending) >= state.stage.least_starts
-        return self._is_unbudgeted and (self._has_seen_enough() if has_tried else self._is_done())
+        return self._is_unbudgeted and (self.has_seen_enough() if has_tried else self._is_done())
 
     def most_work_of_run(self) -> float | None:
         if not self._is_unbudgeted:
@@ -137,15 +160,19 @@ class Stopping:
         return self._is_unbudgeted and self._program.is_linear and bool(self._state.pool.optima)
 
     def verdict(self) -> Verdict | None:
-        """Only a linear program has one."""
-        program, best = self._program, self._pool.incumbent
-        if not program.is_linear:
+        """A linear program always has one, and any other once a proof has been asked for."""
+        program, best, proof = self._program, self._pool.incumbent, self._state.proof
+        if not (program.is_linear or self._options.prove or proof.history):
             return None
-        bound = believed(program, best, self._bound(best))
-        return Verdict(bound, gap_of(self._options).is_closed(program, best, bound))
+        is_plain = program.is_linear or not program.has_objective
+        own = believed(program, best, self._bound(best)) if is_plain else -math.inf
+        claim = own if own > -math.inf and not program.is_linear else max(own, proof.bound)
+        return Verdict(claim, self.gap, program.is_linear).on(program, best)
 
     def _bound(self, best: Candidate | None) -> float:
-        return -math.inf if best is None else dual_bound(self._program, best)
+        if best is None:
+            return -math.inf if self._program.variables else math.inf
+        return dual_bound(self._program, best)
 
     def is_past_ceiling(self) -> bool:
         return self._is_unbudgeted and self._state.experience.work > self._ceiling
@@ -159,7 +186,8 @@ class Stopping:
         """Whether even a new stage should make no start."""
         return self.has_linear_optimum() or self.has_only_answer() or self.is_past_ceiling()
 
-    def _has_seen_enough(self) -> bool:
+    def has_seen_enough(self) -> bool:
+        """Whether a search that has no budget would end here."""
         seen = self._state.experience
         if self._is_done():
             return True
@@ -180,10 +208,6 @@ class Stopping:
             or seen.work * self._effort_per_iteration > _TIRING_EFFORT
         )
         return is_much and seen.runs >= _LEAST_RUNS and bool(seen.values)
-
-
-def gap_of(options: Options) -> Gap:
-    return Gap(options.rel_gap or 0.0, options.abs_gap or 0.0)
 
 
 def share_of_budget(stage: int, stages: int) -> float:

@@ -20,7 +20,12 @@ _STATUSES: dict[Job, str] = {
     "compare": "0 if any method found a feasible point, 1 if none did",
     "repair": "0 for a feasible or repaired point, 1 if the hard constraints were not met",
 }
-_BUDGET = {"budget": "time_limit starts target rel_gap abs_gap workers checkpoint"}
+_PROVING: dict[Job, str] = {
+    "solve": "bound the objective too, and stop once the point is proven optimal",
+    "compare": "bound the objective afterwards, to say how good the best point is",
+    "repair": "try to prove that the model as stated is infeasible",
+}
+_BUDGET = {"budget": "time_limit starts target prove rel_gap abs_gap workers checkpoint"}
 _FILES = {"model": "file data model", "output": "report json progress help"}
 _GIVING_UP = {"what may be given up": "fixed equalities bounds targets weights"}
 _SEARCH = {"search": "seed tolerance solvers search moves k"}
@@ -116,6 +121,7 @@ def _further_flags(command: Job) -> dict[str, Flag]:
         "progress": _flag(
             "--progress", "default: on in a terminal", action=argparse.BooleanOptionalAction
         ),
+        "prove": _flag("--prove", _PROVING[command], action="store_true"),
         "help": (["-h", "--help"], {"action": "help", "help": "show this text"}),
         "targets": _flag("--targets", f"{target}; repeat for more", **names),
         "weights": _flag("--weights", f"{weight}; repeat for more", type=_weight, **pairs),

@@ -100,7 +100,7 @@ def run(
 def termination(result: "Result", options: Mapping[str, Any]) -> TerminationCondition:
     """A converged local optimum is "optimal", as it is for Ipopt, however the search ended.
 
-    A linear model with discrete choices must have been solved, as for Pyomo's MIP solvers.
+    With `prove`, or on a linear model with discrete choices, only a proven optimum is.
     """
     from ...results.record import details_of  # it needs NumPy
 

@@ -123,7 +123,7 @@ def _legacy_results(model: Any, result: "Result", condition: Any) -> SolverResul
     from ...results.point import suffix_values  # they need NumPy
     from ...results.record import details_of
 
-    outline, bound = details_of(result).outline, details_of(result).bound
+    outline = details_of(result).outline
     components, objective = outline.components_in(None), active_objective(model)
     results = SolverResults()
     results.smoothpen = result
@@ -136,8 +136,8 @@ def _legacy_results(model: Any, result: "Result", condition: Any) -> SolverResul
     solver.termination_condition = legacy_termination_condition_map[condition]
     solver.status = legacy_solver_status_map[condition]
     proven, reached = ("lower_bound", "upper_bound")[:: int(outline.sense)]
-    if bound is not None:
-        setattr(results.problem, proven, bound)
+    if result.bound is not None:
+        setattr(results.problem, proven, result.bound)
     if not result.feasible:
         if solver.termination_condition != TerminationCondition.error:
             solver.status = SolverStatus.warning  # as Ipopt, so that load_from does not raise

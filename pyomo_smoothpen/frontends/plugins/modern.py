@@ -73,8 +73,7 @@ class Solver(SolverBase):
         return common.has_linear_solver(_options_of(self.config), linear_solver)
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        from ...results.record import details_of  # these need NumPy
-        from .loader import OptimaLoader
+        from .loader import OptimaLoader  # it needs NumPy
 
         began = datetime.datetime.now(datetime.UTC)
         config = self.config(preserve_implicit=True)
@@ -89,7 +88,7 @@ class Solver(SolverBase):
         results.extra_info.smoothpen = result
         results.solution_loader = OptimaLoader(result)
         results.termination_condition = condition = common.termination(result, options)
-        results.objective_bound = details_of(result).bound
+        results.objective_bound = result.bound
         optimal = condition == TerminationCondition.convergenceCriteriaSatisfied
         if result.feasible:
             results.incumbent_objective = result.objective

@@ -24,6 +24,7 @@ from ..solve.job import search
 from . import judging
 from .baseline import direct_multistart
 from .peers import ask_peer
+from .proof import with_proof
 from .verdict import verdict_of
 
 
@@ -38,7 +39,7 @@ def compare_methods(model: Any, options: Options) -> Comparison:
     setup = Setup.of(model, options).with_plain_call(Budget())
     _warm_up(setup)
     problem, tolerance = setup.problem, options.tolerance
-    entries = list(_entries(setup, options))
+    entries = list(_entries(setup, replace(options, prove=False)))
     details = Details(setup.outline, tolerance)
     comparison = Comparison("", tuple(row for row, _ in entries), _details=details)
     best = comparison.best
@@ -57,7 +58,11 @@ def compare_methods(model: Any, options: Options) -> Comparison:
     verdict = verdict_of(rows, best, setup.outline, problem.is_mixed)
     soft = setup.soft_violations(None if leader is None else leader.x)
     details = replace(details, soft_violations=soft)
-    return Comparison(verdict + caveat(soft), tuple(rows), _details=details)
+    comparison = Comparison(verdict + caveat(soft), tuple(rows), _details=details)
+    is_whole = not any(row.status in ("skipped", "unbounded") for row in rows)
+    return (
+        with_proof(comparison, setup, options, leader) if options.prove and is_whole else comparison
+    )
 
 
 def _warm_up(setup: Setup) -> None:

@@ -1,6 +1,7 @@
 """repair(): meet the hard rows, give up few others, then optimise what is left."""
 
 from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...program import Array, Candidate, Mask
 from ...program.reductions.rows import BoundsAsRows, Feasibility, SomeRows
 from ...results import Repair
 from ...results.views.progress import Progress
+from ...search.driver import Findings
 from ...search.policy import Policy
 from ...search.starts.sampling import Sampling, SamplingState, completed
 from ...search.workers import open_runner
@@ -67,24 +69,41 @@ class _Job:
 
     def run(self) -> Answer:
         point = self._first_point()
-        if (first := self._stakes.at(point)) is None:
-            return Answer(self._as_stated(point))
-        sets = self._give_up(first) if self._stakes.movable(first) else [first]
+        first = self._stakes.at(point)
+        sets = [] if first is None else self._give_up(first)
+        proof = self._proof(sets[0].point if sets else point)
+        if proof is not None and proof.incumbent is not None:
+            return self._optimised(Answer(proof.incumbent))
+        if not sets:
+            return Answer(self._as_stated(point), proof=proof)
         best, *others = [self._as_stated(each.point) for each in sets]
-        if self._stakes.movable(sets[0]) and not (self._is_exact or self._has_tried_whole):
+        is_proven = bool(proof and proof.verdict and proof.verdict.is_settled)
+        is_known = self._is_exact or self._has_tried_whole or is_proven
+        if self._stakes.movable(sets[0]) and not is_known:
             # Never give up a row of a model that an ordinary search can solve.
             self._course.begin("whole model", WHOLE_MODEL_UNTIL)
             rows, points = self._own(~self._loose.is_constant), [self._given[0], best.x]
             point, is_feasible = self._searches.meeting(self._program, rows, points)
             best, others = (point, []) if is_feasible else (best, others)
-        is_unbounded = False
-        if self._setup.problem.objective is not None and self._program.variables:
-            self._course.begin("objective", 1.0)
-            # A flowsheet that is pressed against its limit has no room for another optimum.
-            is_pressed = self._stakes.is_flowsheet and best.infeasibility > self._options.tolerance
-            starts = 1 if is_pressed and not Policy(self._program).retries_failures else None
-            best, is_unbounded = self._searches.optimum(self._program, best, starts)
-        return Answer(best, tuple(others), is_unbounded)
+        return self._optimised(Answer(best, tuple(others), proof=proof))
+
+    def _proof(self, point: Candidate) -> Findings | None:
+        """If one is asked for, and this point of the loose program does not meet everything."""
+        if not self._options.prove or point.infeasibility <= self._options.tolerance:
+            return None
+        self._course.begin("proof", WHOLE_MODEL_UNTIL)
+        return self._searches.proof(self._program, [self._given[0], point.x])
+
+    def _optimised(self, answer: Answer) -> Answer:
+        if self._setup.problem.objective is None or not self._program.variables:
+            return answer
+        self._course.begin("objective", 1.0)
+        # A flowsheet that is pressed against its limit has no room for another optimum.
+        is_violated = answer.point.infeasibility > self._options.tolerance
+        is_pressed = self._stakes.is_flowsheet and is_violated
+        starts = 1 if is_pressed and not Policy(self._program).retries_failures else None
+        best, is_unbounded = self._searches.optimum(self._program, answer.point, starts)
+        return replace(answer, point=best, is_unbounded=is_unbounded)
 
     def _first_point(self) -> Candidate:
         """One that meets the hard rows if it can and, in a flowsheet, the equalities too.
@@ -145,6 +164,8 @@ class _Job:
 
     def _give_up(self, first: RelaxedSet) -> list[RelaxedSet]:
         stakes, options, course = self._stakes, self._options, self._course
+        if not stakes.movable(first):
+            return [first]
         course.note(first)
         if course.budget.spent:
             return [first]

@@ -16,9 +16,11 @@ from ...results import Relaxation, Repair
 from ...results.point import Point
 from ...results.record import Details, some_names
 from ...results.repair import Status
+from ...search.driver import Findings
 from ..penalised import caveat
 from ..setup import Setup
 from ..solve.message import laws_kept, narrowly
+from ..standing import Standing
 from .course import Course
 from .negotiable import is_two_valued
 
@@ -28,6 +30,7 @@ class Answer:
     point: Candidate  # the repaired one or, if the hard rows cannot be met, the least bad for them
     alternatives: tuple[Candidate, ...] = ()
     is_unbounded: bool = False
+    proof: Findings | None = None  # of a search of the model as stated, which found no point
 
 
 def repair_of(
@@ -45,6 +48,8 @@ def repair_of(
             alternatives.append(own)
     history, costs = tuple(course.history), tuple(course.weights)
     soft = setup.soft_violations(point.x)
+    proof = None if status == "feasible" else outcome.proof
+    standing = None if proof is None else Standing(setup, proof, None)
     repair = Repair(
         status,
         () if hard else given_up,
@@ -56,6 +61,7 @@ def repair_of(
         course.budget.elapsed,
         tuple(alternatives),
         problem.boxes.ledger.calls,
+        standing is not None and standing.is_settled,
         _details=Details(
             setup.outline, tolerance, history=history, costs=costs, soft_violations=soft
         ),
@@ -65,6 +71,7 @@ def repair_of(
     is_cut_short = course.is_cut_short or course.budget.spent
     sentences = [
         _verdict(repair, is_cut_short),
+        _of_proof(standing),
         _remedy(problem, options) if hard else "",
         near_miss,
     ]
@@ -147,7 +154,16 @@ def _verdict(repair: Repair, is_cut_short: bool) -> str:
     text = f"Giving up {some_names(repair.violations)} makes the model feasible."
     if len(repair.relaxations) > 1 or is_cut_short:
         return f"{text} A smaller or another set may exist."
-    return f"{text} No point was found that meets everything. Other sets may exist."
+    in_vain = "" if repair.proven_infeasible else " No point was found that meets everything."
+    return f"{text}{in_vain} Other sets may exist."
+
+
+def _of_proof(standing: Standing | None) -> str:
+    if standing is None:
+        return ""
+    return (
+        standing.of_infeasible("The model as stated") if standing.is_settled else standing.hitch()
+    )
 
 
 def _remedy(problem: Problem, options: Options) -> str:

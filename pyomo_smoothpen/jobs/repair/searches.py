@@ -1,6 +1,7 @@
 """The ordinary searches that a repair makes, each within the phase that it is in."""
 
 import math
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -17,12 +18,22 @@ from ...search.driver import Findings, run_search
 from ..setup import Setup
 from .course import Course
 
+_LEAST_SECONDS = 1e-3  # a time limit must be positive, though the phase may be over
+
 
 class Searches:
     """One for a feasible point returns the least bad one if it fails, and says which it is."""
 
     def __init__(self, setup: Setup, options: Options, course: Course) -> None:
         self._setup, self._options, self._course = setup, options, course
+
+    def proof(self, program: Program, points: list[Array]) -> Findings:
+        """A search for a point that meets every row, and for a proof that there is none."""
+        course, rows = self._course, np.ones(len(program.lower), dtype=bool)
+        seconds = self._options.time_limit and max(course.deadline - time.time(), _LEAST_SECONDS)
+        options = replace(self._options, starts=None, time_limit=seconds)
+        with course.budget.ending_by(course.deadline):
+            return self._search(Feasibility(program), rows, points, math.inf, options)
 
     def meeting(self, program: Program, rows: Mask, points: list[Array]) -> tuple[Candidate, bool]:
         chain = Chain(program, Feasibility, partial(SomeRows, kept=rows))
@@ -68,8 +79,18 @@ class Searches:
 
         It keeps to its own stopping rule, and to the phase.
         """
+        course = self._course
+        options = replace(self._options, starts=starts, time_limit=None, prove=False)
+        # On a linear program, one run of HiGHS would take all the time that there is.
+        with course.budget.ending_by(course.deadline if self._setup.problem.is_mixed else math.inf):
+            findings = self._search(chain, rows, points, target, options)
+        course.is_cut_short |= findings.stop_reason == "time_limit"
+        return findings
+
+    def _search(
+        self, chain: Reduction, rows: Mask, points: list[Array], target: float, options: Options
+    ) -> Findings:
         setup, course, program = self._setup, self._course, chain.program
-        options = replace(self._options, starts=starts, time_limit=None)
         first, *others = map(chain.apply, points)
         hints = setup.hints.from_points(first, others)
         if setup.problem.suits_ipopt:
@@ -81,9 +102,6 @@ class Searches:
             course.show()
             return None if course.has_time else "time_limit"
 
-        # On a linear program, one run of HiGHS would take all the time that there is.
-        with course.budget.ending_by(course.deadline if setup.problem.is_mixed else math.inf):
-            findings = run_search(brief, observe)
+        findings = run_search(brief, observe)
         course.solves += sum(len(step.forms) for step in findings.steps)
-        course.is_cut_short |= findings.stop_reason == "time_limit"
         return findings.inverted(chain)

@@ -15,6 +15,7 @@ from ...program import Candidate
 from ...results import Improvement, Point, Result
 from ...results.views import cells
 from ...results.views.progress import Progress
+from ...results.views.readings import standing_of
 from ...search.driver import Findings, algorithm_sp, run_search
 from ...search.multistart import Multistart
 from ...search.state import State
@@ -89,8 +90,12 @@ def search(
     def observe(state: State, better: Candidate | None) -> str | None:
         step, f = state.steps[-1], state.announced
         best = "none yet" if f is None else cells.objective(setup.outline, sense * f)
+        bound = max(state.proof.bound, state.integer.bound) if options.prove else -math.inf
+        text = f"stage {step.stage}, run {len(state.steps)}, best {best}"
+        if f is not None and -math.inf < bound <= f:  # a bar has no room for both
+            text = f"best {best}, {cells.standing(setup.outline, f, bound, is_settled=True)}"
         progress.show(
-            f"stage {step.stage}, run {len(state.steps)}, best {best}",
+            text,
             _share_done(state, options, budget),
             None if better is None else f"{step.move}, {step.finished_at:.1f} s",
         )
@@ -103,7 +108,11 @@ def search(
 
     with Progress(label, options.progress, bool(options.starts or options.time_limit)) as progress:
         findings = run_search(brief, observe, algorithm, checkpoint, progress.name)
-    return result_of(setup, findings, options, budget)
+    result = result_of(setup, findings, options, budget)
+    if options.prove and (phrase := standing_of(result)):
+        best = cells.objective(setup.outline, result.objective)
+        progress.show(f"best {best}, {phrase}", 1.0, f"{result.seconds:.1f} s")
+    return result
 
 
 def _share_done(state: State, options: Options, budget: Budget) -> float:

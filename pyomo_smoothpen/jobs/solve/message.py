@@ -5,19 +5,21 @@ import math
 from ...model.problem import Problem
 from ...options import Options
 from ...program import Candidate
-from ...program.candidate import SAME_VALUE
 from ...results import Result
 from ...results.record import details_of, some_names
 from ...results.solve import starts_of, times_found
 from ...results.views import cells
 from ...validation import apart
 from ..penalised import caveat
+from ..standing import Standing
 
 _NARROW_MISS = 1e3  # in tolerances: for a point this close, the message names that option
 _REPAIR = "few constraints to give up with pyomo_smoothpen.repair(model) or 'smoothpen repair'."
 
 
-def message_of(problem: Problem, result: Result, best: Candidate | None, options: Options) -> str:
+def message_of(
+    problem: Problem, result: Result, best: Candidate | None, options: Options, standing: Standing
+) -> str:
     if result.stop_reason == "unbounded":
         return (
             "The problem appears unbounded: the objective keeps improving at feasible points, "
@@ -27,15 +29,19 @@ def message_of(problem: Problem, result: Result, best: Candidate | None, options
         return "Time ran out while the model was being read. Raise time_limit."
     when = " before the interrupt" * (result.stop_reason == "interrupted")
     effort = f"{len(result.runs)} run{'s' * (len(result.runs) != 1)}{when}"
+    finding = f"No feasible point was found in {effort}; one may still exist."
+    finding = standing.of_infeasible() if standing.is_settled else finding
     if result.feasible:
-        text = _of_feasible(result, when, options)
+        text = _of_feasible(result, when, options, standing)
     elif result.violations:
-        text = _of_infeasible(problem, result, effort, narrowly(best, options.tolerance))
+        text = _of_infeasible(problem, result, finding, narrowly(best, options.tolerance))
     else:
         text = (
             f"The objective is undefined at every point reached in {effort}. Bound the variables "
             "to its domain, or give them start values inside it."
         )
+    if options.prove and not standing.is_settled and (hitch := standing.hitch()):
+        text += f" {hitch}"
     if result.runs and all(run.error for run in result.runs):
         text += f" Every run failed, the first with: {result.runs[0].error}"
     return text + caveat(details_of(result).soft_violations)
@@ -61,36 +67,26 @@ def laws_kept(problem: Problem) -> str:
     )
 
 
-def _of_feasible(result: Result, when: str, options: Options) -> str:
+def _of_feasible(result: Result, when: str, options: Options, standing: Standing) -> str:
     details = details_of(result)
     value = cells.objective(details.outline, result.objective)
     text = f"The best feasible point found{when} has objective {value}"
     if details.soft_violations:
         text = f"The best point found{when} has penalised objective {value}"
-    if details.is_settled or details.needs_bound:
-        return f"{text}. {_of_bound(result)}"
+    if standing.is_settled or (standing.is_linear and details.needs_bound):
+        return f"{text}. {standing.of_feasible()}"
     kind = "a local optimum" if result.optima[0].converged else "where no solve converged"
-    text = f"{text}, {kind}. {_recurrence(result)}"
+    text = f"{text}, {kind}."
+    if result.gap is not None and not standing.is_linear:
+        text += f" {standing.of_feasible()}"
+    text += f" {_recurrence(result)}"
     if len(result.runs) == 1 and result.stop_reason == "no_improvement" and options.is_unbudgeted:
         text += " To look for others, give starts or time_limit."
     return text
 
 
-def _of_bound(result: Result) -> str:
-    details = details_of(result)
-    outline, bound, value = details.outline, details.bound, result.objective
-    assert bound is not None and value is not None
-    if not math.isfinite(bound):
-        return "HiGHS gave no bound that holds on this linear model, so a better one may exist."
-    gap = outline.program.value_gap(outline.sense * value, outline.sense * bound)
-    if details.is_settled and gap <= SAME_VALUE:
-        return "The model is linear, and no point is better."
-    ending = "is within the gap" if details.is_settled else "leaves room for a better one"
-    return f"No point is better than {cells.objective(outline, bound)}, which {ending}."
-
-
 def _recurrence(result: Result) -> str:
-    """How often the best value was found, which is the only hint of whether to search on."""
+    """How often the best value was found, which is a hint of whether to search on."""
     hits, starts = times_found(result, result.optima[0].objective), len(starts_of(result))
     if starts <= 1:
         return "A better one may exist."
@@ -99,12 +95,10 @@ def _recurrence(result: Result) -> str:
     return f"That value was found {hits} times in {starts} starts. A better one may exist."
 
 
-def _of_infeasible(problem: Problem, result: Result, effort: str, near_miss: str) -> str:
-    details = details_of(result)
-    finding = f"No feasible point was found in {effort}; one may still exist."
+def _of_infeasible(problem: Problem, result: Result, finding: str, near_miss: str) -> str:
     advice = f"Allow more starts or time, or find {_REPAIR}"
-    if details.is_settled or result.stop_reason == "no_variables":
-        finding, advice = "The model has no feasible point.", f"Find {_REPAIR}"
+    if details_of(result).is_settled:
+        advice = f"Find {_REPAIR}"
     amount = "" if result.max_violation == math.inf else f" by up to {result.max_violation:.3g}"
     violated = some_names(result.violations)
     text = f"{finding} The least bad point violates {violated}{amount}. {near_miss}{advice}"

@@ -1,6 +1,5 @@
 """From a search's findings to a Result, measured on the model itself."""
 
-import math
 from dataclasses import replace
 from typing import cast
 
@@ -10,7 +9,6 @@ from pyomo.common.collections import ComponentMap
 from ...budget import Budget
 from ...options import Options
 from ...program import Candidate
-from ...program.gaps import Verdict
 from ...results import Optimum, Point, Result, Run, Stage
 from ...results.outline import Outline
 from ...results.record import Details
@@ -19,6 +17,7 @@ from ...search.driver import Findings
 from ...search.pool import Entry
 from ...search.state import Step
 from ..setup import Setup
+from ..standing import Standing
 from .message import message_of
 
 _MEASURING_GRACE_SECONDS = 0.05  # this long after a time limit, only the best is still measured
@@ -41,10 +40,8 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
         ):
             violations[problem.constraints[row]] = float(amounts[row])
 
-    verdict = findings.verdict
     # Pyomo's own evaluation may have overruled the search on the point that the verdict speaks of.
-    if verdict is not None and (rejected or bool(optima) != bool(findings.optima)):
-        verdict = Verdict(-math.inf, is_settled=False)
+    standing = Standing(setup, findings, best if optima else None)
 
     def point(candidate: Candidate) -> Point:
         return Point(setup.outline, candidate.x, candidate.multipliers)
@@ -82,18 +79,20 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
         engine=setup.engine.name,
         seconds=budget.elapsed,
         calls=problem.boxes.ledger.calls,
+        bound=standing.bound,
+        gap=standing.gap,
         _details=Details(
             setup.outline,
             tolerance,
             tuple(i for i, step in enumerate(findings.steps) if step.is_start),
             tuple(step.x0 for step in findings.steps if step.is_start and step.x0),
             soft_violations=setup.soft_violations(None if best is None else best.x),
-            bound=None if verdict is None else sense * verdict.bound + 0.0,
-            is_settled=verdict is not None and verdict.is_settled,
-            needs_bound=verdict is not None and problem.is_mixed,
+            is_settled=standing.is_settled,
+            needs_bound=options.prove or (problem.is_mixed and standing.is_linear),
+            bounds=standing.history(budget.elapsed) if options.prove else (),
         ),
     )
-    return replace(result, message=message_of(problem, result, best, options))
+    return replace(result, message=message_of(problem, result, best, options, standing))
 
 
 def _confirmed(

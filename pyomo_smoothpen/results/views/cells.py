@@ -1,10 +1,13 @@
 """Names and numbers as the text of a table's cells."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
+from ...program.gaps import GAP_FLOOR, OPTIMAL, gap_between
 from ..outline import Outline
 
 _RELIABLE_DIGITS = 16
+_GAP_DIGITS = 2
 _METHODS = {
     "direct": "one direct solve",
     "multistart": "direct multistart",
@@ -35,6 +38,21 @@ def objective(outline: Outline, value: float | None, digits: int = 8) -> str:
         swelling = abs(value) / outline.program.size_of(outline.sense * value)
         digits = min(digits + max(round(math.log10(swelling)), 0), _RELIABLE_DIGITS)
     return number(value, digits)
+
+
+def standing(outline: Outline, f: float, bound: float, is_settled: bool) -> str:
+    """How good the program's value f is. A share is given only where it means something."""
+    program = outline.program
+    gap = gap_between(program, f, bound)
+    if is_settled and gap <= OPTIMAL:
+        return "proven optimal"
+    is_share = gap < 1 and program.size_of(f, GAP_FLOOR) == program.size_of(f, 0.0)
+    amount = f"{_rounded_up(100 * gap)}%" if is_share else _rounded_up(f - bound)
+    return f"within {amount} of the best possible"
+
+
+def _rounded_up(value: float) -> str:
+    return number(float(Context(_GAP_DIGITS, ROUND_CEILING).create_decimal(number(value))))
 
 
 def violation(value: float | None, digits: int = 2) -> str:

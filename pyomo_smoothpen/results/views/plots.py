@@ -21,6 +21,9 @@ HOW_TO_GET_PLOTS = "Plots need matplotlib, the plot extra: run 'pip install matp
 _FAR = 10  # times the size of the later values: an early one that far off is out of view
 _MOST_BARS = 12
 _LONGEST_NAME = 34
+_BOUND_STYLE = {"color": "#1f2933", "marker": "D", "ms": 4, "markevery": [-1]}
+
+_Bounds = tuple[tuple[float, float], ...]  # seconds, and the bound by then
 
 
 def figures(result: Any) -> dict[str, Any]:
@@ -37,14 +40,15 @@ def figures(result: Any) -> dict[str, Any]:
         results = {cells.method_name(row.method): row.result for row in result.rows if row.result}
         ends = [_ends(own, name) for name, own in results.items()]
         made = {
-            "progress": _progress(results, sense, unit),
+            "progress": _progress(results, sense, unit, _level(result)),
             "waterfall": waterfall(ends, sense, unit),
         }
         shown, failed = result.rows[3].result, result.best is None
         marked = (result.best or result.rows[3]).point
     else:
+        bounds = details_of(result).bounds
         made = {
-            "progress": _progress({"": result}, sense, unit),
+            "progress": _progress({"incumbent" * bool(bounds): result}, sense, unit, bounds),
             "waterfall": waterfall([_ends(result)], sense, unit),
         }
         shown, marked, failed = result, result.point, not result.feasible
@@ -63,7 +67,13 @@ def _ends(result: SolveRecord, method: str = "") -> Ends:
     return Ends(values, [method or run.move for run in runs], len(starts) - len(runs))
 
 
-def _progress(results: dict[str, SolveRecord], sense: float, unit: float) -> Any:
+def _level(comparison: ComparisonRecord) -> _Bounds:
+    """Its bound came after the methods, so it is drawn across all their time."""
+    seconds = max(row.seconds or 0.0 for row in comparison.rows if row.result)
+    return () if comparison.bound is None else tuple((t, comparison.bound) for t in (0.0, seconds))
+
+
+def _progress(results: dict[str, SolveRecord], sense: float, unit: float, bounds: _Bounds) -> Any:
     """Each line is thinner than those beneath it, so that all show where they agree."""
     lines = {}
     for name, result in results.items():
@@ -74,14 +84,21 @@ def _progress(results: dict[str, SolveRecord], sense: float, unit: float) -> Any
             lines[name] = [*(runs[i].finished_at for i in news), result.seconds], best[[*news, -1]]
     if not lines:
         return None
-    axes = new_axes("Best objective against time", "seconds", "objective")
+    title = "Best objective and bound against time" if bounds else "Best objective against time"
+    axes = new_axes(title, "seconds", "objective")
     for colour, (name, (times, best)) in enumerate(lines.items()):
         above = len(lines) - 1 - colour
         style = {"color": f"C{colour}", "lw": 1.5 + 2 * above, "ms": 5 + 2.5 * above, "label": name}
         axes.step(times, best, "o-", where="post", markevery=slice(-1), **style)
     values = np.unique(np.concatenate([best for _, best in lines.values()]))
     heights = within_view(values, sense, unit)
-    if np.abs(heights - values).max() > _FAR * max(np.abs(heights).max(), unit):
+    hidden, far = np.abs(heights - values).max(), _FAR * max(np.abs(heights).max(), unit)
+    if bounds:
+        times, levels = np.array(bounds).T
+        axes.step(times, levels, "--", where="post", label="bound", **_BOUND_STYLE)
+        hidden = max(hidden, np.abs(levels - levels[-1]).max())
+        heights = np.r_[heights, levels[np.abs(levels - levels[-1]) <= far]]
+    if hidden > far:
         margin = 0.08 * np.ptp(heights)
         axes.set_ylim(heights.min() - margin, heights.max() + margin)
     axes.set_xlim(left=0)

@@ -11,6 +11,7 @@ from ..point import Point, columns_of
 from ..record import Record, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord, groups_by_value
+from . import cells
 
 _DIFFERENT = 1e-3  # a smaller relative difference tells nothing apart
 
@@ -34,6 +35,15 @@ def rows_at(result: Record, point: Point) -> Rows:
         violated = violated[[details.outline.constraints[row] in hard for row in violated]]
     worst_first = violated[np.argsort(-violations[violated], kind="stable")]
     return Rows(values, violations, ~fails, worst_first)
+
+
+def standing_of(result: SolveRecord) -> str | None:
+    """How good its point is, if a bound says so."""
+    details, sense = details_of(result), details_of(result).outline.sense
+    if result.gap is None or result.objective is None or result.bound is None:
+        return None
+    f, bound = sense * result.objective, sense * result.bound
+    return cells.standing(details.outline, f, bound, details.is_settled)
 
 
 def level_optima(result: SolveRecord) -> list[list[int]]:

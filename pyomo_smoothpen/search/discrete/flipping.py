@@ -94,3 +94,9 @@ class Finish(Resample):
     """The same from a stage's best point, if no solve has converged there."""
 
     name, is_start = "finish", False
+
+
+class Adopt(Resample):
+    """The same from a point that another solver has found."""
+
+    name = "adopt"

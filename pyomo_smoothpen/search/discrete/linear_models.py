@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...program import Candidate
-from ...program.gaps import believed
+from ...program.gaps import Verdict, believed
 from ...program.implied_bounds import Bounds, LinearRows, propagated
 from ...solvers import Outcome
 from ..local import LocalSearch, Report
@@ -37,8 +37,8 @@ class Highs(IntegerMove):
         if BigMs(search.lifting, program.tape.values(search.x0[:, None])[:, 0]):
             _solve(search, 1.0, _SAFE_BIG_M)
         outcome = _solve(search, patience, _SAFE_BIG_M)
-        is_settled = search.plan.gap.is_closed(program, search.best, search.report.bound)
-        if not is_settled and outcome.status in ("converged", "infeasible", "failed"):
+        verdict = Verdict(search.report.bound, search.plan.gap, True).on(program, search.best)
+        if not verdict.is_settled and outcome.status in ("converged", "infeasible", "failed"):
             _solve(search, patience, _LARGEST_BIG_M, is_strict=True)
 
 

@@ -19,10 +19,9 @@ from ..multistart import Multistart
 from ..policy import EFFORT_PER_SECOND
 from ..selection import USER, USERS_ORIGINS, Selection
 from ..starts.samplers import Near
-from ..stopping import gap_of
 from .branching import Branch
 from .first_point import Propagate
-from .flipping import SWEEP_BLOCK, Finish, Flip, Resample, Sweep, Tabu
+from .flipping import SWEEP_BLOCK, Adopt, Finish, Flip, Resample, Sweep, Tabu
 from .integer_search import COMPLETION_TURNS, IntegerMove
 from .linear_models import Highs
 from .milp.lifting import Lifting
@@ -65,14 +64,14 @@ _MOVES = (
     *(Propagate(), Branch(), Window(), Switch(), Follow()),
 )
 MOVES = {each.name: each for each in _MOVES}
-# With those that open a search and close a stage, which a checkpoint may name too.
-ALL_MOVES = (*_MOVES, Highs(), Fullest(), Finish())
+# With those that open a search, close a stage or adopt a point, which a checkpoint may name too.
+ALL_MOVES = (*_MOVES, Highs(), Fullest(), Finish(), Adopt())
 
 
 class IntegerSelection(Selection):
     """The mix's descents serve here for the relaxation, and for the continuous variables."""
 
-    closing = Finish()
+    closing, adopting = Finish(), Adopt()
 
     def __init__(self, search: Multistart) -> None:
         super().__init__(search)
@@ -220,7 +219,7 @@ class IntegerSelection(Selection):
             search.brief.target,
             self._swept,
             math.inf if self._program.is_linear else turn or search.stopping.turn(),
-            gap_of(search.brief.options),
+            search.stopping.gap,
         )
         plan = self._plan(x, max_iter, known=self._known(), integer=integer, **choices)
         # An assignment is judged by one finish, which must therefore have the last stage's band.

@@ -13,8 +13,8 @@ _SWEPT_PATIENCE = 0.4  # the share of the patience that is left once every assig
 
 
 class IntegerStopping(Stopping):
-    def reason_after_last_stage(self) -> str:
-        return "no_improvement" if self._is_solved() else super().reason_after_last_stage()
+    def _reason_from_budget(self) -> str:
+        return "no_improvement" if self._is_solved() else super()._reason_from_budget()
 
     def allows_start(self, share: float) -> bool:
         return not self._is_solved() and super().allows_start(share)
@@ -28,13 +28,12 @@ class IntegerStopping(Stopping):
         return self._is_solved()
 
     def _is_solved(self) -> bool:
-        """HiGHS's verdict on a linear program ends any search, as no other point can be better.
+        """A verdict ends any search, as no other point can be better.
 
         If there is no point at all, a few runs look for the least bad one.
         """
-        seen, verdict = self._state.experience, self.verdict()
-        has_point = bool(seen.values) or seen.runs > _SETTLED_PATIENCE
-        return verdict is not None and verdict.is_settled and has_point
+        seen = self._state.experience
+        return (bool(seen.values) or seen.runs > _SETTLED_PATIENCE) and super()._is_solved()
 
     def _bound(self, best: Candidate | None) -> float:
         is_flat = best is not None and not self._program.has_objective
@@ -46,7 +45,7 @@ class IntegerStopping(Stopping):
         usual = _CEILING_EFFORT / self._effort_per_iteration
         return factor * max(usual, _CEILING_WORK)
 
-    def _has_seen_enough(self) -> bool:
+    def has_seen_enough(self) -> bool:
         seen, memory = self._state.experience, self._state.integer
         if self._is_done():
             return True

@@ -18,6 +18,15 @@ _SERVE = f"from {far_side.__name__} import serve; serve()"
 Child: TypeAlias = "subprocess.Popen[bytes]"
 
 
+def environment() -> dict[str, str]:
+    """For a child that finds the modules that we do, and uses one core."""
+    return {
+        **os.environ,
+        **dict.fromkeys(_THREAD_VARIABLES, "1"),
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
+    }
+
+
 class Children:
     """They need no model to start, so they can do their imports while it is being read."""
 
@@ -55,16 +64,11 @@ class Children:
                 self._all.pop().communicate()
 
     def _spawn(self) -> Child:
-        environment = {
-            **os.environ,
-            **dict.fromkeys(_THREAD_VARIABLES, "1"),
-            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-        }
         child = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment,
+            env=environment(),
             **process_group.OF_ITS_OWN,
         )
         self._all.append(child)

@@ -1,4 +1,4 @@
-"""A worker and its ipopt programs as one group, which Ctrl-C spares and which is killed whole."""
+"""A child and its own children as one group, which Ctrl-C spares and which is killed whole."""
 
 import ctypes
 import os
@@ -10,6 +10,7 @@ from typing import Any
 
 if sys.platform == "win32":
     OF_ITS_OWN: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    PAUSABLE = OF_ITS_OWN
 
     _EXTENDED_LIMIT_INFORMATION = 9
     _KILL_ON_JOB_CLOSE = 0x2000
@@ -41,8 +42,22 @@ if sys.platform == "win32":
     def kill(leader: "subprocess.Popen[bytes]") -> None:
         leader.kill()
 
+    def pause(child: "subprocess.Popen[bytes]") -> None:
+        """It runs on, since a suspended process would stay for ever if this one were killed."""
+
+    def resume(child: "subprocess.Popen[bytes]") -> None:
+        """It has not been paused."""
+
 else:
     OF_ITS_OWN: dict[str, Any] = {"start_new_session": True}
+    # Only within our session does the system hang up a paused group whose parent has died.
+    PAUSABLE: dict[str, Any] = {"process_group": 0}
+
+    def pause(child: "subprocess.Popen[bytes]") -> None:
+        child.send_signal(signal.SIGSTOP)
+
+    def resume(child: "subprocess.Popen[bytes]") -> None:
+        child.send_signal(signal.SIGCONT)
 
     def lead() -> None:
         """A new session's first process leads its group already."""

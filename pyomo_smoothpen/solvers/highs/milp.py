@@ -55,7 +55,10 @@ class BranchAndCut(Solver[LinearProgram]):
 
         highs.api.cbMipInterrupt.subscribe(count)
         status = with_own_scheduler(partial(highs.run, self._seconds(matrix.nnz, budget)))
-        bounds = dict.fromkeys(("converged", "iterations"), highs.api.getInfo().mip_dual_bound)
+        info = highs.api.getInfo()
+        bounds = dict.fromkeys(("converged", "iterations"), info.mip_dual_bound)
+        if not np.any(problem.is_integer):
+            bounds = {"converged": info.objective_function_value}
         proposals = tuple(x for value, x in _solutions(highs.api) if value < self.cutoff)
         return Outcome(
             proposals[0] if proposals else none,

@@ -1,0 +1,98 @@
+"""One run of SCIP, in a child process that can be paused and killed."""
+
+import json
+import math
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...program import Array
+from ...solvers.scip import script
+from ...solvers.scip.translation import Translation
+from ..files import once_released
+from ..workers import process_group
+from ..workers.children import environment
+
+
+class ScipProcess:
+    """A thread keeps `bound`, `best`, `status` and `error` up to date, in the program's units."""
+
+    def __init__(self, translation: Translation, settings: dict[str, Any]) -> None:
+        self.bound = -math.inf
+        self.best: tuple[float, Array] | None = None  # f and x, by SCIP's own test
+        self.status: str | None = None  # SCIP's word for why it has ended
+        self.error: str | None = None
+        self.has_news = threading.Event()
+        self._translation, self._folder = translation, tempfile.mkdtemp(prefix="smoothpen-")
+        try:
+            (problem := Path(self._folder, "program.cip")).write_text(translation.text, "ascii")
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", script.__file__, problem, json.dumps(settings)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=environment(),
+                **process_group.PAUSABLE,
+            )
+        except BaseException:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise
+        self._reader, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._reader.submit(self._listen)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status is not None or self.error is not None
+
+    def offer(self, x: Array) -> None:
+        """It does not wait, though the pipe may be full."""
+        self._writer.submit(self._send, self._translation.solution(x))
+
+    def pause(self) -> None:
+        process_group.pause(self._child)
+
+    def resume(self) -> None:
+        process_group.resume(self._child)
+
+    def close(self) -> None:
+        process_group.kill(self._child)
+        self._writer.shutdown(cancel_futures=True)
+        self._reader.shutdown()
+        with suppress(OSError, ValueError):
+            self._child.communicate()
+        with suppress(OSError):
+            once_released(partial(shutil.rmtree, self._folder))
+
+    def _send(self, solution: list[float]) -> None:
+        assert self._child.stdin
+        pickle.dump(solution, self._child.stdin)
+        self._child.stdin.flush()
+
+    def _listen(self) -> None:
+        assert self._child.stdout
+        while not self.has_ended:
+            try:
+                self._hear(*pickle.load(self._child.stdout))
+            except (OSError, EOFError, pickle.UnpicklingError):
+                process_group.kill(self._child)
+                self.error = f"its process ended with status {self._child.wait()}"
+            self.has_news.set()
+
+    def _hear(self, kind: str, content: Any) -> None:
+        translation = self._translation
+        if kind == "bound":
+            self.bound = max(self.bound, translation.f(content))
+        elif kind == "point":
+            self.best = translation.f(content[0]), translation.point(content[1])
+        elif kind == "error":
+            self.error = content
+        else:
+            self.status = content
