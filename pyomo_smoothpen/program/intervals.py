@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .implied_bounds import Bounds
+from .implied_bounds import Bounds, implied_bounds
+from .program import Program
 from .tape import Array, Layer, Tape
 from .tape.operations import Trait, rule_of
 
@@ -17,6 +18,14 @@ def intervals(tape: Tape, bounds: Bounds) -> Bounds:
         own = _of_layer(layer, *(ends[:, operand] for operand in layer.operands))
         ends[:, layer.start : layer.stop] = np.where(np.isnan(own), [[-np.inf], [np.inf]], own)
     return Bounds(*ends)
+
+
+def implied_intervals(program: Program) -> Bounds:
+    """Those of `switched_on`'s nodes, within the bounds that the steady linear rows imply."""
+    bounds = Bounds(program.x_lower, program.x_upper)
+    if program.has_cheap_jacobian:
+        bounds = Bounds(*implied_bounds(program, *bounds))
+    return intervals(program.switched_on.tape, bounds)
 
 
 def _of_layer(layer: Layer, first: Array, *others: Array) -> Array:

@@ -68,8 +68,8 @@ class Stopping:
             raise Stop("unbounded")
         if state.announced is not None and state.announced <= self._target:
             raise Stop("target")
-        if reason := self._reason_from_proof():
-            raise Stop(reason)
+        if self._options.prove and state.steps and self._is_solved():
+            raise Stop(self._reason_from_proof())
         if self._budget.spent:
             raise self.out_of_budget()
 
@@ -77,11 +77,11 @@ class Stopping:
         return Stop("interrupted" if self._budget.interrupted else "time_limit")
 
     def reason_after_last_stage(self) -> str:
-        return self._reason_from_proof() or self._reason_from_budget()
+        if self._options.prove and (verdict := self.verdict()) and verdict.is_settled:
+            return self._reason_from_proof()
+        return self._reason_from_budget()
 
-    def _reason_from_proof(self) -> str | None:
-        if not (self._options.prove and self._state.steps and self._is_solved()):
-            return None
+    def _reason_from_proof(self) -> str:
         return "infeasible" if self._pool.incumbent is None else "gap"
 
     def _is_solved(self) -> bool:

@@ -46,9 +46,9 @@ class Extension:
     def _replay(self, layer: Layer, nodes: list[Value]) -> list[Value]:
         return self.builder.replay(layer, nodes)
 
-    def variable(self, upper: float, size: float) -> Value:
-        """A new one, from 0 up."""
-        self._add(COLUMN_FIELDS, 0.0, upper, 1 / size, min(size, 1.0), size)
+    def variable(self, upper: float, size: float, lower: float = 0.0) -> Value:
+        """A new one."""
+        self._add(COLUMN_FIELDS, lower, upper, 1 / size, min(size, 1.0), size)
         self.columns.append(self.builder.variable())
         return self.columns[-1]
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..candidate import Candidate
-from ..implied_bounds import Bounds, implied_bounds
-from ..intervals import intervals
+from ..intervals import implied_intervals
 from ..program import Program
 from ..tape import Array, Indices, Layer
 from ..tape.derivatives import term_sizes
@@ -40,8 +39,7 @@ class Relaxed(Reduction):
 def least_big_ms(program: Program) -> Array:
     """For each side, the most that it can be violated by. That may be infinite."""
     on, sides = program.switched_on, program.sides
-    bounds = Bounds(*implied_bounds(program, program.x_lower, program.x_upper))
-    least, most = (ends[on.outputs[1:]] for ends in intervals(on.tape, bounds))
+    least, most = (ends[on.outputs[1:]] for ends in implied_intervals(program))
     return np.maximum(np.maximum(sides.residuals(least), sides.residuals(most)), 0.0)
 
 

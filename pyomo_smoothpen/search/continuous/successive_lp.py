@@ -56,6 +56,7 @@ class SuccessiveLP(Solver[Subproblem]):
         policy = Policy(self.program)
         descent = _Descent(self, problem, policy.favours_slp)
         run = partial(descent.run, budget)
+        # One thread serves all the programs, unless black boxes must be called in the user's.
         status = run() if self.program.sites else with_own_scheduler(run)
         work = _WORK_PER_LP * descent.count + _WORK_PER_PIVOT * descent.simplex.pivots
         effort = work * policy.effort_per_iteration
@@ -100,9 +101,7 @@ class _Descent:
         return "stopped" if budget.spent else status or "iterations"
 
     def _vertex(self, lp: LinearProgram, budget: Budget) -> Outcome:
-        """Black boxes are called in the user's thread, so then only HiGHS itself leaves that."""
-        solve = partial(self.simplex.solve, lp, budget)
-        return with_own_scheduler(solve) if self._program.sites else solve()
+        return with_own_scheduler(partial(self.simplex.solve, lp, budget))
 
     def _at_once(self, budget: Budget) -> Status | None:
         """A linear program with hard rows, in units where no dear cost hides the others."""

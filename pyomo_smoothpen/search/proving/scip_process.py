@@ -16,6 +16,7 @@ from typing import Any
 
 from ...program import Array
 from ...solvers.scip import script
+from ...solvers.scip.settings import Settings
 from ...solvers.scip.translation import Translation
 from ..files import once_released
 from ..workers import process_group
@@ -25,10 +26,10 @@ from ..workers.children import environment
 class ScipProcess:
     """A thread keeps `bound`, `best`, `status` and `error` up to date, in the program's units."""
 
-    def __init__(self, translation: Translation, settings: dict[str, Any]) -> None:
+    def __init__(self, translation: Translation, settings: Settings) -> None:
         self.bound = -math.inf
         self.best: tuple[float, Array] | None = None  # f and x, by SCIP's own test
-        self.status: str | None = None  # SCIP's word for why it has ended
+        self.status: str | None = None  # once it has ended: SCIP's own word, or "failed"
         self.error: str | None = None
         self.has_news = threading.Event()
         self._translation, self._folder = translation, tempfile.mkdtemp(prefix="smoothpen-")
@@ -47,10 +48,6 @@ class ScipProcess:
             raise
         self._reader, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._reader.submit(self._listen)
-
-    @property
-    def has_ended(self) -> bool:
-        return self.status is not None or self.error is not None
 
     def offer(self, x: Array) -> None:
         """It does not wait, though the pipe may be full."""
@@ -78,12 +75,12 @@ class ScipProcess:
 
     def _listen(self) -> None:
         assert self._child.stdout
-        while not self.has_ended:
+        while self.status is None:
             try:
                 self._hear(*pickle.load(self._child.stdout))
             except (OSError, EOFError, pickle.UnpicklingError):
                 process_group.kill(self._child)
-                self.error = f"its process ended with status {self._child.wait()}"
+                self._hear("error", f"its process ended with status {self._child.wait()}")
             self.has_news.set()
 
     def _hear(self, kind: str, content: Any) -> None:
@@ -93,6 +90,6 @@ class ScipProcess:
         elif kind == "point":
             self.best = translation.f(content[0]), translation.point(content[1])
         elif kind == "error":
-            self.error = content
+            self.error, self.status = content, "failed"
         else:
             self.status = content

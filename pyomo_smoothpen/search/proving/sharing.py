@@ -2,16 +2,21 @@
 
 import math
 import time
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ...options import PROOF_SECONDS
+from ...program.gaps import gap_between
 from ..multistart import Multistart
 
-_HEAD_START = 1.0  # seconds: SCIP waits so long for a search that would not yet end by itself
-_HEAD_START_SHARE = 0.1  # the head start is at most this share of a time limit
-_SHARE = 0.5  # SCIP's, of the time so far
-_LEAST_TURN = 0.1  # seconds: SCIP is not woken for less
+_HEAD_START = (1.0, 0.1)  # the search's, at most: in seconds, and as a share of a time limit
+_FIRST_TURN = (1.0, 0.2)  # SCIP's, in the same way; most proofs that come at all come within it
+_CLOSING_SHARE = 0.6  # SCIP's share of the time so far, while the gap is closing
+_STALLED_SHARE = 0.35  # its share while the gap is not closing
+_HOPELESS_SHARE = 0.15  # its share if a stalled gap is as large as the objective itself
+_CLOSING = 0.95  # a gap is closing if the later half of SCIP's time has cut it to this share
+_TURN_SECONDS = (0.1, 0.25)  # the least that SCIP is woken for, and the most before a new look
 
 
 class Sharing:
@@ -20,6 +25,7 @@ class Sharing:
         self._limit = options.time_limit or math.inf
         self._began, self._turn_began = time.monotonic(), math.inf
         self._earlier_turns = 0.0
+        self._bounds = [(0.0, -math.inf)]  # at the end of each turn, by SCIP's seconds
         self.is_side_by_side = options.executor is not None or (options.workers or 1) > 1
 
     @property
@@ -37,22 +43,36 @@ class Sharing:
     def timing(self) -> Iterator[None]:
         """A turn. Side by side, the first never ends."""
         self._turn_began = min(self._turn_began, time.monotonic())
-        try:
-            yield
-        finally:
-            if not self.is_side_by_side:
-                self._earlier_turns, self._turn_began = self.used, math.inf
+        yield
+        if not self.is_side_by_side:
+            self._earlier_turns, self._turn_began = self.used, math.inf
+            self._bounds.append((self.used, self._search.state.proof.bound))
 
     def turn(self) -> float | None:
         """How long the search should now wait for SCIP, or None if it should not even look."""
         search, elapsed = self._search, time.monotonic() - self._began
-        if search.brief.options.is_unbudgeted or not search.state.steps:
+        if search.brief.options.is_unbudgeted or not search.state.steps or self.seconds_left <= 0:
             return None
         # A false bound is found out only by a better point, so the search has its say first.
-        is_early = elapsed < min(_HEAD_START, _HEAD_START_SHARE * self._limit)
-        if is_early and not self.used and not search.stopping.has_seen_enough():
+        is_early = not self.used and elapsed < self._at_most(*_HEAD_START)
+        if is_early and not search.stopping.has_seen_enough():
             return None
         if self.is_side_by_side:
             return 0.0
-        owed = min((_SHARE * max(elapsed, 1.0) - self.used) / (1 - _SHARE), self.seconds_left)
-        return owed if owed > _LEAST_TURN else None
+        share, (least, most) = self._share(), _TURN_SECONDS
+        by_share = (share * elapsed - self.used) / (1 - share)
+        owed = max(by_share, self._at_most(*_FIRST_TURN) - self.used)
+        return min(owed, most, self.seconds_left) if owed > least or not self.used else None
+
+    def _at_most(self, seconds: float, share: float) -> float:
+        return min(seconds, share * self._limit)
+
+    def _share(self) -> float:
+        best, now = self._search.pool.incumbent, self._bounds[-1][1]
+        if best is None or now == -math.inf:
+            return _STALLED_SHARE
+        _, before = self._bounds[bisect(self._bounds, (self.used / 2, math.inf)) - 1]
+        if best.f - now < _CLOSING * (best.f - before):
+            return _CLOSING_SHARE
+        is_hopeless = gap_between(self._search.brief.program, best.f, now) >= 1
+        return _HOPELESS_SHARE if is_hopeless else _STALLED_SHARE

@@ -13,6 +13,7 @@ from ...budget import POLL_SECONDS
 from ...program import Array, Mask
 from ..interface import Status
 
+_THREAD = "smoothpen-highs"
 _ALWAYS: dict[str, Any] = {"output_flag": False, "threads": 1}
 _STATUS: dict[Any, Status] = {
     HighsModelStatus.kOptimal: "converged",
@@ -77,11 +78,13 @@ class Highs:
 
 
 def with_own_scheduler(work: Callable[[], T]) -> T:
-    """Do work that runs HiGHS on a new thread, and wait for it.
+    """Do work that runs HiGHS on a new thread, unless this is one, and wait for it.
 
     HiGHS keeps one scheduler for each thread, and refuses a solve that asks for other threads than
     that has. The caller's cannot be reset, since we may be inside a callback of the user's HiGHS.
     """
+    if threading.current_thread().name == _THREAD:
+        return work()
     outcome: Future[T] = Future()
     handling = np.geterr()
 
@@ -94,7 +97,7 @@ def with_own_scheduler(work: Callable[[], T]) -> T:
         finally:  # on Windows, a thread that ends with a scheduler can hang
             highspy.Highs.resetGlobalScheduler(True)
 
-    thread = threading.Thread(target=run, name="smoothpen-highs")
+    thread = threading.Thread(target=run, name=_THREAD)
     thread.start()
     while thread.is_alive():  # Windows handles no signal within a wait
         thread.join(POLL_SECONDS)

@@ -8,17 +8,12 @@ import numpy as np
 
 from ...errors import EngineError
 from ...program import Mask, Program
-from ...program.implied_bounds import Bounds, implied_bounds
-from ...program.intervals import intervals
-from ...program.tape import External, Layer, Tape
+from ...program.intervals import implied_intervals
+from ...program.tape import External, Layer
 from ...program.tape.operations import Trait
 from .terms import OPERATIONS
 
 _STEEPEST_TANH = 10.0  # SCIP gets tanh as an exponential, which must stay of modest size
-_UNDEFINED = (
-    "holds {} that may be undefined while its disjunct is off, and SCIP would rule such points "
-    "out. Bound its variables to its domain"
-)
 
 
 class Obstacle(Exception):
@@ -53,29 +48,21 @@ def refuse_obstacles(program: Program) -> None:
             raise Obstacle(program, layer.start + nodes, text)
 
 
-def _obstacles(program: Program) -> Iterator[tuple[Layer, Mask, str]]:
-    on = program.switched_on
-    tape = on.tape
+def _obstacles(program: Program) -> Iterator[tuple[Layer, Mask | bool, str]]:
+    tape = program.switched_on.tape
     for layer in tape.layers:
         if layer.operation != "sum" and layer.operation not in OPERATIONS:
-            every = np.ones(layer.stop - layer.start, dtype=bool)
-            yield layer, every, f"holds {_name(layer)}, which SCIP cannot take"
-    bounds = Bounds(program.x_lower, program.x_upper)
-    if program.has_cheap_jacobian:
-        bounds = Bounds(*implied_bounds(program, *bounds))
-    ranges = intervals(tape, bounds)
-    is_always_needed = tape.under(tape.marking(on.outputs[np.r_[True, program.switches.is_steady]]))
-    for layer in (each for each in tape.layers if each.operation != "sum"):
-        lower, upper = (ends[layer.operands[0]] for ends in ranges)
+            yield layer, True, f"holds {_name(layer)}, which SCIP cannot take"
+    lower, upper = implied_intervals(program)
+    is_constant = tape.marking(tape.variables + np.arange(len(tape.constants)))
+    for layer in tape.layers:
+        first, last = layer.operands[0], layer.operands[-1]
         if layer.operation == "tanh":
-            text = f"holds a tanh whose argument is not bounded within ±{_STEEPEST_TANH:g}"
-            yield layer, np.maximum(-lower, upper) > _STEEPEST_TANH, f"{text}, as SCIP needs"
+            text = f"holds a tanh, whose argument SCIP needs bounded within {_STEEPEST_TANH:g} of 0"
+            yield layer, np.maximum(-lower[first], upper[first]) > _STEEPEST_TANH, text
         if layer.operation == "pow":
-            text = "holds a variable exponent on a base that is not bounded above 0, as SCIP needs"
-            yield layer, ~_is_constant(tape)[layer.operands[1]] & (lower <= 0), text
-        if not (is_needed := is_always_needed[layer.start : layer.stop]).all():
-            is_unsafe = ~is_needed & _may_be_undefined(layer, ranges)
-            yield layer, is_unsafe, _UNDEFINED.format(_name(layer))
+            text = "holds a variable exponent, whose base SCIP needs bounded above 0"
+            yield layer, ~is_constant[last] & (lower[first] <= 0), text
 
 
 def _name(layer: Layer) -> str:
@@ -86,24 +73,4 @@ def _name(layer: Layer) -> str:
         return "a Python function"
     if operation == "if" or layer.has(Trait.COMPARISON):
         return "a condition (Expr_if, max or min)"
-    return {"div": "a quotient", "pow": "a power"}.get(operation, f"the function {operation}")
-
-
-def _is_constant(tape: Tape) -> Mask:
-    return tape.marking(tape.variables + np.arange(len(tape.constants)))
-
-
-def _may_be_undefined(layer: Layer, ranges: Bounds) -> Mask:
-    operation, (first, *others) = layer.operation, layer.operands
-    lower, upper = (ends[others[0] if operation == "div" else first] for ends in ranges)
-    may_be_0 = (lower <= 0) & (upper >= 0)
-    if operation == "pow":
-        exponent = ranges.lower[others[0]]
-        return np.asarray((may_be_0 & (exponent < 0)) | ((lower < 0) & (exponent % 1 != 0)))
-    by_operation: dict[object, Mask] = {
-        "div": may_be_0,
-        "sqrt": lower < 0,
-        **dict.fromkeys(("log", "log10"), lower <= 0),
-        "tan": np.maximum(-lower, upper) >= np.pi / 2,
-    }
-    return by_operation.get(operation, np.zeros_like(may_be_0))
+    return f"the function {operation}"

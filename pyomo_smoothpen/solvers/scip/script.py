@@ -45,12 +45,14 @@ def _listen(offers: deque[list[float]]) -> None:
 
 def _solve(problem: str, settings: dict[str, Any], offers: deque[list[float]], send: Any) -> str:
     import pyscipopt
-    from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
+    from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
     from pyscipopt import SCIP_HEURTIMING as Timing
 
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(problem)
+    if not settings.pop("heuristics", True):
+        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
     scip.setParams(settings)
     variables = sorted(scip.getVars(), key=lambda each: int(each.name[1:]))
 

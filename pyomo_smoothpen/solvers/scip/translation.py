@@ -2,87 +2,73 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from ...program import Array, Program
-from ...program.reductions.relaxation import least_big_ms
+from ...program import Array, Candidate, Program
+from ...program.intervals import implied_intervals
+from ...program.reductions.chain import Chain
+from ...program.reductions.defined_costs import without_large_defined_costs
 from ...program.scaling.factors import power_of_two
+from .cip import BadNumber, CipFile, Variable
+from .conditions import Side, big_ms_in, write_side
+from .domains import with_arguments_of_their_own
 from .obstacles import Obstacle, refuse_obstacles
-from .terms import CONSTANT, OPERATIONS, Terms, combined, size_of, written
+from .terms import CONSTANT, OPERATIONS, Terms, combined, size_of
 
 _OBJECTIVE_SIZES = (1.0, 1e4)  # the incumbent's value is brought into this range
-_LARGEST_BIG_M = 1e4  # in scaled units: a row that would need more is switched off by a slack
 _LONGEST_REPEAT = 5000  # characters: a longer expression that is used again becomes a variable
-_NODES_PER_HEARTBEAT = 4096  # between two looks at the clock
-_FAR = 1e9  # how far a scaled variable without a bound is taken to reach
-
-# SCIP's own thresholds.
-_LEAST_COEFFICIENT, _TOLERANCE, _INFINITY = 1e-9, 1e-6, 1e20
-
-
-class _Column(NamedTuple):
-    """Its value is factor × node + shift, within its bounds."""
-
-    node: int
-    factor: float
-    shift: float = 0.0
-    lower: float = -math.inf
-    upper: float = math.inf
-    kind: str = "continuous"
+_FAR_BOUND = 1e8  # in scaled units: a bound this far out stands for none, and only costs accuracy
 
 
 class Translation:
     """SCIP's first variables are the program's. `f` is a typical value of the objective."""
 
-    def __init__(self, program: Program, f: float, heartbeat: Callable[[], None]) -> None:
-        """It raises Obstacle. `heartbeat` is called now and then, and may raise too."""
-        refuse_obstacles(program)
-        self._program, self._on, self._heartbeat = program, program.switched_on, heartbeat
+    @np.errstate(all="ignore")
+    def __init__(self, original: Program, f: float, heartbeat: Callable[[], None]) -> None:
+        """It raises Obstacle. `heartbeat` is called all along, and may raise too."""
+        refuse_obstacles(original)
+        self._reduction = Chain(original, without_large_defined_costs, with_arguments_of_their_own)
+        self._program = program = self._reduction.program
+        self._on, self._heartbeat, self._file = program.switched_on, heartbeat, CipFile()
         self._x_factor = np.where(program.is_integer, 1.0, program.x_factor)
-        self._columns: dict[str, _Column] = {}
-        self._constraints: list[str] = []
-        size = program.size_of(f)
-        self._f_factor = float(power_of_two(np.clip(size, *_OBJECTIVE_SIZES) / size))
-        self._f_shift = program.baseline(f)
-        objective, *rows = self._outputs()
-        self._write_rows(rows)
-        self._costs = self._linear_costs(objective)
-        self.text = "\n".join(self._lines())
+        self._f_shift, self._f_factor = original.baseline(f), 1.0
+        self._node = 0  # the one that is being written
+        try:
+            objective, *rows = self._outputs()
+            self._write_rows(rows)
+            self._write_objective(objective, original.size_of(f))
+        except BadNumber as error:
+            obstacle = Obstacle(program, self._node, str(error))
+            if obstacle.output and without_large_defined_costs(original):
+                obstacle.output = len(original.outputs)  # the rows have moved, so none is named
+            raise obstacle from None
+        self.text = "\n".join(self._file.lines())
 
     def solution(self, x: Array) -> list[float]:
         """A value for every variable of SCIP's."""
-        nodes, values = self._on.tape.values(x[:, None])[:, 0].tolist(), {}
-        for name, own in self._columns.items():
-            values[name] = min(max(own.factor * nodes[own.node] + own.shift, own.lower), own.upper)
-        if self._rest_of_f is not None:
-            others = (each for each in self._costs if each not in (CONSTANT, self._rest_of_f))
-            values[self._rest_of_f] -= sum(self._costs[name] * values[name] for name in others)
-        return list(values.values())
+        nodes = self._on.tape.values(self._reduction.apply(x)[:, None])[:, 0].tolist()
+        variables = self._file.variables.values()
+        return [min(max(each.value_at(nodes), each.lower), each.upper) for each in variables]
 
     def point(self, solution: list[float]) -> Array:
-        return np.array(solution[: self._program.variables]) / self._x_factor
+        x = np.array(solution[: self._program.variables]) / self._x_factor
+        return self._reduction.invert(Candidate.at(self._program, x)).x
 
     def f(self, value: float) -> float:
         """From one of SCIP's objective."""
         return value / self._f_factor + self._f_shift
 
-    def _add(self, column: _Column) -> str:
-        name = f"<x{len(self._columns)}>"
-        self._columns[name] = column
-        return name
-
     def _variables(self) -> Iterator[Terms]:
-        program = self._program
+        program, factors = self._program, self._x_factor
         is_binary = program.is_binary & (program.x_lower == 0)
         kinds = np.where(is_binary, "binary", np.where(program.is_integer, "integer", "continuous"))
-        lower, upper = program.x_lower * self._x_factor, program.x_upper * self._x_factor
-        columns = zip(
-            *(each.tolist() for each in (self._x_factor, lower, upper, kinds)), strict=True
-        )
-        for node, (factor, low, high, kind) in enumerate(columns):
-            yield {self._add(_Column(node, factor, 0.0, low, high, kind)): 1 / factor}
+        lower, upper = program.x_lower * factors, program.x_upper * factors
+        lower[lower <= -_FAR_BOUND], upper[upper >= _FAR_BOUND] = -np.inf, np.inf
+        columns = (each.tolist() for each in (factors, lower, upper, kinds))
+        for node, (factor, *domain) in enumerate(zip(*columns, strict=True)):
+            yield {self._file.add(Variable(partial(_scaled, node, factor), *domain)): 1 / factor}
 
     def _outputs(self) -> list[Terms]:
         tape, outputs = self._on.tape, self._on.outputs
@@ -93,8 +79,7 @@ class Translation:
             parts = list(zip(layer.coefficients.tolist(), arguments[0], strict=False))
             ends = [*layer.offsets.tolist(), len(parts)]
             for i, node in enumerate(range(layer.start, layer.stop)):
-                if node % _NODES_PER_HEARTBEAT == 0:
-                    self._heartbeat()
+                self._begin(node)
                 if not is_needed[node]:
                     terms = {}
                 elif layer.operation == "sum":
@@ -105,107 +90,60 @@ class Translation:
                 nodes.append(self._named(node, terms) if is_long else terms)
         return [nodes[node] for node in outputs.tolist()]
 
+    def _begin(self, node: int) -> None:
+        self._heartbeat()
+        self._node = node
+
     def _named(self, node: int, terms: Terms) -> Terms:
         """Or else nested expressions that are used twice would double at each level."""
         size = size_of(terms)
-        name = self._add(_Column(node, 1 / size))
-        self._constrain(node, 0.0, combined([(1 / size, terms), (-1.0, {name: 1.0})]), 0.0)
+        name = self._file.add(Variable(partial(_scaled, node, 1 / size)))
+        self._file.constrain(0.0, combined([(1 / size, terms), (-1.0, {name: 1.0})]), 0.0)
         return {name: size}
 
     def _write_rows(self, rows: list[Terms]) -> None:
-        program, switches = self._program, self._program.switches
-        lower, upper = (
-            (ends * program.row_factor).tolist() for ends in (program.lower, program.upper)
-        )
-        factors, nodes = program.row_factor.tolist(), self._on.outputs[1:].tolist()
-        for row in np.flatnonzero(switches.is_steady).tolist():
-            self._heartbeat()
-            self._constrain(
-                nodes[row], lower[row], combined([(factors[row], rows[row])]), upper[row]
+        program, file, ranges = self._program, self._file, implied_intervals(self._program)
+        switches: list[list[str]] = [[] for _ in rows]
+        names = list(file.variables)
+        for row, column in zip(*program.switches[:2], strict=True):
+            switches[row].append(names[column])
+        numbers = self._on.outputs[1:], program.row_factor, program.lower, program.upper
+        columns = rows, switches, *(each.tolist() for each in numbers)
+        for body, own, node, factor, lower, upper in zip(*columns, strict=True):
+            self._begin(node)
+            terms = combined([(factor, body)])
+            if not own and (lower == upper or not big_ms_in(file, terms)):
+                file.constrain(factor * lower, terms, factor * upper)
+                continue
+            for sign, limit in ((1.0, upper), (-1.0, lower)):
+                if math.isfinite(shift := -sign * factor * limit):
+                    whole = combined([(sign, terms), (shift, {CONSTANT: 1.0})])
+                    write_side(file, Side(node, sign * factor, shift, whole), own, ranges)
+
+    def _write_objective(self, objective: Terms, size: float) -> None:
+        """SCIP's is linear, so one more variable stands above the rest of f."""
+        file, node = self._file, int(self._on.outputs[0])
+        self._begin(node)
+        # An incumbent that pays for a dear slack must not make the other costs too small to see.
+        cheapest = min((abs(value) for text, value in objective.items() if text), default=1.0)
+        wanted = max(np.clip(size, *_OBJECTIVE_SIZES) / size, min(1 / cheapest, 1.0))
+        self._f_factor = factor = float(power_of_two(wanted))
+        terms = combined([(factor, objective), (-factor, {CONSTANT: self._f_shift})])
+        costs = {text: value for text, value in terms.items() if file.is_linear(text)}
+        rest = {text: value for text, value in terms.items() if text not in costs}
+
+        def rest_at(nodes: list[float]) -> float:
+            parts = (
+                cost * (file.variables[name].value_at(nodes) if name else 1.0)
+                for name, cost in costs.items()
             )
-        if not switches:
-            return
-        sides, big_ms = program.sides, least_big_ms(program)
-        own: dict[int, list[str]] = {}
-        for row, column in zip(switches.rows.tolist(), switches.columns.tolist(), strict=True):
-            own.setdefault(row, []).append(f"<x{column}>")
-        for side, row in enumerate(sides.row.tolist()):
-            self._heartbeat()
-            if row in own and big_ms[side] > 0:
-                factor = float(sides.sign[side]) * factors[row]
-                shift, most = -factor * float(sides.limit[side]), abs(factor) * float(big_ms[side])
-                excess = _Column(nodes[row], factor, shift, 0.0, most)
-                self._write_switched(rows[row], excess, own[row])
+            return factor * (nodes[node] - self._f_shift) - sum(parts)
 
-    def _write_switched(self, body: Terms, excess: _Column, switches: list[str]) -> None:
-        """One side of a row, which may be exceeded only where some switch is 0."""
-        if excess.upper <= _LARGEST_BIG_M:
-            room = dict.fromkeys(switches, -excess.upper) | {CONSTANT: excess.upper * len(switches)}
-        else:
-            room = {self._add(excess): 1.0}
-            at_0 = ", ".join(f"{name} <= 0" for name in (*room, *switches))
-            self._append("bounddisjunction", f"bounddisjunction({at_0})")
-        terms = combined([(excess.factor, body), (-1.0, room)])
-        self._constrain(excess.node, -math.inf, terms, -excess.shift)
+        above = {file.add(Variable(rest_at)): 1.0} if rest else {}
+        if rest:
+            file.constrain(-math.inf, combined([(1.0, rest), (-1.0, above)]), 0.0)
+        file.minimise(costs | above)
 
-    def _linear_costs(self, objective: Terms) -> Terms:
-        """SCIP's objective is linear, so one more variable stands above the rest of f."""
-        terms = combined(
-            [(self._f_factor, objective), (-self._f_factor, {CONSTANT: self._f_shift})]
-        )
-        costs = {text: value for text, value in terms.items() if self._is_linear(text)}
-        self._check(node := int(self._on.outputs[0]), costs)
-        self._rest_of_f = None
-        if len(costs) < len(terms):
-            shift = -self._f_factor * self._f_shift - costs.get(CONSTANT, 0.0)
-            self._rest_of_f = self._add(_Column(node, self._f_factor, shift))
-            rest = {text: value for text, value in terms.items() if text not in costs}
-            self._constrain(node, -math.inf, rest | {self._rest_of_f: -1.0}, 0.0)
-            costs[self._rest_of_f] = 1.0
-        return costs
 
-    def _is_linear(self, text: str) -> bool:
-        return text == CONSTANT or text in self._columns
-
-    def _constrain(self, node: int, lower: float, terms: Terms, upper: float) -> None:
-        if lower == -math.inf and upper == math.inf:
-            return
-        constant = terms.pop(CONSTANT, 0.0)
-        limits = [end - constant for end in (lower, upper)]
-        self._check(node, terms, constant, *filter(math.isfinite, limits))
-        if is_linear := all(map(self._is_linear, terms)):
-            body = " ".join(f"{value:+}{name}" for name, value in terms.items()) or "0"
-        else:
-            body = written(terms)
-        if lower == upper:
-            line = f"{body} == {limits[0]!r}"
-        elif upper == math.inf:
-            line = f"{body} >= {limits[0]!r}"
-        else:
-            line = f"{limits[0]!r} <= " * (lower > -math.inf) + f"{body} <= {limits[1]!r}"
-        self._append("linear" if is_linear else "nonlinear", line)
-
-    def _append(self, kind: str, line: str) -> None:
-        self._constraints.append(f"  [{kind}] <c{len(self._constraints)}>: {line};")
-
-    def _check(self, node: int, terms: Terms, *others: float) -> None:
-        if not all(abs(value) < _INFINITY for value in (*terms.values(), *others)):
-            raise Obstacle(
-                self._program, node, "holds a number that is undefined, or too large for SCIP"
-            )
-        for text, value in terms.items():
-            own = self._columns.get(text) if abs(value) <= _LEAST_COEFFICIENT else None
-            if own and abs(value) * min(max(-own.lower, own.upper), _FAR) > _TOLERANCE:
-                text = "has a coefficient so small beside its others that SCIP would drop it"
-                raise Obstacle(self._program, node, text)
-
-    def _lines(self) -> Iterator[str]:
-        yield from ("STATISTICS", "  Problem name     : program", "OBJECTIVE")
-        yield "  Sense            : minimize"
-        yield f"  Offset           : {self._costs.get(CONSTANT, 0.0):+}"
-        yield "VARIABLES"
-        for name, own in self._columns.items():
-            lower, upper = max(own.lower, -_INFINITY), min(own.upper, _INFINITY)
-            cost = self._costs.get(name, 0.0)
-            yield f"  [{own.kind}] {name}: obj={cost!r}, original bounds=[{lower!r},{upper!r}]"
-        yield from ("CONSTRAINTS", *self._constraints, "END", "")
+def _scaled(node: int, factor: float, nodes: list[float]) -> float:
+    return factor * nodes[node]
