@@ -136,6 +136,11 @@ class Policy:
         self.milp_share_of_time = 0.8 if is_heavy else 0.95  # of a linear model
         self.least_milp_seconds = 0.2 * min(max(size / 10_000, 1), 10)  # of any other program
 
+        # SCIP's share of the time. Without integer variables, a search has its best point early
+        # or needs many starts for it, and a gap that has stalled seldom closes after all.
+        self.share_of_closing_proof = 0.65 if program.integers else 0.85
+        self.share_of_stalled_proof = 0.35 if program.integers else 0.15
+
         # Limits on iterations. A polish that has multipliers needs few.
         self.warm_polish_iterations = 30 if is_costly else POLISH_ITERATIONS
         self.refinish_iterations = 50 if is_costly else FULL_ITERATIONS  # from near an optimum

@@ -23,6 +23,11 @@ class Proof:
     """As it is claimed. A verdict believes it only while no point contradicts it."""
 
     history: list[Mark] = field(default_factory=list)  # the bound rises from each to the next
+    # Whether SCIP has called the program infeasible. That alone proves nothing, but can be refuted.
+    has_denied_points: bool = False
+
+    def claim(self, has_point: bool) -> float:
+        return math.inf if self.has_denied_points and has_point else self.bound
 
     @property
     def bound(self) -> float:

@@ -164,9 +164,11 @@ class Stopping:
         program, best, proof = self._program, self._pool.incumbent, self._state.proof
         if not (program.is_linear or self._options.prove or proof.history):
             return None
-        is_plain = program.is_linear or not program.has_objective
-        own = believed(program, best, self._bound(best)) if is_plain else -math.inf
-        claim = own if own > -math.inf and not program.is_linear else max(own, proof.bound)
+        claim = proof.claim(has_point=best is not None)
+        if program.is_linear:
+            claim = max(claim, believed(program, best, self._bound(best)))
+        elif best is not None and not program.has_objective:
+            claim = best.f
         return Verdict(claim, self.gap, program.is_linear).on(program, best)
 
     def _bound(self, best: Candidate | None) -> float:

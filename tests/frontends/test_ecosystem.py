@@ -147,7 +147,8 @@ def test_mindtpy_solves_its_subproblems_with_us(no_ipopt):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="PyROS calls git.")
-def test_pyros_takes_us_as_its_local_and_global_solver():
+@pytest.mark.parametrize("options", [{"starts": 12}, {"starts": 1, "prove": True}])
+def test_pyros_takes_us_as_its_local_and_global_solver(options):
     from pyomo.contrib import pyros
 
     model = model_of(lambda m: -m.x, x=(0, 10))
@@ -160,7 +161,7 @@ def test_pyros_takes_us_as_its_local_and_global_solver():
         uncertain_params=[model.u],
         uncertainty_set=pyros.BoxSet([(-2, 1.5)]),  # from u = 1, a local solver climbs to 1.5
         local_solver=pyo.SolverFactory("smoothpen", starts=1),
-        global_solver=pyo.SolverFactory("smoothpen", starts=12),
+        global_solver=pyo.SolverFactory("smoothpen", **options),
         objective_focus=pyros.ObjectiveType.worst_case,
         solve_master_globally=True,
     )

@@ -10,11 +10,10 @@ from ...options import PROOF_SECONDS
 from ...program.gaps import gap_between
 from ..multistart import Multistart
 
-_HEAD_START = (1.0, 0.1)  # the search's, at most: in seconds, and as a share of a time limit
-_FIRST_TURN = (1.0, 0.2)  # SCIP's, in the same way; most proofs that come at all come within it
-_CLOSING_SHARE = 0.6  # SCIP's share of the time so far, while the gap is closing
-_STALLED_SHARE = 0.35  # its share while the gap is not closing
-_HOPELESS_SHARE = 0.15  # its share if a stalled gap is as large as the objective itself
+_FIRST_TURN = 1.0  # the most seconds for the search's head start, and then for SCIP's first turn
+_FIRST_TURN_SHARE = 0.1  # neither takes more of a time limit
+_OPEN_SHARE = 0.4  # SCIP's share of the time so far, while there is no point or no bound
+_HOPELESS_SHARE = 0.15  # its share if a gap that is not closing is as large as the objective
 _CLOSING = 0.95  # a gap is closing if the later half of SCIP's time has cut it to this share
 _TURN_SECONDS = (0.1, 0.25)  # the least that SCIP is woken for, and the most before a new look
 
@@ -23,6 +22,7 @@ class Sharing:
     def __init__(self, search: Multistart) -> None:
         self._search, options = search, search.brief.options
         self._limit = options.time_limit or math.inf
+        self._first_turn = min(_FIRST_TURN, _FIRST_TURN_SHARE * self._limit)
         self._began, self._turn_began = time.monotonic(), math.inf
         self._earlier_turns = 0.0
         self._bounds = [(0.0, -math.inf)]  # at the end of each turn, by SCIP's seconds
@@ -54,25 +54,23 @@ class Sharing:
         if search.brief.options.is_unbudgeted or not search.state.steps or self.seconds_left <= 0:
             return None
         # A false bound is found out only by a better point, so the search has its say first.
-        is_early = not self.used and elapsed < self._at_most(*_HEAD_START)
+        is_early = not self.used and elapsed < self._first_turn
         if is_early and not search.stopping.has_seen_enough():
             return None
         if self.is_side_by_side:
             return 0.0
         share, (least, most) = self._share(), _TURN_SECONDS
         by_share = (share * elapsed - self.used) / (1 - share)
-        owed = max(by_share, self._at_most(*_FIRST_TURN) - self.used)
+        owed = max(by_share, self._first_turn - self.used)
         return min(owed, most, self.seconds_left) if owed > least or not self.used else None
-
-    def _at_most(self, seconds: float, share: float) -> float:
-        return min(seconds, share * self._limit)
 
     def _share(self) -> float:
         best, now = self._search.pool.incumbent, self._bounds[-1][1]
         if best is None or now == -math.inf:
-            return _STALLED_SHARE
+            return _OPEN_SHARE
+        policy = self._search.brief.policy
         _, before = self._bounds[bisect(self._bounds, (self.used / 2, math.inf)) - 1]
         if best.f - now < _CLOSING * (best.f - before):
-            return _CLOSING_SHARE
+            return policy.share_of_closing_proof
         is_hopeless = gap_between(self._search.brief.program, best.f, now) >= 1
-        return _HOPELESS_SHARE if is_hopeless else _STALLED_SHARE
+        return _HOPELESS_SHARE if is_hopeless else policy.share_of_stalled_proof

@@ -31,7 +31,7 @@ def main(problem: str, settings: dict[str, Any]) -> None:
     try:
         send("end", _solve(problem, settings, offers, send))
     except Exception as error:
-        send("error", f"{type(error).__name__}: {error}")
+        send("error", str(error).removeprefix("SCIP: ").rstrip("!"))
     os._exit(0)  # freeing a large tree takes seconds
 
 
@@ -53,7 +53,7 @@ def _solve(problem: str, settings: dict[str, Any], offers: deque[list[float]], s
     scip.readProblem(problem)
     if not settings.pop("heuristics", True):
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-    scip.setParams(settings)
+    scip.setParams(settings | {"misc/catchctrlc": False})
     variables = sorted(scip.getVars(), key=lambda each: int(each.name[1:]))
 
     def send_bound() -> None:

@@ -4,21 +4,19 @@ from typing import Any
 
 Settings = dict[str, Any]
 
-# Beside a search that has a point, SCIP need only raise the bound. That halves its time.
-_FOR_BOUNDS: Settings = {
+# Beside a search that has a point, SCIP need only raise the bound. That about halves its time.
+FOR_BOUNDS: Settings = {
     "heuristics": False,
     "nodeselection/bfs/stdpriority": 10**6,
     "nodeselection/bfs/maxplungedepth": 0,
+    "separating/maxstallroundsroot": 3,
+    "branching/relpscost/maxreliable": 1.0,
 }
+# For a look at whether a proof holds. Tightening bounds by LPs has been seen to cut off optima.
+SECOND_OPINION: Settings = {"propagating/obbt/freq": -1, "randomization/randomseedshift": 1}
 # For one more run, after one that has ended in this way and settled nothing.
 RETRIES: dict[str, Settings] = {
-    # A second opinion, without the steps whose rounding is most often to blame.
-    "infeasible": {"presolving/maxrounds": 0, "propagating/obbt/freq": -1},
-    # Its own best point has lived on its tolerance.
-    "optimal": {"numerics/feastol": 1e-9},
-    "failed": {"randomization/randomseedshift": 1, "lp/scaling": 2},
+    "infeasible": SECOND_OPINION | {"presolving/maxrounds": 0},
+    "optimal": FOR_BOUNDS | {"numerics/feastol": 1e-8},  # its best point has lived on its tolerance
+    "failed": {"heuristics": False, "propagating/obbt/itlimitfactor": 1.0},  # mostly in an LP
 }
-
-
-def settings_for(has_point: bool, retry: Settings) -> Settings:
-    return {"misc/catchctrlc": False} | (_FOR_BOUNDS if has_point else {}) | retry

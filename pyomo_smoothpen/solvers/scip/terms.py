@@ -49,6 +49,9 @@ def _factored(terms: Terms) -> tuple[float, str]:
 
 
 def _product(a: Terms, b: Terms) -> Terms:
+    for number, other in ((a, b), (b, a)):
+        if number.keys() <= {CONSTANT}:
+            return combined([(number.get(CONSTANT, 0.0), other)])
     (first, left), (second, right) = _factored(a), _factored(b)
     return {f"{left}*{right}": first * second}
 

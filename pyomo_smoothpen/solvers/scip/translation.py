@@ -96,7 +96,7 @@ class Translation:
 
     def _named(self, node: int, terms: Terms) -> Terms:
         """Or else nested expressions that are used twice would double at each level."""
-        size = size_of(terms)
+        size = min(size_of(terms), 1.0)
         name = self._file.add(Variable(partial(_scaled, node, 1 / size)))
         self._file.constrain(0.0, combined([(1 / size, terms), (-1.0, {name: 1.0})]), 0.0)
         return {name: size}

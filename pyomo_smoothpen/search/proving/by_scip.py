@@ -1,0 +1,161 @@
+"""SCIP's runs on one program, and how much of what they say is believed.
+
+SCIP is sometimes wrong. So a verdict that would end the search waits for a second run, which has
+other settings and no point of ours. That must agree with "infeasible". A bound that closes the gap
+stands unless it finds a better point in a moment, or calls the program infeasible.
+"""
+
+import math
+from collections.abc import Callable
+
+from ...budget import POLL_SECONDS
+from ...program import Array, Candidate
+from ...solvers.scip.obstacles import Obstacle
+from ...solvers.scip.settings import FOR_BOUNDS, RETRIES, SECOND_OPINION, Settings
+from ...solvers.scip.translation import Translation
+from ..multistart import Multistart
+from ..proof import Hitch
+from .scip_process import ScipProcess
+from .sharing import Sharing
+
+_SECOND_OPINION_SECONDS = 1.0  # the most for the run that looks for a fault in a proof
+# Why a run that has ended in this way has settled nothing.
+_REASONS = {
+    "infeasible": "SCIP calls the model infeasible, but that has not been confirmed",
+    "optimal": "SCIP's best point owes its value to SCIP's tolerances",
+    **dict.fromkeys(("unbounded", "inforunbd"), "SCIP finds no limit to the objective"),
+}
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class ScipBounding:
+    def __init__(
+        self, search: Multistart, sharing: Sharing, is_adopting: Callable[[], bool]
+    ) -> None:
+        """`is_adopting` says whether `found` is still to be finished by the search."""
+        self._search, self._sharing, self._is_adopting = search, sharing, is_adopting
+        self._program, self._budget = search.brief.program, search.brief.budget
+        self._scip: ScipProcess | None = None
+        self._retries, self._denials = dict(RETRIES), 0
+        self._offered: Candidate | None = None
+        self._held = -math.inf  # a bound that would close the gap, until its second opinion
+        self._second_opinion_ends: float | None = None  # in SCIP's seconds
+        self.found: tuple[float, Array] | None = None
+        self.hitch: Hitch | None = None
+        self.is_over = False
+
+    @property
+    def shows_infeasibility(self) -> bool:
+        return self._denials > 1
+
+    def work(self, seconds: float) -> None:
+        """One step. It returns early with a point to finish."""
+        scip = self._scip
+        if scip is None:
+            self._start({} if self._search.pool.incumbent is None else FOR_BOUNDS)
+        elif self._second_opinion_ends is not None:
+            self._hear_second_opinion(scip, self._second_opinion_ends - self._sharing.used, seconds)
+        elif self._closes_gap(self._held):
+            if not self._is_adopting():
+                self._start(SECOND_OPINION)
+                self._second_opinion_ends = self._sharing.used + _SECOND_OPINION_SECONDS
+        elif scip.status is None:
+            self._wait(scip, seconds, lambda: self._closes_gap(self._held))
+        else:
+            self._follow_up(scip)
+
+    def close(self) -> None:
+        """A bound whose second opinion is cut short stands, as nothing has spoken against it."""
+        self.is_over = True
+        self._claim(self._held)
+        if self._scip is not None:
+            self._scip.close()
+            self._scip = None
+
+    def _start(self, settings: Settings) -> None:
+        def heartbeat() -> None:
+            if self._budget.spent:
+                raise _OutOfTime
+
+        if self._scip is not None:
+            self._scip.close()
+        best, self._scip, self._offered = self._search.pool.incumbent, None, None
+        try:
+            translation = Translation(self._program, 0.0 if best is None else best.f, heartbeat)
+            self._scip = ScipProcess(translation, settings)
+        except Obstacle as obstacle:
+            self.hitch = Hitch(str(obstacle), obstacle.output)
+        except OSError as error:
+            self.hitch = Hitch(f"SCIP could not be started ({error})")
+        except _OutOfTime:
+            pass
+        if self._scip is None:
+            self.close()
+        elif not self._sharing.is_side_by_side:
+            self._scip.pause()
+
+    def _wait(self, scip: ScipProcess, seconds: float, is_done: Callable[[], bool]) -> None:
+        turn = self._budget.turn(seconds)
+        scip.resume()
+        try:
+            while True:
+                scip.has_news.clear()
+                has_ended = scip.status is not None
+                self._exchange(scip)
+                self._search.attend("proof")
+                if has_ended or turn.spent or is_done() or self._is_adopting():
+                    return
+                scip.has_news.wait(min(POLL_SECONDS, turn.remaining))
+        finally:
+            if not self._sharing.is_side_by_side:
+                scip.pause()
+
+    def _exchange(self, scip: ScipProcess) -> None:
+        bound = scip.bound  # read first, since the point that it closes on comes before it
+        self.found, best = scip.best or self.found, self._search.pool.incumbent
+        if self._second_opinion_ends is not None:
+            return
+        if best is not None and best is not self._offered:
+            self._offered = best
+            scip.offer(best.x)
+        if self._closes_gap(bound):
+            self._held = bound
+        else:
+            self._claim(bound)
+
+    def _closes_gap(self, bound: float) -> bool:
+        """On our incumbent, or on a better point that is about to be finished."""
+        best = self._search.pool.incumbent
+        f = math.inf if best is None else best.f
+        if self.found is not None and self._is_adopting():
+            f = self.found[0]
+        return math.isfinite(f) and self._search.stopping.gap.is_closed(self._program, f, bound)
+
+    def _hear_second_opinion(self, scip: ScipProcess, left: float, seconds: float) -> None:
+        self._wait(scip, min(left, seconds), lambda: self._closes_gap(scip.bound))
+        self._search.state.proof.has_denied_points |= scip.status == "infeasible"
+        is_over = scip.status is not None or left <= 0 or self._closes_gap(scip.bound)
+        self._exchange(scip)
+        if is_over and not self._is_adopting():
+            self.close()
+
+    def _follow_up(self, ended: ScipProcess) -> None:
+        """Its last point comes first, since that may close the gap."""
+        self._exchange(ended)
+        if self._is_adopting() or self._closes_gap(self._held):
+            return
+        status = str(ended.status)
+        self._denials += status == "infeasible"
+        self._search.state.proof.has_denied_points |= status == "infeasible"
+        if status == "infeasible" or status not in self._retries:
+            self.hitch = Hitch(_REASONS.get(status, f"SCIP failed ({ended.error or status})"))
+        if status in self._retries:
+            self._start(self._retries.pop(status))
+        else:
+            self.close()
+
+    def _claim(self, bound: float) -> None:
+        self._search.state.proof.raise_to(bound, self._budget.elapsed)
