@@ -18,6 +18,7 @@ class HighsBounding:
     """It is done in one step, which may take all the time that is left."""
 
     shows_infeasibility = False  # it claims that as a bound, at once
+    is_nearly_done = True
 
     def __init__(self, search: Multistart) -> None:
         self._search, self.is_over = search, False

@@ -51,6 +51,10 @@ class ScipBounding:
     def shows_infeasibility(self) -> bool:
         return self._denials > 1
 
+    @property
+    def is_nearly_done(self) -> bool:
+        return self._closes_gap(self._held)
+
     def work(self, seconds: float) -> None:
         """One step. It returns early with a point to finish."""
         scip = self._scip

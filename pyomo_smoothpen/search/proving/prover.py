@@ -26,6 +26,10 @@ class Bounding(Protocol):
     def shows_infeasibility(self) -> bool:
         """Which is believed once the search has looked in vain."""
 
+    @property
+    def is_nearly_done(self) -> bool:
+        """Whether it is about to end the search, which therefore waits."""
+
     def work(self, seconds: float) -> None: ...
 
     def close(self) -> None: ...
@@ -57,7 +61,9 @@ class Prover:
 
     def take_turn(self) -> None:
         """Between two starts, for as long as one is due."""
-        while (bounding := self._wanted()) and (seconds := self._sharing.turn()) is not None:
+        while bounding := self._wanted():
+            if (seconds := self._sharing.turn(bounding.is_nearly_done)) is None:
+                break
             self._work(bounding, seconds)
             if self._sharing.is_side_by_side or self._is_adopting():
                 break

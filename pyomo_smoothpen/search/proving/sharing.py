@@ -48,7 +48,7 @@ class Sharing:
             self._earlier_turns, self._turn_began = self.used, math.inf
             self._bounds.append((self.used, self._search.state.proof.bound))
 
-    def turn(self) -> float | None:
+    def turn(self, is_urgent: bool) -> float | None:
         """How long the search should now wait for SCIP, or None if it should not even look."""
         search, elapsed = self._search, time.monotonic() - self._began
         if search.brief.options.is_unbudgeted or not search.state.steps or self.seconds_left <= 0:
@@ -62,7 +62,9 @@ class Sharing:
         share, (least, most) = self._share(), _TURN_SECONDS
         by_share = (share * elapsed - self.used) / (1 - share)
         owed = max(by_share, self._first_turn - self.used)
-        return min(owed, most, self.seconds_left) if owed > least or not self.used else None
+        if is_urgent or not self.used:
+            owed = most
+        return min(owed, most, self.seconds_left) if owed > least else None
 
     def _share(self) -> float:
         best, now = self._search.pool.incumbent, self._bounds[-1][1]

@@ -31,12 +31,11 @@ def written(terms: Terms) -> str:
     return "+".join(parts) or "0"
 
 
-def size_of(terms: Terms) -> float:
-    """The factor that brings a sum to an ordinary size. Its constant counts only towards 1."""
-    sizes = [abs(value) for text, value in terms.items() if text] or [1.0]
-    least, most = min(sizes), max(*sizes, abs(terms.get(CONSTANT, 0.0)))
+def unit_for(*sizes: float) -> float:
+    """A power of two that makes some of these sizes ordinary, or 1 if some are or none can be."""
+    least, most = min(sizes, default=1.0), max(sizes, default=1.0)
     size = most if most < _ORDINARY[0] else least if least > _ORDINARY[1] else 1.0
-    return float(power_of_two(size)) if 1 != size < math.inf else 1.0
+    return float(power_of_two(size)) if size != 1 and 0 < size < math.inf else 1.0
 
 
 def _factored(terms: Terms) -> tuple[float, str]:
@@ -44,7 +43,7 @@ def _factored(terms: Terms) -> tuple[float, str]:
     if len(terms) == 1 and CONSTANT not in terms:
         ((text, value),) = terms.items()
         return abs(value), f"({text})" if value > 0 else f"((-1)*{text})"
-    size = size_of(terms)
+    size = unit_for(*map(abs, terms.values()))
     return size, f"({written(combined([(1 / size, terms)]))})"
 
 

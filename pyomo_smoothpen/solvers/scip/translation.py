@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from .cip import BadNumber, CipFile, Variable
 from .conditions import Side, big_ms_in, write_side
 from .domains import with_arguments_of_their_own
 from .obstacles import Obstacle, refuse_obstacles
-from .terms import CONSTANT, OPERATIONS, Terms, combined, size_of
+from .terms import CONSTANT, OPERATIONS, Terms, combined, unit_for
 
 _OBJECTIVE_SIZES = (1.0, 1e4)  # the incumbent's value is brought into this range
 _LONGEST_REPEAT = 5000  # characters: a longer expression that is used again becomes a variable
+_SAMPLES = 3  # the points at which such a variable's size is taken
 _FAR_BOUND = 1e8  # in scaled units: a bound this far out stands for none, and only costs accuracy
 
 
@@ -96,10 +97,17 @@ class Translation:
 
     def _named(self, node: int, terms: Terms) -> Terms:
         """Or else nested expressions that are used twice would double at each level."""
-        size = min(size_of(terms), 1.0)
+        size = unit_for(float(self._magnitudes[node]))
         name = self._file.add(Variable(partial(_scaled, node, 1 / size)))
         self._file.constrain(0.0, combined([(1 / size, terms), (-1.0, {name: 1.0})]), 0.0)
         return {name: size}
+
+    @cached_property
+    def _magnitudes(self) -> Array:
+        """Of the nodes. The tape keeps factors outside them, so they may be of any size."""
+        on, rng = self._on, np.random.default_rng(0)
+        points = on.clip(rng.random((_SAMPLES, on.variables)) / on.x_factor)
+        return np.asarray(np.median(np.nan_to_num(np.abs(on.tape.values(points.T))), axis=1))
 
     def _write_rows(self, rows: list[Terms]) -> None:
         program, file, ranges = self._program, self._file, implied_intervals(self._program)
