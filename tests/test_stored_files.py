@@ -10,7 +10,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from tests.support.checks import ROOT
-from tests.support.stored_models import FEASIBLE, INFEASIBLE, KINDS, plant
+from tests.support.stored_models import FEASIBLE, INFEASIBLE, KINDS, plant, without_proof
 from tools.judging import violation
 
 STORED = ROOT / "tests/stored/5e82fed"
@@ -34,7 +34,7 @@ def test_a_checkpoint_goes_on(kind, tmp_path):
 def test_a_result_opens_with_all_its_views(kind, job, demand):
     result, text = pickle.loads((STORED / f"results_{kind}.pickle").read_bytes())[job, demand]
     for each in (result, pickle.loads(pickle.dumps(result))):
-        assert json.loads(json.dumps(each.to_dict())) == json.loads(text)
+        assert without_proof(json.loads(json.dumps(each.to_dict()))) == json.loads(text)
         assert "7 variables" in str(each) and "<table" in each._repr_html_()
     model = plant(kind, demand)
     if demand == FEASIBLE:

@@ -182,6 +182,7 @@ def test_a_pole_excuses_nothing():
     ],
 )
 def test_the_tolerance_buys_no_objective(model, options, engine):
-    result = sp.solve(model(), **options, **engine)
+    starts = min(options["starts"], 12) if engine else options["starts"]  # each is a process there
+    result = sp.solve(model(), **options | {"starts": starts}, **engine)
     assert result.feasible and result.objective == pytest.approx(0, abs=1e-4)
     assert all(optimum.objective > -1e-4 for optimum in result.optima)

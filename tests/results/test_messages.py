@@ -40,7 +40,9 @@ def test_a_report_tells_near_numbers_apart():
 @pytest.mark.parametrize("options", [{}, {"starts": 50}, {"time_limit": 3600}])
 def test_a_solved_linear_model_gets_no_advice_to_search_on(options):
     message = sp.solve(knapsack(), **options).message
-    assert message.endswith("objective 13. The model is linear, and no point is better.")
+    assert message.endswith(
+        "13. It is proven optimal. The model is linear, and no point is better."
+    )
 
 
 def test_a_repair_offers_only_what_the_model_has():

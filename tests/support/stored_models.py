@@ -22,3 +22,10 @@ def plant(kind, demand=FEASIBLE):
     m.accounts = pyo.Constraint(expr=m.total == sum(costs))
     m.cost, m.dual = pyo.Objective(expr=m.total), pyo.Suffix(direction=pyo.Suffix.IMPORT)
     return m
+
+
+def without_proof(data):
+    """A result's JSON as the releases before `prove` wrote it. They proved nothing."""
+    nothing = {"bound": None, "gap": None, "proven_infeasible": False}
+    assert all(data[key] is nothing[key] for key in data.keys() & nothing)
+    return {key: value for key, value in data.items() if key not in nothing}

@@ -20,7 +20,7 @@ def as_ipopt(**options: Any) -> Iterator[None]:
     under whatever the code that asks for "ipopt" sets. The factories are restored on any exit.
     They belong to the whole process, so other threads see the change too.
     """
-    from ...solvers.ipopt.registration import Entry, registered_as_ipopt  # it loads NumPy
+    from ...solvers.ipopt.registration import FactoryEntry, registered_as_ipopt  # it loads NumPy
 
     defaults = common.routed([options])
     Options.checked("solve", defaults)
@@ -29,5 +29,5 @@ def as_ipopt(**options: Any) -> Iterator[None]:
     legacy, modern = (
         type(base.__name__, (base,), {"_defaults": defaults}) for base in (LegacySolver, Solver)
     )
-    with registered_as_ipopt(Entry(legacy, _DOC), Entry(modern, _DOC)):
+    with registered_as_ipopt(FactoryEntry(legacy, _DOC), FactoryEntry(modern, _DOC)):
         yield

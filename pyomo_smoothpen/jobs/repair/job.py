@@ -24,7 +24,7 @@ from .course import EQUALITIES_UNTIL, HARD_ROWS_UNTIL, WHOLE_MODEL_UNTIL, Course
 from .indicators import IndicatorSearch
 from .negotiable import Negotiable
 from .relaxed_sets import RelaxedSet, Stakes, Survey
-from .result import Answer, repair_of, unread
+from .result import RepairFindings, repair_of, unread
 from .searches import Searches
 
 _REPAIR_RESERVE = 1.0  # kept for measuring the answers, as a share of the reading time
@@ -67,15 +67,15 @@ class _Job:
         self._given = [completed(self._program, x) for x in (hints.start, *hints.points)]
         self._has_tried_whole = False
 
-    def run(self) -> Answer:
+    def run(self) -> RepairFindings:
         point = self._first_point()
         first = self._stakes.at(point)
         sets = [] if first is None else self._give_up(first)
         proof = self._proof(sets[0].point if sets else point)
         if proof is not None and proof.incumbent is not None:
-            return self._optimised(Answer(proof.incumbent))
+            return self._optimised(RepairFindings(proof.incumbent))
         if not sets:
-            return Answer(self._as_stated(point), proof=proof)
+            return RepairFindings(self._as_stated(point), proof=proof)
         best, *others = [self._as_stated(each.point) for each in sets]
         is_proven = bool(proof and proof.verdict and proof.verdict.is_settled)
         is_known = self._is_exact or self._has_tried_whole or is_proven
@@ -85,7 +85,7 @@ class _Job:
             rows, points = self._own(~self._loose.is_constant), [self._given[0], best.x]
             point, is_feasible = self._searches.meeting(self._program, rows, points)
             best, others = (point, []) if is_feasible else (best, others)
-        return self._optimised(Answer(best, tuple(others), proof=proof))
+        return self._optimised(RepairFindings(best, tuple(others), proof=proof))
 
     def _proof(self, point: Candidate) -> Findings | None:
         """If one is asked for, and this point of the loose program does not meet everything."""
@@ -94,7 +94,7 @@ class _Job:
         self._course.begin("proof", WHOLE_MODEL_UNTIL)
         return self._searches.proof(self._program, [self._given[0], point.x])
 
-    def _optimised(self, answer: Answer) -> Answer:
+    def _optimised(self, answer: RepairFindings) -> RepairFindings:
         if self._setup.problem.objective is None or not self._program.variables:
             return answer
         self._course.begin("objective", 1.0)

@@ -23,7 +23,7 @@ _WARM_BANDS = (0.1, 0.03)  # the widths for a descent that is to stay near its s
 _CLOSING_PROGRAMS = 4  # the most linear programs that follow with no band
 _LIGHTENING_POWER = 4  # the power of the slope of p, which by itself lets far rows pull too hard
 _BOX_RADIUS = 1e5  # of the box that stands in for missing bounds, in sizes of the samples
-_BOX_MARGIN = 2  # that box reaches at least this many times as far as the start
+_BOX_MARGIN = 2  # the box for missing bounds reaches at least this many times as far as the start
 _LEAST_SLOPE = 1e-6  # HiGHS would take a smaller one for 0
 
 

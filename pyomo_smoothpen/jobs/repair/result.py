@@ -26,7 +26,7 @@ from .negotiable import is_two_valued
 
 
 @dataclass(frozen=True)
-class Answer:
+class RepairFindings:
     point: Candidate  # the repaired one or, if the hard rows cannot be met, the least bad for them
     alternatives: tuple[Candidate, ...] = ()
     is_unbounded: bool = False
@@ -34,7 +34,7 @@ class Answer:
 
 
 def repair_of(
-    setup: Setup, weights: Array, outcome: Answer, course: Course, options: Options
+    setup: Setup, weights: Array, outcome: RepairFindings, course: Course, options: Options
 ) -> Repair:
     """The repair that gives up all that the point violates. A row of weight 0 is hard."""
     problem, tolerance = setup.problem, options.tolerance

@@ -12,7 +12,7 @@ from .outputs import operands_at
 from .sites import Site
 
 _NEAR_START = (0.01, 0.03)  # in sizes: how far a variable moves for the probe, from a given value
-_FROM_NOTHING = (0.3, 0.9)  # the same from 0, or from no value
+_FROM_NOTHING = (0.3, 0.9)  # how far a variable moves for the probe, from 0 or from no value
 _ATTEMPTS = 6  # the points that are tried, for one at which a site is defined
 _PROBE = np.array([0.0, 0.37, 0.79, 1.0])  # uneven, so that no rounding of the values fits a curve
 _PROBE_LENGTHS = (1e-6, 1e-3)  # in scales: the second is for a function that the first leaves flat

@@ -19,7 +19,7 @@ from .substitution import Defined, Substitution, definitions, without_columns
 
 _LEVELS = 4  # the longest chain of pairs that is followed
 _LEAST_PAIRS = 0.03  # for each variable: eliminating fewer is not worth a rewrite
-_LEAST_PRODUCTS = 0.3  # the same for products, which also make linear rows curved
+_LEAST_PRODUCTS = 0.3  # for each variable: fewer products are not worth curving linear rows
 _STEEPEST = 1e3  # in their units: the most that one of a pair may change for a change of the other
 
 

@@ -8,7 +8,7 @@ from ..program import Program
 from ..tape import Array
 
 _SCALE_SAMPLES = 12  # the points near a start at which scales are taken
-_DEAR_SAMPLES = 3  # the same where each takes calls of black boxes; the start is one of them
+_DEAR_SAMPLES = 3  # the points for scales, the start among them, if each calls black boxes
 _LEAST_SCALE = 1e-12  # a scale is at least this share of the function's size; less is rounding
 SCALED_TOLERANCE = 1e-6  # in scales: a row holds if it is violated by less
 _TINY = 1e-100  # whose inverse is still a finite factor

@@ -7,7 +7,7 @@ from ...program.gaps import GAP_FLOOR, OPTIMAL, gap_between
 from ..outline import Outline
 
 _RELIABLE_DIGITS = 16
-_GAP_DIGITS = 2
+_GAP_DIGITS = 2  # a gap is rounded up to this many significant digits
 _METHODS = {
     "direct": "one direct solve",
     "multistart": "direct multistart",

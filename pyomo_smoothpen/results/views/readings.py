@@ -16,14 +16,14 @@ from . import cells
 _DIFFERENT = 1e-3  # a smaller relative difference tells nothing apart
 
 
-class Rows(NamedTuple):
+class RowReadings(NamedTuple):
     values: Array
     violations: Array
     holds: Mask
     violated: Indices  # those to blame, the worst first
 
 
-def rows_at(result: Record, point: Point) -> Rows:
+def rows_at(result: Record, point: Point) -> RowReadings:
     details, x = details_of(result), columns_of(point)
     program = details.outline.program
     values = program.evaluate(x[None])[1][0]
@@ -34,7 +34,7 @@ def rows_at(result: Record, point: Point) -> Rows:
         hard = {component.name for component in result.hard_violations}
         violated = violated[[details.outline.constraints[row] in hard for row in violated]]
     worst_first = violated[np.argsort(-violations[violated], kind="stable")]
-    return Rows(values, violations, ~fails, worst_first)
+    return RowReadings(values, violations, ~fails, worst_first)
 
 
 def standing_of(result: SolveRecord) -> str | None:

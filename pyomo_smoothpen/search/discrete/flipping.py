@@ -96,7 +96,7 @@ class Finish(Resample):
     name, is_start = "finish", False
 
 
-class Adopt(Resample):
-    """The same from a point that another solver has found."""
+class AdoptWhole(Resample):
+    """Completes the assignment of a point that another solver has found."""
 
     name = "adopt"

@@ -10,7 +10,7 @@ from ...program.intervals import intervals
 from ...program.tape import Tape
 from ...program.tape.pruning import Pruning
 
-_PARALLEL_DIGITS = 11
+_PARALLEL_DIGITS = 11  # rows are parallel if their probes' ratios agree to this many decimals
 
 
 def can_be_violated(linear: LinearRows, bounds: Bounds) -> Mask:

@@ -18,10 +18,10 @@ _CUTOFF_MARGIN = 1e-4  # how much worse than the incumbent, relatively, the impl
 
 # In sizes of its row: the largest big-M under which HiGHS's points are seldom a fraction off.
 _SAFE_BIG_M = 1e4
-_LARGEST_BIG_M = 1e12  # and the largest that it can take at all
+_LARGEST_BIG_M = 1e12  # in sizes of its row: the largest big-M that HiGHS can take at all
 
 
-class Highs(IntegerMove):
+class SolveLinear(IntegerMove):
     """Big-Ms are first cut down for the sake of a good point, whose value may then bound them."""
 
     name = "highs"

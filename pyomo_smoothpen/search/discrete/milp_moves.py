@@ -20,7 +20,7 @@ _ENVELOPE_RADIUS_DECADES = (-1.5, -0.3)  # the range of log₁₀ of an envelope
 _NEAR_ENVELOPE_CHANCE = 0.6  # the chance that an envelope has a trust region
 _COVERED_ENVELOPE_CHANCE = 0.7  # the chance that an envelope's trust region binds only a cover
 _TANGENT_WEIGHT_DECADES = (0.3, 2.5)  # the range of log₁₀ of an approximated row's weight
-_DESPERATE_WEIGHT_DECADES = (1, 5)  # that range while nothing is feasible
+_DESPERATE_WEIGHT_DECADES = (1, 5)  # the range of log₁₀ of a row's weight, with no feasible point
 _HARD_TANGENT_CHANCE = 0.5  # the chance that approximated rows are hard, from a feasible point
 _NO_GOOD_CHANCE = 0.5  # the chance that a step must leave its assignment, even for a worse one
 _INFEASIBLE_FREEDOM = (0.3, 2.0)  # the range of the free share at an infeasible point, cut at 1
@@ -34,7 +34,7 @@ _WALK_SEEDS = 4  # the most variables at which the walk begins
 _WALK_STEPS = 6  # how many rows the walk passes
 _WALK_DECAY = 0.5  # each step of the walk counts this share of the one before
 _WALK_EASE = (0.3, 1.0)  # the range of the ease with which the walk passes from a row to a variable
-_TIE_BREAK = 1e-12
+_TIE_BREAK = 1e-12  # this much noise orders the variables that the walk does not reach
 
 
 class MilpMove(IntegerMove):

@@ -21,9 +21,9 @@ from ..selection import USER, USERS_ORIGINS, Selection
 from ..starts.samplers import Near
 from .branching import Branch
 from .first_point import Propagate
-from .flipping import SWEEP_BLOCK, Adopt, Finish, Flip, Resample, Sweep, Tabu
+from .flipping import SWEEP_BLOCK, AdoptWhole, Finish, Flip, Resample, Sweep, Tabu
 from .integer_search import COMPLETION_TURNS, IntegerMove
-from .linear_models import Highs
+from .linear_models import SolveLinear
 from .milp.lifting import Lifting
 from .milp_moves import Cover, Envelope, Follow, Outer, Tangent
 from .rounding import Relax
@@ -65,13 +65,13 @@ _MOVES = (
 )
 MOVES = {each.name: each for each in _MOVES}
 # With those that open a search, close a stage or adopt a point, which a checkpoint may name too.
-ALL_MOVES = (*_MOVES, Highs(), Fullest(), Finish(), Adopt())
+ALL_MOVES = (*_MOVES, SolveLinear(), Fullest(), Finish(), AdoptWhole())
 
 
 class IntegerSelection(Selection):
     """The mix's descents serve here for the relaxation, and for the continuous variables."""
 
-    closing, adopting = Finish(), Adopt()
+    closing, adopting = Finish(), AdoptWhole()
 
     def __init__(self, search: Multistart) -> None:
         super().__init__(search)
@@ -103,7 +103,9 @@ class IntegerSelection(Selection):
 
     @property
     def first(self) -> Move:
-        return Highs() if self._program.is_linear and not self._search.state.steps else Relax()
+        return (
+            SolveLinear() if self._program.is_linear and not self._search.state.steps else Relax()
+        )
 
     @property
     def opening(self) -> Move:
@@ -138,7 +140,7 @@ class IntegerSelection(Selection):
     def next_start(self) -> Task:
         if self._is_verdict_due():
             x = (self._one_optimum_per_value() or self._search.users_points)[0]
-            return self.task(Highs(), "best", x, self._seen.max_iter, preset="warm")
+            return self.task(SolveLinear(), "best", x, self._seen.max_iter, preset="warm")
         if (ahead := self._point_to_follow()) is not None:
             return self.task(Follow(), "best", ahead.x, self._seen.max_iter, preset="warm")
         move = self._moves[self._integer_moves.choose(without=self._idle_moves())]
@@ -172,7 +174,7 @@ class IntegerSelection(Selection):
     def _is_verdict_due(self) -> bool:
         """Whether HiGHS has yet to see the best point of a linear program."""
         search, seen_at = self._search, self._memory.bounded_at
-        is_out = any(isinstance(task.move, Highs) for task in search.state.pending)
+        is_out = any(isinstance(task.move, SolveLinear) for task in search.state.pending)
         if not self._program.is_linear or is_out:
             return False
         return seen_at is None or self._program.value_gap(self._incumbent, seen_at) < -NEW_VALUE
@@ -278,7 +280,9 @@ class IntegerSelection(Selection):
         best = self._search.pool.incumbent
         memory.bound = max(believed(self._program, best, b) for b in (memory.bound, report.bound))
         # A solve that the clock cut short is made again, if a later call brings more time.
-        if move == Highs.name and not (report.was_slow and self._search.brief.options.time_limit):
+        if move == SolveLinear.name and not (
+            report.was_slow and self._search.brief.options.time_limit
+        ):
             memory.bounded_at = self._incumbent
         if move == Sweep.name and memory.unswept:
             memory.unswept = max(memory.unswept - SWEEP_BLOCK, 0)

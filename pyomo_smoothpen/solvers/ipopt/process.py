@@ -38,16 +38,16 @@ _ORDINARY_FAILURE = re.compile(
 
 
 @dataclass(frozen=True)
-class Answer:
+class Ending:
     status: Status
     iterations: int = 0
     solution: Any = None  # the solution file, as Pyomo parses it
     fault: str | None = None
 
 
-def run_ipopt(executable: str, file: NLFile, options: dict[str, Any], budget: Budget) -> Answer:
+def run_ipopt(executable: str, file: NLFile, options: dict[str, Any], budget: Budget) -> Ending:
     if budget.spent:
-        return Answer("stopped")
+        return Ending("stopped")
     with tempfile.TemporaryDirectory(prefix="smoothpen-") as name:
         folder = Path(name)
         (folder / "model.nl").write_text(file.text, "utf-8", newline="")
@@ -60,7 +60,7 @@ def run_ipopt(executable: str, file: NLFile, options: dict[str, Any], budget: Bu
         solution = None if log is None else _solution(folder / "model.sol")
     # Ctrl-C in a terminal reaches the program too.
     if log is None or (solution is None and budget.interrupted):
-        return Answer("stopped")
+        return Ending("stopped")
     if options.get("print_level", 0) != 0:
         write_line(sys.stdout, log)
     counted = re.findall(r"Number of Iterations\.*: *(\d+)", log)
@@ -68,14 +68,14 @@ def run_ipopt(executable: str, file: NLFile, options: dict[str, Any], budget: Bu
     if solution is not None:
         status = _STATUS.get(solution.solve_code // 100, "failed")
         cut_short = budget.spent and status != "converged"
-        return Answer("stopped" if cut_short else status, iterations, solution)
+        return Ending("stopped" if cut_short else status, iterations, solution)
     if _ORDINARY_FAILURE.search(log):
-        return Answer("failed", iterations)
+        return Ending("failed", iterations)
     fault = (
         f"{executable} ended with status {exit_status} and no solution file. "
         f"It said: {' '.join(log.split())[-300:] or 'nothing'}"
     )
-    return Answer("failed", iterations, fault=fault)
+    return Ending("failed", iterations, fault=fault)
 
 
 def _option_lines(options: dict[str, Any], budget: Budget) -> str:

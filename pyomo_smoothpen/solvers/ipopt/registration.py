@@ -12,19 +12,19 @@ _NAME = "ipopt"
 _FACTORIES = (LegacySolverFactory, SolverFactory)
 
 
-class Entry(NamedTuple):
+class FactoryEntry(NamedTuple):
     solver_class: type
     doc: str | None
 
 
-_displaced: list[list[Entry | None]] = []  # by each open block, the outermost first
+_displaced: list[list[FactoryEntry | None]] = []  # by each open block, the outermost first
 
 
 @contextmanager
-def registered_as_ipopt(*entries: Entry | None) -> Iterator[None]:
+def registered_as_ipopt(*entries: FactoryEntry | None) -> Iterator[None]:
     """One entry for the legacy factory and one for the new. None leaves the name unregistered."""
     _displaced.append(
-        [Entry(f.get_class(_NAME), f.doc(_NAME)) if _NAME in f else None for f in _FACTORIES]
+        [FactoryEntry(f.get_class(_NAME), f.doc(_NAME)) if _NAME in f else None for f in _FACTORIES]
     )
     try:
         _register(list(entries))
@@ -43,7 +43,7 @@ def real_ipopt() -> Iterator[None]:
         yield
 
 
-def _register(entries: list[Entry | None]) -> None:
+def _register(entries: list[FactoryEntry | None]) -> None:
     for factory, entry in zip(_FACTORIES, entries, strict=True):
         if entry is None:
             factory.unregister(_NAME)

@@ -12,7 +12,7 @@ from .forms import form_of
 from .problem import IpoptProblem
 from .surrogates import Surrogates
 
-_LEAST_BASE = 1e-30
+_LEAST_BASE = 1e-30  # a power's base stays above this, since its slope at 0 is infinite
 _MOST_EXPANDED = 100_000  # up to this size, the faster SX is worth the time that it takes to make
 
 

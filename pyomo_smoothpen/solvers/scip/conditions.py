@@ -20,7 +20,7 @@ _MOST_BIG_MS = 4  # a row with more stays as it is, since each doubles the rows
 _ROUNDING = 4 * float(np.finfo(float).eps)  # the share of a big-M by which its row may be off
 
 
-class Side(NamedTuple):
+class Inequality(NamedTuple):
     """factor × node + shift ≤ 0, whose left side `terms` spell out."""
 
     node: int
@@ -39,7 +39,7 @@ def big_ms_in(file: CipFile, terms: Terms) -> Terms:
     return huge if len(huge) <= _MOST_BIG_MS and terms.keys() - huge - {CONSTANT} else {}
 
 
-def write_side(file: CipFile, side: Side, switches: list[str], ranges: Bounds) -> None:
+def write_side(file: CipFile, side: Inequality, switches: list[str], ranges: Bounds) -> None:
     """It counts where all the switches are 1. `ranges` are those of the tape's nodes."""
 
     def most_of(node: int, factor: float) -> float:
@@ -63,7 +63,7 @@ def write_side(file: CipFile, side: Side, switches: list[str], ranges: Bounds) -
 
 
 def _write_case(
-    file: CipFile, side: Side, big_ms: Terms, conditions: dict[str, int], most: float
+    file: CipFile, side: Inequality, big_ms: Terms, conditions: dict[str, int], most: float
 ) -> None:
     """`most` is what the side can be exceeded by, once the big-Ms' terms are out of its node."""
 

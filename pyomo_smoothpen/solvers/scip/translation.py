@@ -12,7 +12,7 @@ from ...program.reductions.chain import Chain
 from ...program.reductions.defined_costs import without_large_defined_costs
 from ...program.scaling.factors import power_of_two
 from .cip import BadNumber, CipFile, Variable
-from .conditions import Side, big_ms_in, write_side
+from .conditions import Inequality, big_ms_in, write_side
 from .domains import with_arguments_of_their_own
 from .obstacles import Obstacle, refuse_obstacles
 from .terms import CONSTANT, OPERATIONS, Terms, combined, unit_for
@@ -126,7 +126,7 @@ class Translation:
             for sign, limit in ((1.0, upper), (-1.0, lower)):
                 if math.isfinite(shift := -sign * factor * limit):
                     whole = combined([(sign, terms), (shift, {CONSTANT: 1.0})])
-                    write_side(file, Side(node, sign * factor, shift, whole), own, ranges)
+                    write_side(file, Inequality(node, sign * factor, shift, whole), own, ranges)
 
     def _write_objective(self, objective: Terms, size: float) -> None:
         """SCIP's is linear, so one more variable stands above the rest of f."""

@@ -12,9 +12,9 @@ from ....program import Array, Program
 from ....program.tape.adjoint import Adjoint
 
 LEAST_GAIN = 1e-10  # a round ends at a step that gains a smaller share of the value
-_LEAST_SLOPE = 1e-7  # or where no slope is steeper
+_LEAST_SLOPE = 1e-7  # a round also ends where no slope is steeper than this
 _MEMORIES = (25, 8)  # of L-BFGS, and with so many variables that it would outweigh the gradients
-_MANY_VARIABLES = 1000
+_MANY_VARIABLES = 1000  # beyond this many variables, L-BFGS has the shorter memory
 _EFFORTS = (0.25, 1e-4, 2e-6)  # of an evaluation, and what a variable and a unit of size add
 _BLAS = ThreadpoolController()  # now that SciPy has loaded its own
 

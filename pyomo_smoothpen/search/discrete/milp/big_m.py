@@ -14,7 +14,7 @@ _BIG = 1e3  # an integer variable's coefficient is a big-M if it is this many ti
 _LARGE_CONSTANT = 1e7  # one that would round the digits of ordinary ones away
 
 
-class Rows(NamedTuple):
+class BigMRows(NamedTuple):
     """`Lifting.remainder` with other big-Ms, and the limits that go with it."""
 
     remainder: Any
@@ -48,11 +48,11 @@ class BigMs:
     def __bool__(self) -> bool:
         return bool(self._is_big.any())
 
-    def rows(self, box: Bounds, most: float) -> Rows:
+    def rows(self, box: Bounds, most: float) -> BigMRows:
         """Each M is what the box needs, but no more than `most` times the rest of its row."""
         lifting, rows, chosen = self._lifting, self._lifting.rows, self._is_switch
         if not self:
-            return Rows(lifting.remainder, rows.lower, rows.upper, False)
+            return BigMRows(lifting.remainder, rows.lower, rows.upper, False)
         least, largest = rows.terms(*box)
         highest = self._total(np.where(self._signs[rows.rows] > 0, largest, -least), ~chosen)
         needed = np.fmin(np.abs(self._slopes), (highest - self._limits).clip(0)[rows.rows])
@@ -63,7 +63,7 @@ class BigMs:
         places, shape = (rows.rows[chosen] + 1, rows.columns[chosen]), lifting.remainder.shape
         old = sparse.csr_array((rows.slopes[chosen], places), shape)
         new = sparse.csr_array(((self._signs[rows.rows] * slopes)[chosen], places), shape)
-        return Rows(
+        return BigMRows(
             (lifting.remainder - old) + new,
             np.where(has_m & (self._signs < 0), limits, rows.lower),
             np.where(has_m & (self._signs > 0), limits, rows.upper),

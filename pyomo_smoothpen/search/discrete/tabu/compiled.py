@@ -11,7 +11,7 @@ _WORK_PER_CALL = 4_000_000  # a few milliseconds, after which the clock gets a l
 _MOST_WEIGHT = 1e18  # in hairs
 
 
-class Rows(NamedTuple):
+class SparseRows(NamedTuple):
     """A sparse matrix by rows."""
 
     starts: Indices
@@ -19,17 +19,17 @@ class Rows(NamedTuple):
     entries: Array
 
 
-class Table(NamedTuple):
+class FlipTable(NamedTuple):
     """The flips, in the order of their second places. See `Flips.places`."""
 
     starts: Indices  # of the flips that have each second place
     firsts: Indices  # their first places
     curvatures: Array  # what each adds to the merit besides its slopes
-    effects: Rows  # of each on the rows
-    hessian: Rows
+    effects: SparseRows  # of each on the rows
+    hessian: SparseRows
 
 
-class Position(NamedTuple):
+class TabuState(NamedTuple):
     x: Array
     rooms: Array  # how far each place can go
     allowed_from: Array  # the step from which each place is not tabu
@@ -44,7 +44,13 @@ class Position(NamedTuple):
 
 @compiled
 def advance(
-    table: Table, at: Position, tenures: Array, step: int, hair: float, growth: float, decay: float
+    table: FlipTable,
+    at: TabuState,
+    tenures: Array,
+    step: int,
+    hair: float,
+    growth: float,
+    decay: float,
 ) -> tuple[int, int]:
     """Make some steps, from this one on. Returns the next one's number, and the work done."""
     effects, hessian, n, work = table.effects, table.hessian, len(at.x), 0

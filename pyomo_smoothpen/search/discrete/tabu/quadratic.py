@@ -32,7 +32,7 @@ def search(
     slopes = np.r_[gradient, -gradient, 0.0]
     unit = usual_gain((slopes[flips.places].sum(0) + curvatures)[(rooms[flips.places] > 0).all(0)])
     table = _table(flips, curvatures, walk.effects(entries))
-    at = compiled.Position(
+    at = compiled.TabuState(
         *(x, rooms, np.zeros(len(rooms)), slopes, walk.rows.copy(), walk.lower, walk.upper),
         *(np.full(len(walk.rows), weight * unit), x.copy(), np.array([0.0, np.inf])),
     )
@@ -49,15 +49,15 @@ def _curvatures(flips: Flips) -> Array:
     return np.asarray((a * a * hessian[i, i] + b * b * hessian[j, j]) / 2 + a * b * hessian[i, j])
 
 
-def _table(flips: Flips, curvatures: Array, effects: Any) -> compiled.Table:
+def _table(flips: Flips, curvatures: Array, effects: Any) -> compiled.FlipTable:
     first, second = flips.places
     order = np.argsort(second, kind="stable")
     starts = np.searchsorted(second[order], np.arange(2 * flips.program.variables + 2))
     matrices = (
-        compiled.Rows(each.indptr.astype(np.intp), each.indices.astype(np.intp), each.data)
+        compiled.SparseRows(each.indptr.astype(np.intp), each.indices.astype(np.intp), each.data)
         for each in (effects[order], flips.hessian)
     )
-    return compiled.Table(starts, first[order], curvatures[order], *matrices)
+    return compiled.FlipTable(starts, first[order], curvatures[order], *matrices)
 
 
 def _tenures(flips: Flips, rng: np.random.Generator) -> Array:
