@@ -76,10 +76,9 @@ def _of_feasible(result: Result, when: str, options: Options, standing: Standing
     if standing.is_settled or (standing.is_linear and details.needs_bound):
         return f"{text}. {standing.of_feasible()}"
     kind = "a local optimum" if result.optima[0].converged else "where no solve converged"
-    text = f"{text}, {kind}."
+    text = f"{text}, {kind}. {_recurrence(result)}"
     if result.gap is not None and not standing.is_linear:
-        text += f" {standing.of_feasible()}"
-    text += f" {_recurrence(result)}"
+        text += f" {standing.of_feasible('This point')}"
     if len(result.runs) == 1 and result.stop_reason == "no_improvement" and options.is_unbudgeted:
         text += " To look for others, give starts or time_limit."
     return text

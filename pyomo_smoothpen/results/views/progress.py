@@ -15,13 +15,15 @@ class Progress:
         if self._is_shown and sys.stderr.isatty():
             from rich import progress
             from rich.console import Console
+            from rich.table import Column
 
             total = 1.0 if self._is_budgeted else None
             self._bar = progress.Progress(
                 progress.TextColumn("{task.fields[name]}", markup=False),
-                progress.BarColumn(bar_width=10),
-                progress.TimeElapsedColumn(),
-                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(bar_width=10, table_column=Column(no_wrap=True)),
+                progress.TimeElapsedColumn(table_column=Column(no_wrap=True)),
+                # On a narrow terminal the text wraps, and nothing is cut.
+                progress.TextColumn("{task.description}", markup=False, table_column=Column()),
                 console=Console(file=sys.stderr),
                 transient=True,
                 redirect_stdout=False,
