@@ -68,6 +68,18 @@ def test_a_false_proof_of_our_own_point_is_found_out_by_a_second_run(runs):
     assert "contradicts" in result.message and [len(run.offers) for run in runs] == [1, 0]
 
 
+def test_a_slow_start_does_not_use_up_the_second_run(runs, monkeypatch):
+    monkeypatch.setattr(by_scip, "_SECOND_OPINION_SECONDS", 0.3)
+    slow = "import runpy, sys, time\ntime.sleep(0.4)\n"
+    slow += "runpy.run_path(sys.argv.pop(1), run_name='__main__')"
+    popen = subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda line, **rest: popen([line[0], "-c", slow, *line[2:]], **rest)
+    )
+    runs.faults = [RIGHT_WELL]
+    assert sp.solve(two_wells(), prove=True, starts=1).objective < 0
+
+
 @pytest.mark.parametrize("faults", [[NOWHERE], ["+1<x0> <= 9", NOWHERE]])
 def test_our_point_does_not_turn_a_false_infeasible_into_optimal(faults, runs, tmp_path):
     runs.faults = faults

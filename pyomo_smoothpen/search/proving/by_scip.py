@@ -60,6 +60,9 @@ class ScipBounding:
         scip = self._scip
         if scip is None:
             self._start({} if self._search.pool.incumbent is None else FOR_BOUNDS)
+        elif self._second_opinion_ends is not None and scip.is_starting:
+            self._wait(scip, seconds, lambda: not scip.is_starting)  # which can take seconds
+            self._second_opinion_ends = self._sharing.used + _SECOND_OPINION_SECONDS
         elif self._second_opinion_ends is not None:
             self._hear_second_opinion(scip, self._second_opinion_ends - self._sharing.used, seconds)
         elif self._closes_gap(self._held):

@@ -31,6 +31,7 @@ class ScipProcess:
         self.best: tuple[float, Array] | None = None  # f and x, by SCIP's own test
         self.status: str | None = None  # once it has ended: SCIP's own word, or "failed"
         self.error: str | None = None
+        self.is_starting = True  # while Python, SCIP and the problem are being loaded
         self.has_news = threading.Event()
         self._translation, self._folder = translation, tempfile.mkdtemp(prefix="smoothpen-")
         try:
@@ -84,12 +85,12 @@ class ScipProcess:
             self.has_news.set()
 
     def _hear(self, kind: str, content: Any) -> None:
-        translation = self._translation
+        translation, self.is_starting = self._translation, False
         if kind == "bound":
             self.bound = max(self.bound, translation.f(content))
         elif kind == "point":
             self.best = translation.f(content[0]), translation.point(content[1])
         elif kind == "error":
             self.error, self.status = content, "failed"
-        else:
+        elif kind == "end":
             self.status = content

@@ -2,8 +2,8 @@
 
 It is run by its path and imports none of the package, so that it starts in a moment. Standard
 input brings pickled solutions, and ends the process when it closes. Standard output gets pickled
-pairs: ("bound", value) and ("point", (value, solution)), and then ("end", status) or
-("error", text).
+pairs: ("begin", None), any of ("bound", value) and ("point", (value, solution)), and then
+("end", status) or ("error", text).
 """
 
 import json
@@ -13,16 +13,18 @@ import sys
 import threading
 import time
 from collections import deque
-from typing import Any
+from typing import Any, BinaryIO
 
 _REPORTING_SECONDS = 0.01  # the least time between two reports of the bound
 
 
 def main(problem: str, settings: dict[str, Any]) -> None:
-    replies = os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, loading a library waits for any read of standard input, and ours may never end.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever SCIP prints must not enter the replies
     offers: deque[list[float]] = deque(maxlen=1)
-    threading.Thread(target=_listen, args=(offers,), daemon=True).start()
+    threading.Thread(target=_listen, args=(requests, offers), daemon=True).start()
 
     def send(kind: str, content: Any) -> None:
         pickle.dump((kind, content), replies)
@@ -35,10 +37,10 @@ def main(problem: str, settings: dict[str, Any]) -> None:
     os._exit(0)  # freeing a large tree takes seconds
 
 
-def _listen(offers: deque[list[float]]) -> None:
+def _listen(requests: BinaryIO, offers: deque[list[float]]) -> None:
     try:
         while True:
-            offers.append(pickle.load(sys.stdin.buffer))
+            offers.append(pickle.load(requests))
     finally:
         os._exit(0)
 
@@ -90,6 +92,7 @@ def _solve(problem: str, settings: dict[str, Any], offers: deque[list[float]], s
     exchange = Exchange()
     scip.includeHeur(exchange, "exchange", "", "X", priority=10**8, timingmask=timing)
     scip.attachEventHandlerCallback(send_point, [SCIP_EVENTTYPE.BESTSOLFOUND])
+    send("begin", None)
     scip.optimizeNogil()
     if (status := scip.getStatus()) == "optimal":
         send_bound()
