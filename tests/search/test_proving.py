@@ -108,6 +108,20 @@ def test_a_model_in_tiny_units_is_neither_infeasible_nor_wrongly_bounded():
     assert (result.stop_reason, result.bound) == ("gap", pytest.approx(2 * 2**0.5, rel=1e-4))
 
 
+def test_a_variable_that_a_row_pins_down_rules_out_no_choice():
+    """A compressor draws on either of two pipes, which happen to have the same pressure."""
+    m = pyo.ConcreteModel()
+    m.is_on, m.is_first = pyo.Var(within=pyo.Binary), pyo.Var(within=pyo.Binary)
+    m.pipe = pyo.Var([1, 2], bounds=(0, 50))
+    m.inlet, m.power = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.given = pyo.Constraint([1, 2], rule=lambda m, i: m.pipe[i] == 4)
+    m.mix = pyo.Constraint(expr=m.inlet == m.is_first * m.pipe[1] + (1 - m.is_first) * m.pipe[2])
+    m.work = pyo.Constraint(expr=m.power == m.is_on * m.inlet**2 / 100)
+    m.profit = pyo.Objective(expr=100 * m.is_on, sense=pyo.maximize)
+    result = sp.solve(m, prove=True, starts=1)
+    assert (result.stop_reason, result.bound) == ("gap", pytest.approx(100))
+
+
 def test_scip_takes_our_incumbent():
     """Told to stop at a gap, it would else have to find as good a point without heuristics."""
     model = hard()

@@ -42,7 +42,7 @@ class ScipBounding:
         self._retries, self._denials = dict(RETRIES), 0
         self._offered: Candidate | None = None
         self._held = -math.inf  # a bound that would close the gap, until its second opinion
-        self._second_opinion_ends: float | None = None  # in SCIP's seconds
+        self._is_second_opinion = False
         self.found: tuple[float, Array] | None = None
         self.hitch: Hitch | None = None
         self.is_over = False
@@ -60,15 +60,12 @@ class ScipBounding:
         scip = self._scip
         if scip is None:
             self._start({} if self._search.pool.incumbent is None else FOR_BOUNDS)
-        elif self._second_opinion_ends is not None and scip.is_starting:
-            self._wait(scip, seconds, lambda: not scip.is_starting)  # which can take seconds
-            self._second_opinion_ends = self._sharing.used + _SECOND_OPINION_SECONDS
-        elif self._second_opinion_ends is not None:
-            self._hear_second_opinion(scip, self._second_opinion_ends - self._sharing.used, seconds)
+        elif self._is_second_opinion:
+            self._hear_second_opinion(scip, seconds)
         elif self._closes_gap(self._held):
             if not self._is_adopting():
+                self._is_second_opinion = True
                 self._start(SECOND_OPINION)
-                self._second_opinion_ends = self._sharing.used + _SECOND_OPINION_SECONDS
         elif scip.status is None:
             self._wait(scip, seconds, lambda: self._closes_gap(self._held))
         else:
@@ -83,6 +80,8 @@ class ScipBounding:
             self._scip = None
 
     def _start(self, settings: Settings) -> None:
+        """Each run has a translation of its own, in the units of the latest incumbent."""
+
         def heartbeat() -> None:
             if self._budget.spent:
                 raise _OutOfTime
@@ -123,7 +122,7 @@ class ScipBounding:
     def _exchange(self, scip: ScipProcess) -> None:
         bound = scip.bound  # read first, since the point that it closes on comes before it
         self.found, best = scip.best or self.found, self._search.pool.incumbent
-        if self._second_opinion_ends is not None:
+        if self._is_second_opinion:
             return
         if best is not None and best is not self._offered:
             self._offered = best
@@ -141,10 +140,14 @@ class ScipBounding:
             f = self.found[0]
         return math.isfinite(f) and self._search.stopping.gap.is_closed(self._program, f, bound)
 
-    def _hear_second_opinion(self, scip: ScipProcess, left: float, seconds: float) -> None:
-        self._wait(scip, min(left, seconds), lambda: self._closes_gap(scip.bound))
-        self._search.state.proof.has_denied_points |= scip.status == "infeasible"
-        is_over = scip.status is not None or left <= 0 or self._closes_gap(scip.bound)
+    def _hear_second_opinion(self, scip: ScipProcess, seconds: float) -> None:
+        def is_done() -> bool:
+            return scip.seconds >= _SECOND_OPINION_SECONDS or self._closes_gap(scip.bound)
+
+        self._wait(scip, seconds, is_done)
+        status = scip.status
+        self._search.state.proof.has_denied_points |= status == "infeasible"
+        is_over = status is not None or is_done()
         self._exchange(scip)
         if is_over and not self._is_adopting():
             self.close()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -16,7 +17,7 @@ from typing import Any
 
 from ...program import Array
 from ...solvers.scip import script
-from ...solvers.scip.settings import Settings
+from ...solvers.scip.settings import ALWAYS, Settings
 from ...solvers.scip.translation import Translation
 from ..files import once_released
 from ..workers import process_group
@@ -31,13 +32,13 @@ class ScipProcess:
         self.best: tuple[float, Array] | None = None  # f and x, by SCIP's own test
         self.status: str | None = None  # once it has ended: SCIP's own word, or "failed"
         self.error: str | None = None
-        self.is_starting = True  # while Python, SCIP and the problem are being loaded
+        self._began, self._resumed, self._earlier_turns = math.inf, -math.inf, 0.0
         self.has_news = threading.Event()
         self._translation, self._folder = translation, tempfile.mkdtemp(prefix="smoothpen-")
         try:
             (problem := Path(self._folder, "program.cip")).write_text(translation.text, "ascii")
             self._child = subprocess.Popen(
-                [sys.executable, "-P", script.__file__, problem, json.dumps(settings)],
+                [sys.executable, "-P", script.__file__, problem, json.dumps(ALWAYS | settings)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -50,15 +51,22 @@ class ScipProcess:
         self._reader, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._reader.submit(self._listen)
 
+    @property
+    def seconds(self) -> float:
+        """Of its work. Pauses do not count, and nor does loading, which can take seconds."""
+        return self._earlier_turns + max(time.monotonic() - max(self._began, self._resumed), 0.0)
+
     def offer(self, x: Array) -> None:
         """It does not wait, though the pipe may be full."""
         self._writer.submit(self._send, self._translation.solution(x))
 
     def pause(self) -> None:
         process_group.pause(self._child)
+        self._earlier_turns, self._resumed = self.seconds, math.inf
 
     def resume(self) -> None:
         process_group.resume(self._child)
+        self._resumed = min(self._resumed, time.monotonic())
 
     def close(self) -> None:
         process_group.kill(self._child)
@@ -85,8 +93,10 @@ class ScipProcess:
             self.has_news.set()
 
     def _hear(self, kind: str, content: Any) -> None:
-        translation, self.is_starting = self._translation, False
-        if kind == "bound":
+        translation = self._translation
+        if kind == "begin":
+            self._began = time.monotonic()
+        elif kind == "bound":
             self.bound = max(self.bound, translation.f(content))
         elif kind == "point":
             self.best = translation.f(content[0]), translation.point(content[1])

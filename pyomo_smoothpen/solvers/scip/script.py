@@ -55,7 +55,7 @@ def _solve(problem: str, settings: dict[str, Any], offers: deque[list[float]], s
     scip.readProblem(problem)
     if not settings.pop("heuristics", True):
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-    scip.setParams(settings | {"misc/catchctrlc": False})
+    scip.setParams(settings)
     variables = sorted(scip.getVars(), key=lambda each: int(each.name[1:]))
 
     def send_bound() -> None:

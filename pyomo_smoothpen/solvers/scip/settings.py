@@ -4,6 +4,9 @@ from typing import Any
 
 Settings = dict[str, Any]
 
+# For every run. At its default of 1e-9, a variable that a row pins down has a range of about SCIP's
+# epsilon. Probing then rules out feasible values of binary variables.
+ALWAYS: Settings = {"constraints/nonlinear/conssiderelaxamount": 1e-8, "misc/catchctrlc": False}
 # Beside a search that has a point, SCIP need only raise the bound. That about halves its time.
 FOR_BOUNDS: Settings = {
     "heuristics": False,
@@ -12,8 +15,12 @@ FOR_BOUNDS: Settings = {
     "separating/maxstallroundsroot": 3,
     "branching/relpscost/maxreliable": 1.0,
 }
-# For a look at whether a proof holds. Tightening bounds by LPs has been seen to cut off optima.
-SECOND_OPINION: Settings = {"propagating/obbt/freq": -1, "randomization/randomseedshift": 1}
+# For a look at whether a proof holds. It does without the steps that have cut off optima.
+SECOND_OPINION: Settings = {
+    "propagating/obbt/freq": -1,
+    "propagating/probing/maxprerounds": 0,
+    "randomization/randomseedshift": 1,
+}
 # For one more run, after one that has ended in this way and settled nothing.
 RETRIES: dict[str, Settings] = {
     "infeasible": SECOND_OPINION | {"presolving/maxrounds": 0},
