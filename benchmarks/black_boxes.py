@@ -4,7 +4,6 @@ python -m benchmarks.black_boxes [FOLDER]
 """
 
 import time
-from collections import defaultdict
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -26,6 +25,7 @@ from .common import (
     markdown,
     parser_of_contests,
     shifted_mean,
+    split_by_problem,
     split_by_seed,
     values_of,
     write_csv,
@@ -124,13 +124,10 @@ def _won(record: Record) -> bool:
 
 
 def write_problems(records: list[Record], unseen: set[str], path: Path) -> None:
-    calls = defaultdict(list)
-    for record in records:
-        calls[record.method, record.instance].append(str(record.calls) if _won(record) else "-")
-    rows = [
-        [method, name, "held out" if name in unseen else "tuned on", " ".join(words)]
-        for (method, name), words in sorted(calls.items())
-    ]
+    rows = []
+    for (method, name), own in split_by_problem(records):
+        calls = " ".join(str(record.calls) if _won(record) else "-" for record in own)
+        rows.append([method, name, "held out" if name in unseen else "tuned on", calls])
     write_csv(path, ["method", "problem", "part", "calls to the best known value"], rows)
 
 

@@ -5,6 +5,7 @@ import csv
 import math
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -111,6 +112,14 @@ class PeakMemory:
             with suppress(psutil.Error):  # a child may end meanwhile
                 total = sum(each.memory_info().rss for each in (own, *own.children(recursive=True)))
                 self.gigabytes = max(self.gigabytes, total / 1e9)
+
+
+def split_by_problem(records: list[Any]) -> list[tuple[tuple[str, str], list[Any]]]:
+    """Each method and problem, in order, with its records."""
+    runs = defaultdict(list)
+    for record in records:
+        runs[record.method, record.instance].append(record)
+    return sorted(runs.items())
 
 
 def split_by_seed(records: list[Any]) -> list[list[Any]]:

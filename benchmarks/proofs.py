@@ -1,11 +1,10 @@
 """What the search benchmark says of bounds, when `prove` is among its methods."""
 
-from collections import defaultdict
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
-from .common import held_out, markdown, split_by_seed, words, write_csv
+from .common import held_out, markdown, split_by_problem, split_by_seed, words, write_csv
 
 _PROVEN = 1e-4  # a gap this small is a proof, as a point this close to the best is a solution
 _METHODS = ("prove", "scip")
@@ -39,10 +38,6 @@ def _figures(runs: list[list[Any]]) -> list[object]:
 
 def write_problems(records: list[Any], path: Path) -> None:
     """A row for each method and problem. Its last three cells have a word for each seed."""
-    runs = defaultdict(list)
-    for record in records:
-        if record.method in _METHODS:
-            runs[record.method, record.instance].append(record)
     rows = [
         [
             *key,
@@ -51,6 +46,6 @@ def write_problems(records: list[Any], path: Path) -> None:
             words((record.bound for record in own), 8),
             words((record.seconds for record in own), 2),
         ]
-        for key, own in sorted(runs.items())
+        for key, own in split_by_problem([each for each in records if each.method in _METHODS])
     ]
     write_csv(path, ["method", "problem", "best known", "objectives", "bounds", "seconds"], rows)

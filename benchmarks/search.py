@@ -9,7 +9,7 @@ import math
 import multiprocessing
 import os
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
@@ -36,6 +36,7 @@ from .common import (
     objective_of,
     parser_of_contests,
     shifted_mean,
+    split_by_problem,
     split_by_seed,
     words,
     write_csv,
@@ -235,11 +236,8 @@ def held_out_summary(records: list[Record], limit: float) -> str:
 
 def write_problems(records: list[Record], path: Path) -> None:
     """A row for each method and problem. Its last two cells have a word for each seed."""
-    runs, unseen = defaultdict(list), held_out({record.instance for record in records})
-    for record in records:
-        runs[record.method, record.instance].append(record)
-    rows = []
-    for (method, name), own in sorted(runs.items()):
+    rows, unseen = [], held_out({record.instance for record in records})
+    for (method, name), own in split_by_problem(records):
         part, best = "held out" if name in unseen else "tuned on", words([own[0].best], 8)
         seeds = words((r.objective for r in own), 8), words((r.solved_at for r in own), 2)
         rows.append([method, name, part, best, *seeds])

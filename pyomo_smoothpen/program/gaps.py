@@ -49,8 +49,7 @@ class Verdict(NamedTuple):
     def on(self, program: Program, best: Candidate | None) -> "Verdict":
         if best is None:
             return self._replace(bound=self.claim, is_settled=self.claim == math.inf)
-        is_wrong = gap_between(program, best.f, self.claim) < -OPTIMAL
-        bound = -math.inf if is_wrong else min(self.claim, best.f)
+        bound = _unless_beyond(self.claim, best.f, OPTIMAL * program.size_of(best.f, GAP_FLOOR))
         return self._replace(bound=bound, is_settled=self.gap.is_closed(program, best.f, bound))
 
 
@@ -63,8 +62,11 @@ def believed(program: Program, best: Candidate | None, bound: float) -> float:
     """A linear program's bound, or −∞ if this feasible point shows it to be wrong."""
     if best is None:
         return bound
-    is_wrong = bound - best.f > SAME_VALUE * program.size_of(best.f)
-    return -math.inf if is_wrong else min(bound, best.f)
+    return _unless_beyond(bound, best.f, SAME_VALUE * program.size_of(best.f))
+
+
+def _unless_beyond(bound: float, f: float, tolerance: float) -> float:
+    return -math.inf if bound - f > tolerance else min(bound, f)
 
 
 @np.errstate(all="ignore")

@@ -33,6 +33,13 @@ class Switches(NamedTuple):
         """For each row, whether it always counts."""
         return np.asarray(self.counts == 0)
 
+    def by_row(self) -> list[list[int]]:
+        """For each row, the columns of its switches."""
+        own: list[list[int]] = [[] for _ in self.bodies]
+        for row, column in zip(self.rows.tolist(), self.columns.tolist(), strict=True):
+            own[row].append(column)
+        return own
+
     def are_on(self, x: Array) -> Mask:
         """For each row, whether it counts at x."""
         return np.asarray(np.bincount(self.rows, x[self.columns] == 0, len(self.bodies)) == 0)

@@ -71,7 +71,7 @@ def algorithm_sp(search: Multistart) -> Findings:
             run_stages()
 
     def run_stages() -> None:
-        extend(search, users)
+        extend(search, users, prover)
         while (index := state.stage.index) < stages:
             if index == 0:
                 phase("begin", users.untried, wait=search.can_wait)
@@ -126,8 +126,8 @@ def run_search(
     if binaries.program is brief.program:
         return _search(brief, observer, algorithm, saver, on_move)
 
-    def observe(state: State, better: Candidate | None) -> str | None:
-        return observer(state, better and binaries.invert(better))
+    def observe(search: Multistart, better: Candidate | None) -> str | None:
+        return observer(search, better and binaries.invert(better))
 
     start, *points = map(binaries.apply, (brief.hints.start, *brief.hints.points))
     hints = brief.hints.from_points(start, points)

@@ -34,8 +34,8 @@ _STARTS_PER_LOOKAHEAD = 8  # so many starts add a task to the lookahead, to fill
 _HOPELESS_CALLS = 500  # a black box that has raised at all of so many calls ends the search
 _MOST_LOOKAHEAD = 256  # the most tasks that are planned ahead
 
-# Sees the state after each run, and the incumbent if that is new. A reason ends the search.
-Observer = Callable[[State, Candidate | None], str | None]
+# Sees the search after each run, and the incumbent if that is new. A reason ends the search.
+Observer = Callable[["Multistart", Candidate | None], str | None]
 # Sees each start's task, its report, and the point that it counts as having reached.
 Learner = Callable[[Task, Report, Candidate | None], None]
 
@@ -167,6 +167,12 @@ class Multistart:
         """Take in the reports of all pending tasks."""
         self._take_in(lambda: None, in_order=True)
 
+    def make_start(self, task: Task) -> None:
+        """One more, whatever the budget, and take in its report."""
+        self.state.starts += 1
+        self.submit(task)
+        self.wait()
+
     def attend(self, name: str) -> None:
         """While something of this name has the time: save, show progress, and stop if due."""
         with self._waiting(name):
@@ -262,7 +268,7 @@ class Multistart:
             self._observe(best)
 
     def _observe(self, better: Candidate | None) -> None:
-        if self._observer is not None and (reason := self._observer(self.state, better)):
+        if self._observer is not None and (reason := self._observer(self, better)):
             raise Stop(reason)
 
     def _step(self, task: Task, report: Report, end: Candidate | None) -> Step:

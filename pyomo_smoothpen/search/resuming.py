@@ -8,6 +8,7 @@ from .multistart import Brief, Multistart
 from .opening.call import IpoptCall
 from .opening.opening import Opening
 from .opening.users_starts import UsersStarts, opening_of
+from .proving.prover import Prover
 from .selection import USERS_ORIGINS
 from .state import StageProgress
 
@@ -39,7 +40,7 @@ def _is_sampled(task: Task) -> bool:
     return task.move.is_start and task.origin not in USERS_ORIGINS
 
 
-def extend(search: Multistart, users: UsersStarts) -> None:
+def extend(search: Multistart, users: UsersStarts, prover: Prover) -> None:
     """With the same limits and points as before, this changes nothing."""
     state, last = search.state, len(search.schedule) - 1
     if not state.given:
@@ -47,7 +48,7 @@ def extend(search: Multistart, users: UsersStarts) -> None:
     has_explored = state.stage.index > last or (
         state.stage.index == last and "retry" in state.stage.phases
     )
-    if has_explored and (users.has_more() or search.stopping.allows_more()):
+    if has_explored and (users.has_more() or prover.has_more() or search.stopping.allows_more()):
         del state.stage_ends[last:]
         state.stage = StageProgress(last, ["begin"], descended=state.stage.descended)
     if state.stage.index <= last:

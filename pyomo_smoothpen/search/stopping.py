@@ -110,9 +110,7 @@ class Stopping:
         return self._budget.remaining - (1 - share) * seconds - reserve
 
     def allows_more(self) -> bool:
-        """Whether the last stage would go on exploring, or proving."""
-        if self._options.prove:
-            return True
+        """Whether the last stage would go on exploring."""
         return not self.has_seen_enough() if self._is_unbudgeted else self.allows_start(1.0)
 
     def least_fresh_starts(self) -> int:

@@ -4,8 +4,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import SolverFactory as LegacySolverFactory
 
 from .legacy import LegacySolver
-from .modern import Solver
+from .modern import ModernSolver
 
 _DOC = "Multistart Ipopt with smoothed lower-order penalties"
-SolverFactory.register("smoothpen", doc=_DOC)(Solver, LegacySolver)
+SolverFactory.register("smoothpen", doc=_DOC)(ModernSolver, LegacySolver)
 LegacySolverFactory.register("smoothpen", doc=_DOC)(LegacySolver)  # for a plain description

@@ -7,7 +7,7 @@ from typing import Any
 from ...options import Options
 from . import common
 from .legacy import LegacySolver
-from .modern import Solver
+from .modern import ModernSolver
 
 _DOC = "pyomo_smoothpen, standing in for Ipopt"
 
@@ -27,7 +27,8 @@ def as_ipopt(**options: Any) -> Iterator[None]:
     defaults |= defaults.pop("ipopt_options")  # one by one, so that the caller's join them
     # Libraries ask the factories for classes, and test solvers against them with isinstance.
     legacy, modern = (
-        type(base.__name__, (base,), {"_defaults": defaults}) for base in (LegacySolver, Solver)
+        type(base.__name__, (base,), {"_defaults": defaults})
+        for base in (LegacySolver, ModernSolver)
     )
     with registered_as_ipopt(FactoryEntry(legacy, _DOC), FactoryEntry(modern, _DOC)):
         yield

@@ -47,7 +47,7 @@ def _config() -> SolverConfig:
     return config
 
 
-class Solver(SolverBase):
+class ModernSolver(SolverBase):
     """Multistart Ipopt under Algorithm (SP). The full Result is `extra_info.smoothpen`."""
 
     CONFIG = _config()

@@ -87,13 +87,14 @@ def search(
     target = -math.inf if options.target is None else sense * options.target
     brief = replace(setup.brief(options, budget, target), children=children)
 
-    def observe(state: State, better: Candidate | None) -> str | None:
+    def observe(search: Multistart, better: Candidate | None) -> str | None:
+        state, verdict = search.state, search.stopping.verdict() if options.prove else None
         step, f = state.steps[-1], state.announced
         best = "none yet" if f is None else cells.objective(setup.outline, sense * f)
-        bound = max(state.proof.bound, state.integer.bound) if options.prove else -math.inf
         text = f"stage {step.stage}, run {len(state.steps)}, best {best}"
-        if f is not None and -math.inf < bound <= f:  # a bar has no room for both
-            text = f"best {best}, {cells.standing(setup.outline, f, bound, is_settled=True)}"
+        if f is not None and verdict and verdict.bound > -math.inf:  # a bar has no room for both
+            standing = cells.standing(setup.outline, f, verdict.bound, verdict.is_settled)
+            text = f"best {best}, {standing}"
         progress.show(
             text,
             _share_done(state, options, budget),

@@ -59,6 +59,9 @@ class Prover:
     def hitch(self) -> Hitch | None:
         return None if self._bounding is None else self._bounding.hitch
 
+    def has_more(self) -> bool:
+        return self._wanted() is not None
+
     def take_turn(self) -> None:
         """Between two starts, for as long as one is due."""
         while bounding := self._wanted():
@@ -72,12 +75,9 @@ class Prover:
 
     def use_rest(self) -> None:
         """Once the search has made all its starts."""
-        search = self._search
         while True:
             if (task := self.next_start()) is not None:
-                search.state.starts += 1
-                search.submit(task)
-                search.wait()
+                self._search.make_start(task)
             elif (bounding := self._wanted()) and self._sharing.seconds_left > 0:
                 self._work(bounding, self._sharing.seconds_left)
             else:

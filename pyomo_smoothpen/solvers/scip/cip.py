@@ -24,6 +24,11 @@ class Variable(NamedTuple):
     kind: str = "continuous"
 
 
+def column_of(name: str) -> int:
+    """A variable's place in a solution."""
+    return int(name[2:-1])
+
+
 class CipFile:
     def __init__(self) -> None:
         self.variables: dict[str, Variable] = {}
@@ -31,7 +36,7 @@ class CipFile:
         self._costs: Terms = {}
 
     def add(self, variable: Variable) -> str:
-        """Returns its name, which says its place in a solution."""
+        """Returns its name."""
         name = f"<x{len(self.variables)}>"
         self.variables[name] = variable
         return name

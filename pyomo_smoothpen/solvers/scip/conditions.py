@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...program.implied_bounds import Bounds
-from .cip import CipFile, Variable
+from .cip import CipFile, Variable, column_of
 from .terms import CONSTANT, Terms, combined
 
 _LARGEST_BIG_M = 1e4  # in scaled units: a row that would need more is switched off by a slack
@@ -49,7 +49,7 @@ def write_side(file: CipFile, side: Inequality, switches: list[str], ranges: Bou
     rest = {text: value for text, value in side.terms.items() if text not in big_ms}
     rounding = _ROUNDING * sum(map(abs, big_ms.values()))
     most = most_of(side.node, side.factor) + side.shift + rounding
-    most -= sum(most_of(_column(name), value) for name, value in big_ms.items())
+    most -= sum(most_of(column_of(name), value) for name, value in big_ms.items())
     for values in itertools.product((0, 1), repeat=len(big_ms)):
         wanted = dict(zip(big_ms, values, strict=True))
         added = sum(big_ms[name] for name in wanted if wanted[name])
@@ -68,9 +68,9 @@ def _write_case(
     """`most` is what the side can be exceeded by, once the big-Ms' terms are out of its node."""
 
     def excess_at(nodes: list[float]) -> float:
-        if all(nodes[_column(name)] == value for name, value in conditions.items()):
+        if all(nodes[column_of(name)] == value for name, value in conditions.items()):
             return 0.0
-        taken_out = sum(value * nodes[_column(name)] for name, value in big_ms.items())
+        taken_out = sum(value * nodes[column_of(name)] for name, value in big_ms.items())
         return side.factor * nodes[side.node] - taken_out + side.shift
 
     if most <= _LARGEST_BIG_M:
@@ -81,7 +81,3 @@ def _write_case(
         escapes = [f"{name} {'<= 0' if value else '>= 1'}" for name, value in conditions.items()]
         file.demand_one_of([f"{slack} <= 0", *escapes])
     file.constrain(-math.inf, combined([(1.0, side.terms), (-1.0, room)]), 0.0)
-
-
-def _column(name: str) -> int:
-    return int(name[2:-1])

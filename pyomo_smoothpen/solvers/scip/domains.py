@@ -78,12 +78,10 @@ class _Rewrite(Extension):
         self._tie(program)
 
     def _tie(self, program: Program) -> None:
-        switches: dict[int, list[int]] = {}
-        for row, column in zip(*(each.tolist() for each in program.switches[:2]), strict=True):
-            switches.setdefault(row, []).append(column)
         ties = {
             (node, tuple(columns))
-            for row, columns in switches.items()
+            for row, columns in enumerate(program.switches.by_row())
+            if columns
             for node in self._unsafe_under[program.switched_on.outputs[1 + row]]
         }
         for node, columns in sorted(ties):

@@ -111,10 +111,8 @@ class Translation:
 
     def _write_rows(self, rows: list[Terms]) -> None:
         program, file, ranges = self._program, self._file, implied_intervals(self._program)
-        switches: list[list[str]] = [[] for _ in rows]
         names = list(file.variables)
-        for row, column in zip(*program.switches[:2], strict=True):
-            switches[row].append(names[column])
+        switches = [[names[column] for column in own] for own in program.switches.by_row()]
         numbers = self._on.outputs[1:], program.row_factor, program.lower, program.upper
         columns = rows, switches, *(each.tolist() for each in numbers)
         for body, own, node, factor, lower, upper in zip(*columns, strict=True):
