@@ -136,9 +136,7 @@ class Policy:
         self.milp_share_of_time = 0.8 if is_heavy else 0.95  # of a linear model
         self.least_milp_seconds = 0.2 * min(max(size / 10_000, 1), 10)  # of any other program
 
-        # SCIP's share of the time. Without integer variables, a search has its best point early
-        # or needs many starts for it, and a gap that has stalled seldom closes after all.
-        self.share_of_closing_proof = 0.65 if program.integers else 0.85
+        # SCIP's share of the time. Without integer variables, a gap that has stalled seldom closes.
         self.share_of_stalled_proof = 0.35 if program.integers else 0.15
 
         # Limits on iterations. A polish that has multipliers needs few.

@@ -8,7 +8,7 @@ import numpy as np
 from ..penalty.phi import phi
 from ..penalty.smoothing import Smoothing
 from ..program import Candidate, Program
-from ..program.candidate import SAME_VALUE, same_optimum
+from ..program.candidate import NEW_VALUE, SAME_VALUE, same_optimum
 from ..program.projection import EXACT
 
 _RELAXATION_GAIN = 2e-7  # the share of f that relaxed bounds buy; an exact point is worth it
@@ -95,6 +95,10 @@ class Pool:
             return list(self.optima)
         twin = self._twin(best)
         return [Entry(best), *(entry for entry in self.optima if entry is not twin)]
+
+    def hits_of_best_value(self) -> int:
+        optima, gap = self.ranked(), self._program.value_gap
+        return sum(each.hits for each in optima if gap(each.point.f, optima[0].point.f) < NEW_VALUE)
 
     def leader(self, stage: int) -> Candidate | None:
         """The point with the least φ of that stage, among those that meet the hard rows."""

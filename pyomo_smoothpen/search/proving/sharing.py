@@ -13,8 +13,12 @@ from ..multistart import Multistart
 _FIRST_TURN = 1.0  # the most seconds for the search's head start, and then for SCIP's first turn
 _FIRST_TURN_SHARE = 0.1  # neither takes more of a time limit
 _OPEN_SHARE = 0.4  # SCIP's share of the time so far, while there is no point or no bound
-_HOPELESS_SHARE = 0.15  # its share if a gap that is not closing is as large as the objective
+_CLOSING_SHARE = 0.5  # its share while the gap is closing
+_CONFIRMED_SHARE = 0.9  # the same, once the search has little left to find
+_CONFIRMING_HITS = 5  # a better value seldom comes after so many starts have ended at the best one
+_HOPELESS_SHARE = 0.1  # its share if a gap that is not closing is as large as the objective
 _CLOSING = 0.95  # a gap is closing if the later half of SCIP's time has cut it to this share
+_WIDE_CLOSING = 0.6  # the same, for a gap that is as large as the objective
 _TURN_SECONDS = (0.1, 0.25)  # the least that SCIP is woken for, and the most before a new look
 
 
@@ -67,12 +71,13 @@ class Sharing:
         return min(owed, most, self.seconds_left) if owed > least else None
 
     def _share(self) -> float:
-        best, now = self._search.pool.incumbent, self._bounds[-1][1]
+        brief, pool = self._search.brief, self._search.pool
+        best, now = pool.incumbent, self._bounds[-1][1]
         if best is None or now == -math.inf:
             return _OPEN_SHARE
-        policy = self._search.brief.policy
         _, before = self._bounds[bisect(self._bounds, (self.used / 2, math.inf)) - 1]
-        if best.f - now < _CLOSING * (best.f - before):
-            return policy.share_of_closing_proof
-        is_hopeless = gap_between(self._search.brief.program, best.f, now) >= 1
-        return _HOPELESS_SHARE if is_hopeless else policy.share_of_stalled_proof
+        is_wide = gap_between(brief.program, best.f, now) >= 1
+        if best.f - now < (_WIDE_CLOSING if is_wide else _CLOSING) * (best.f - before):
+            is_confirmed = pool.hits_of_best_value() >= _CONFIRMING_HITS
+            return _CONFIRMED_SHARE if is_confirmed else _CLOSING_SHARE
+        return _HOPELESS_SHARE if is_wide else brief.policy.share_of_stalled_proof

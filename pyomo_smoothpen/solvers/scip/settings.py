@@ -25,5 +25,5 @@ SECOND_OPINION: Settings = {
 RETRIES: dict[str, Settings] = {
     "infeasible": SECOND_OPINION | {"presolving/maxrounds": 0},
     "optimal": FOR_BOUNDS | {"numerics/feastol": 1e-8},  # its best point has lived on its tolerance
-    "failed": {"heuristics": False, "propagating/obbt/itlimitfactor": 1.0},  # mostly in an LP
+    "failed": FOR_BOUNDS | SECOND_OPINION,  # mostly in an LP, after bounds were tightened by LPs
 }
