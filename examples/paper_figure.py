@@ -1,4 +1,7 @@
-"""The paper's Figure 1, written to figure1.png: p and max(0, u)^k for m = 2, q = 5, ε = 0.2."""
+"""The paper's Figure 1, written to figure1.png: p and max(0, u)^k for m = 2, q = 5, ε = 0.2.
+
+It needs the `plot` extra.
+"""
 
 import numpy as np
 import pyomo.environ as pyo

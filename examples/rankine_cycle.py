@@ -1,4 +1,7 @@
-"""An organic Rankine cycle on hot water, with the fluid's properties from CoolProp."""
+"""An organic Rankine cycle on hot water, with the fluid's properties from CoolProp.
+
+It needs the `ecosystem` extra.
+"""
 
 import pyomo.environ as pyo
 from CoolProp.CoolProp import PropsSI
