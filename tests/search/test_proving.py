@@ -8,13 +8,18 @@ import threading
 import time
 from contextlib import closing
 
+import numpy as np
 import psutil
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.options import Options
+from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.results.point import columns_of
+from pyomo_smoothpen.results.views.progress import Progress
+from pyomo_smoothpen.search.pool import Kept, Pool
 from pyomo_smoothpen.search.proving import by_scip, prover, scip_process, sharing
 from pyomo_smoothpen.solvers.scip.settings import FOR_BOUNDS
 from pyomo_smoothpen.solvers.scip.translation import Translation
@@ -87,6 +92,22 @@ def test_our_point_does_not_turn_a_false_infeasible_into_optimal(faults, runs, t
         result = sp.solve(two_wells(), prove=True, starts=1, checkpoint=tmp_path / "run")
         assert result.feasible and result.bound is None
         assert "that the model is infeasible, which this point contradicts" in result.message
+
+
+def test_the_progress_bar_shows_no_bound_that_is_dropped(runs, monkeypatch):
+    shown = []
+    monkeypatch.setattr(Progress, "show", lambda _, text, *rest: shown.append(text))
+    runs.faults = ["+1<x0> <= 9", NOWHERE]
+    assert sp.solve(two_wells(), prove=True, starts=1).bound is None
+    assert shown[-1].startswith("stage") and not any("proven" in text for text in shown)
+
+
+def test_mirror_images_confirm_one_value_together():
+    program = read(model_of(lambda m: (m.x**2 - 1) ** 2, x=(-2, 2))).scaled().program
+    pool = Pool(program, 1e-6, Options().schedule(1), Kept())
+    for x in (0.0, 0.0, -1.0, 1.0, 1.0):
+        pool.add(Candidate.at(program, np.array([x]), converged=True), stage=0)
+    assert (len(pool.optima), pool.hits_of_best_value()) == (3, 3)
 
 
 def test_infeasible_takes_a_second_opinion(runs):

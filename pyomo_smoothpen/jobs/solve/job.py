@@ -87,8 +87,9 @@ def search(
     target = -math.inf if options.target is None else sense * options.target
     brief = replace(setup.brief(options, budget, target), children=children)
 
-    def observe(search: Multistart, better: Candidate | None) -> str | None:
-        state, verdict = search.state, search.stopping.verdict() if options.prove else None
+    def observe(multistart: Multistart, better: Candidate | None) -> str | None:
+        state = multistart.state
+        verdict = multistart.stopping.verdict() if options.prove else None
         step, f = state.steps[-1], state.announced
         best = "none yet" if f is None else cells.objective(setup.outline, sense * f)
         text = f"stage {step.stage}, run {len(state.steps)}, best {best}"
