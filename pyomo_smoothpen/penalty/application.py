@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from ..errors import SmoothPenWarning
+from ..model.conditions import prepare_writer_for_constant_inequalities
 from ..stored import Stored
 from . import terms
 
@@ -36,6 +37,7 @@ class Application(Stored):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "form" in state:  # its name in format versions 1 and 2
             state["variant"] = state.pop("form")
+            prepare_writer_for_constant_inequalities()  # by which those test a mutable limit
         vars(self).update(state)
         if self.version < TERMS_VERSION:
             # The block is still being unpickled, and cannot be reached from here.

@@ -10,7 +10,7 @@ from pyomo.core.expr.numeric_expr import Expr_ifExpression, ProductExpression
 from pyomo.core.expr.visitor import replace_expressions
 
 from ..model import checks, selection
-from ..model.conditions import signal_of
+from ..model.conditions import is_finite, signal_of
 from ..model.units import units_of
 from . import lifted
 from .smoothing import Band, penalty
@@ -66,7 +66,7 @@ def add_expr_if_terms(block: BlockData, sides: list[Side], k: float) -> None:
     penalties = add_branching_penalties(block, residuals, k, _band_of(block))
     for side, term in zip(sides, penalties, strict=True):
         if _is_mutable(side.limit):  # a Param may become infinite
-            term = _expr_if(abs(side.limit) < math.inf, term, 0.0)
+            term = _expr_if(is_finite(side.limit), term, 0.0)
         terms.append(side.weighted(term))
     _add_expressions(block, "term", terms)
 

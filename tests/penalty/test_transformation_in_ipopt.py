@@ -3,6 +3,8 @@
 import pickle
 import random
 import re
+import subprocess
+import sys
 
 import pyomo.environ as pyo
 import pytest
@@ -178,6 +180,25 @@ def test_a_limit_that_is_infinite_for_now(form, ipopt):
         model.x.value = 0
         pyo.SolverFactory("ipopt", executable=ipopt).solve(model)
         assert model.x.value == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_mutable_limit_in_the_first_file_of_a_process(is_stored, ipopt):
+    """Pyomo's writer treats all inequalities as it did the first that it met."""
+    model = model_of(lambda m: (m.x - 3) ** 2, x={"initialize": 0})
+    model.limit = pyo.Param(initialize=2.0, mutable=True)
+    model.c = pyo.Constraint(expr=model.x + 1 <= model.limit)
+    SMOOTHPEN.apply_to(model, width=0.01)
+    stored = ROOT / "tests/stored/5e82fed/transformed_with_mutable_limit.pickle"
+    code = (
+        "import pickle, sys, pyomo.environ as pyo\n"
+        "model = pickle.load(sys.stdin.buffer)\n"
+        "pyo.SolverFactory('ipopt', executable=sys.argv[1]).solve(model)\n"
+        "print(model.x.value)"
+    )
+    given = stored.read_bytes() if is_stored else pickle.dumps(model)
+    printed = subprocess.check_output([sys.executable, "-c", code, ipopt], input=given, cwd=ROOT)
+    assert float(printed) == pytest.approx(1, abs=0.01)
 
 
 @forms

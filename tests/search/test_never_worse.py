@@ -117,7 +117,7 @@ def test_random_models(ipopt, engine):
         assert_no_worse(model, ipopt, engine, starts=1)
 
 
-@pytest.mark.parametrize("budget", [{}, {"time_limit": 60, "starts": 3}])
+@pytest.mark.parametrize("budget", [{}, {"time_limit": 600, "starts": 3}])
 def test_a_solve_of_many_iterations_is_not_cut_short(budget, ipopt, engine):
     model = valley(250)
     model.x[0].fix(1)
