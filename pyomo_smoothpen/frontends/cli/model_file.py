@@ -85,6 +85,8 @@ def _explaining_errors(path: Path, doing: str) -> Iterator[None]:
         shown = f"\n    {frames[-1].line}" if frames and frames[-1].line else ""
         if isinstance(error, UnicodeDecodeError):
             shown += "\nA file that it reads is in another encoding. Save it as UTF-8."
+        elif "null bytes" in str(error):  # which is no SyntaxError before Python 3.11.4
+            shown += "\nSave it as UTF-8."
         raise ModelError(f"{where}: {type(error).__name__}: {error}{shown}") from None
 
 
