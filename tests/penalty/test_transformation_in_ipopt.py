@@ -20,6 +20,9 @@ from tools.scip import read_into_scip
 
 forms = pytest.mark.parametrize("form", ["expr_if", "lifted"])
 interfaces = pytest.mark.parametrize("interface", ["legacy", "new"])
+stored_by_pyomo_6_11 = pytest.mark.skipif(
+    version_info < (6, 11), reason="Pyomo cannot read a later version's pickle."
+)
 
 
 def seen_by_ipopt(model, interface, ipopt, tmp_path):
@@ -182,7 +185,7 @@ def test_a_limit_that_is_infinite_for_now(form, ipopt):
         assert model.x.value == pytest.approx(expected, abs=0.01)
 
 
-@pytest.mark.parametrize("is_stored", [False, True])
+@pytest.mark.parametrize("is_stored", [False, pytest.param(True, marks=stored_by_pyomo_6_11)])
 def test_a_mutable_limit_in_the_first_file_of_a_process(is_stored, ipopt):
     """Pyomo's writer treats all inequalities as it did the first that it met."""
     model = model_of(lambda m: (m.x - 3) ** 2, x={"initialize": 0})
@@ -256,7 +259,7 @@ def test_a_narrow_band_is_no_trouble_for_the_lifted_form(ipopt, recwarn):
     assert pyo.value(model.f) == pytest.approx(-7.2, abs=1e-4)
 
 
-@pytest.mark.skipif(version_info < (6, 11), reason="Pyomo cannot read a later version's pickle.")
+@stored_by_pyomo_6_11
 def test_a_model_stored_in_format_1_is_mended_by_get_token(ipopt, tmp_path):
     with pytest.warns(sp.SmoothPenWarning, match="get_token"):
         model = pickle.loads((ROOT / "tests/stored/transformed_model_v1.pickle").read_bytes())
