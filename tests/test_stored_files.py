@@ -1,4 +1,4 @@
-"""What commit 5e82fed wrote opens whole. Each checkpoint is from within a search of 16 starts."""
+"""What each release wrote opens whole. Each checkpoint is from within a search of 16 starts."""
 
 import json
 import pickle
@@ -10,31 +10,52 @@ import pytest
 
 import pyomo_smoothpen as sp
 from tests.support.checks import ROOT
-from tests.support.stored_models import FEASIBLE, INFEASIBLE, KINDS, plant, without_proof
+from tests.support.stored_models import FEASIBLE, INFEASIBLE, KINDS, plant, sited, without_proof
 from tools.judging import violation
 
-STORED = ROOT / "tests/stored/5e82fed"
+STORED = ROOT / "tests/stored"
+releases = pytest.mark.parametrize("release", ["5e82fed", "238d688"])
 BEST = {"continuous": 19.086997, "integer": 20.317766, "linear": 40, "sos": 19.086997}
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_checkpoint_goes_on(kind, tmp_path):
-    path = shutil.copy(STORED / f"checkpoint_{kind}.npz", tmp_path)
+def resumed(model, file, tmp_path):
+    """The result, and the count of its runs that the file held."""
+    path = shutil.copy(STORED / file, tmp_path)
     with np.load(path) as members:
         seconds = [step["seconds"] for step in json.loads(members["search"].item())["steps"]]
-    result = sp.solve(plant(kind), starts=16, checkpoint=path)
-    assert [run.seconds for run in result.runs[: len(seconds)]] == seconds
-    assert len(result.runs) > len(seconds) > 0 and result.objective == pytest.approx(BEST[kind])
+    result = sp.solve(model, starts=16, checkpoint=path)
+    assert [run.seconds for run in result.runs[: len(seconds)]] == seconds != []
+    return result, len(seconds)
+
+
+@releases
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_checkpoint_goes_on(kind, release, tmp_path):
+    result, earlier = resumed(plant(kind), f"{release}/checkpoint_{kind}.npz", tmp_path)
+    assert result.objective == pytest.approx(BEST[kind])
+    assert len(result.runs) > earlier or (kind, release) == ("linear", "238d688")  # that had ended
     assert ("no point is better" in result.message) == (kind == "linear")
 
 
+def test_a_checkpoint_with_disjuncts_and_a_python_function_goes_on(tmp_path):
+    result, earlier = resumed(sited(), "238d688/checkpoint_sited.npz", tmp_path)
+    assert len(result.runs) > earlier and result.objective == pytest.approx(20.947395)
+
+
+def test_a_checkpoint_goes_on_without_a_sampler_that_is_gone(tmp_path):
+    result, earlier = resumed(plant("continuous"), "238d688/checkpoint_screen.npz", tmp_path)
+    assert len(result.runs) > earlier and result.objective == pytest.approx(BEST["continuous"])
+
+
+@releases
 @pytest.mark.parametrize("demand", [FEASIBLE, INFEASIBLE])
 @pytest.mark.parametrize("job", ["solve", "compare", "repair"])
 @pytest.mark.parametrize("kind", ["continuous", "integer"])
-def test_a_result_opens_with_all_its_views(kind, job, demand):
-    result, text = pickle.loads((STORED / f"results_{kind}.pickle").read_bytes())[job, demand]
+def test_a_result_opens_with_all_its_views(kind, job, demand, release):
+    stored = pickle.loads((STORED / release / f"results_{kind}.pickle").read_bytes())
+    (result, text), as_then = stored[job, demand], without_proof if release == "5e82fed" else dict
     for each in (result, pickle.loads(pickle.dumps(result))):
-        assert without_proof(json.loads(json.dumps(each.to_dict()))) == json.loads(text)
+        assert as_then(json.loads(json.dumps(each.to_dict()))) == json.loads(text)
         assert "7 variables" in str(each) and "<table" in each._repr_html_()
     model = plant(kind, demand)
     if demand == FEASIBLE:

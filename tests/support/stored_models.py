@@ -1,6 +1,7 @@
-"""The models for which the files in stored/5e82fed were written. They must never change."""
+"""The models for which releases wrote the files in stored/. They must never change."""
 
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
 
 KINDS = ("continuous", "integer", "linear", "sos")
 FEASIBLE, INFEASIBLE = 7, 70
@@ -29,3 +30,12 @@ def without_proof(data):
     nothing = {"bound": None, "gap": None, "proven_infeasible": False}
     assert all(data[key] is nothing[key] for key in data.keys() & nothing)
     return {key: value for key, value in data.items() if key not in nothing}
+
+
+def sited(demand=FEASIBLE):
+    """The plant on one of two sites, with a cost in Python."""
+    m = plant("continuous", demand)
+    m.upkeep, m.rent = pyo.ExternalFunction(lambda rate: 0.1 * rate**2), pyo.Var(bounds=(0, 50))
+    m.site = Disjunction(expr=[[m.rent == 3], [m.rent == m.upkeep(m.rate[0])]])
+    m.cost.expr += m.rent
+    return m
