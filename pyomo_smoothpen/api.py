@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Literal, Never
 
 from pyomo.common.dependencies import attempt_import
 
-from .budget import Budget
 from .options import Job, MoveName, Options
 
 if TYPE_CHECKING:
@@ -140,10 +139,10 @@ def solve(
         Any other keyword is refused, with the nearest known name.
     """
     options = _checked("solve", locals())
-    budget = Budget.lasting(options.time_limit)
-    from .jobs.solve.job import solve_model
+    budget = options.budget()
+    from .jobs.solve import driving
 
-    return solve_model(model, options, budget)
+    return driving.solve(model, options, budget)
 
 
 def compare(
@@ -323,7 +322,7 @@ def repair(
         Any other keyword is refused, with the nearest known name.
     """
     options = _checked("repair", locals())
-    budget = Budget.lasting(options.time_limit)
+    budget = options.budget()
     from .jobs.repair.job import repair_model
 
     return repair_model(model, options, budget)

@@ -5,21 +5,49 @@ a change only in the file of a `compiled` function, so touch that after editing 
 """
 
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
+from numba.core.caching import FunctionCache
+from numba.extending import is_jitted, register_jitable
 
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their rules.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc"}}
 
 
+class _Cache(FunctionCache):
+    """Numba's own raises if a file is damaged or the disk is full. This one is then just empty."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            if not self._keys():
+                self.flush()  # which replaces a damaged index
+            super().save_overload(sig, data)
+
+    def has_code_for(self, codegen: Any) -> bool:
+        """For this processor. Numba itself passes over what another of its releases wrote."""
+        with suppress(Exception):
+            own = (key for key in self._keys() if key == self._index_key(key[0], codegen))
+            return any(map(self._cache_file.load, own))
+        return False
+
+    def _keys(self) -> list[Any]:
+        with suppress(Exception):
+            return list(self._cache_file._load_index())
+        return []
+
+
 def compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # there is no folder to keep it in
-        return numba.njit(**_OPTIONS)(function)
+    jitted = numba.njit(**_OPTIONS)(function)
+    if is_jitted(jitted):
+        with suppress(RuntimeError):  # there is no folder to keep it in
+            jitted._cache = _Cache(function)
+    return jitted
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -27,10 +55,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return register_jitable(**_OPTIONS)(function)
 
 
-def is_ready(function: Any) -> bool:
-    """Whether a call will not have to wait for the compiler."""
-    folder, source = function.stats.cache_path, Path(function.py_func.__code__.co_filename)
-    saved = Path(folder).glob(f"{source.stem}.{function.__name__}-*.nbi") if folder else ()
-    # What an earlier release has left there is compiled again.
-    is_current = (each.stat().st_mtime >= source.stat().st_mtime for each in saved)
-    return bool(function.signatures) or any(is_current)
+def can_run(function: Any, may_wait: bool) -> bool:
+    """Whether it would run as machine code, and without the compiler unless it may wait."""
+    if not is_jitted(function):  # NUMBA_DISABLE_JIT is set
+        return False
+    if may_wait or function.signatures:
+        return True
+    cache = function._cache
+    return isinstance(cache, _Cache) and cache.has_code_for(function.targetctx.codegen())

@@ -22,7 +22,7 @@ class OptionError(SmoothPenError):
 
 
 class EngineError(SmoothPenError):
-    """The Ipopt program is missing or does not run, or a proof needs SCIP and that is missing."""
+    """This machine lacks what a call needs: a working ipopt, SCIP, or a temporary folder."""
 
 
 class SmoothPenWarning(UserWarning):
@@ -43,7 +43,7 @@ def defect_of(error: Exception) -> str | None:
 
     Solvers report numerical trouble by a status, so no exception is a normal end of a run.
     """
-    if isinstance(error, OSError | MemoryError):
+    if isinstance(error, OSError | MemoryError | EngineError):
         return None
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} ({os.path.basename(place.filename)}:{place.lineno})"

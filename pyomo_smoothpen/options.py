@@ -12,6 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from . import validation
+from .budget import Budget
 from .errors import OptionError
 from .model.selection import listed
 from .penalty import schedule
@@ -44,7 +45,7 @@ IntegerMoveName = Literal[
     "switch",
     "follow",
 ]
-MoveName = Literal[_Descent, "hop", "screen", "filled", IntegerMoveName]
+MoveName = Literal[_Descent, "hop", "filled", IntegerMoveName]
 MOVES = get_args(MoveName)
 # The moves that would make a search's name untrue, and what that name promises.
 _REFUSED_MOVES = {
@@ -333,6 +334,14 @@ class Options:
     @property
     def is_unbudgeted(self) -> bool:
         return self.starts is None and self.time_limit is None
+
+    def is_default(self, name: str) -> bool:
+        value = getattr(self, name)
+        return value is None or (isinstance(value, float | str) and value == getattr(Options, name))
+
+    def budget(self) -> Budget:
+        """From now on."""
+        return Budget.lasting(self.time_limit)
 
     def stages(self) -> list[tuple[float, float]]:
         return schedule.stages(self.q_start, self.q_max, self.epsilon_start, self.epsilon)

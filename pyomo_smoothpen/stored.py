@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from .errors import SmoothPenError
 
-VERSION = 3
+VERSION = 4
 # The kinds that a pickle may name, and where each is now. A kind's name never changes.
 _KINDS = {
     **dict.fromkeys(("Result", "Optimum", "Stage", "Run", "Improvement", "Point"), "results"),

@@ -80,10 +80,6 @@ def without_pyomo_log() -> Iterator[None]:
 
 def write_line(stream: TextIO | None, text: str) -> None:
     """A character that the stream cannot encode is written as its escape."""
-    if stream is None:
-        return
-    try:
-        stream.write(text + "\n")
-    except UnicodeEncodeError:
-        encoding = getattr(stream, "encoding", None) or "ascii"
+    if stream is not None:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")

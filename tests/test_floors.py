@@ -27,7 +27,7 @@ def test_a_milp_that_is_interrupted_keeps_its_points():
 
 @pytest.mark.parametrize("move", ["direct", "slp", "gradient"])
 def test_each_library_that_descends(move):
-    result = sp.solve(shipped("paper_example_2_1"), starts=25, moves=[move, "screen"])
+    result = sp.solve(shipped("paper_example_2_1"), starts=25, moves=[move, "hop"])
     assert result.objective == pytest.approx(-5.508013) and move in {r.move for r in result.runs}
 
 

@@ -9,7 +9,10 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from tests.support.checks import ROOT
+from pyomo_smoothpen.penalty import application
+from tests.support.checks import ROOT, SMOOTHPEN
+from tests.support.models import one_limit
+from tests.support.platforms import stored_by_pyomo_6_11
 from tests.support.stored_models import FEASIBLE, INFEASIBLE, KINDS, plant, sited, without_proof
 from tools.judging import violation
 
@@ -66,3 +69,30 @@ def test_a_result_opens_with_all_its_views(kind, job, demand, release):
         result.load(model)
         with result.relax(model):
             assert violation(model) <= 1e-6
+
+
+@stored_by_pyomo_6_11
+@pytest.mark.parametrize("form", ["expr_if", "lifted"])
+def test_a_transformed_model_opens_and_has_its_limits_enforced(form):
+    stored = pickle.loads((STORED / "238d688/transformed.pickle").read_bytes())
+    model, token, soft_result, text = stored[form]
+    data = json.loads(json.dumps(soft_result.to_dict()))
+    assert data.pop("soft_violations") == {"demand": pytest.approx(7, abs=1e-2)}
+    assert data == json.loads(text) and token.q.value == 2
+    assert sp.solve(model).objective == pytest.approx(BEST["continuous"])
+
+
+@stored_by_pyomo_6_11
+def test_a_model_that_this_pyomo_would_misread_is_refused(monkeypatch):
+    with pytest.raises(sp.ModelError, match=r"another Pyomo release.* Install the release"):
+        pickle.loads((STORED / "238d688/transformed_under_pyomo_6_10.pickle").read_bytes())
+    model = one_limit()
+    SMOOTHPEN.apply_to(model)
+    with monkeypatch.context() as patch:
+        patch.setattr(application, "pyomo_version", "7.0.0")
+        of_like_release = pickle.dumps(model)
+        patch.setattr(application, "_pickled_slots", lambda: [["_other"]])
+        of_unlike_release = pickle.dumps(model)
+    assert sp.solve(pickle.loads(of_like_release)).feasible
+    with pytest.raises(sp.ModelError, match=r"pickled under Pyomo 7\.0\.0"):
+        pickle.loads(of_unlike_release)

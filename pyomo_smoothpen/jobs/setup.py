@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
+from pyomo.common.collections import ComponentMap
+
 from ..budget import Budget
 from ..errors import Defects
 from ..model.hints import Hints, read_hints
@@ -16,7 +18,6 @@ from ..options import OPTION_NAMES, Options
 from ..program import Array, Program
 from ..program.black_boxes.calibration import check_gradients
 from ..results.outline import Outline
-from ..results.record import SoftViolation
 from ..search.driver import refuse_unprovable
 from ..search.multistart import Brief
 from ..search.starts.sampling import completed
@@ -86,9 +87,9 @@ class Setup:
         program, sets = self.problem.program, self.problem.special_sets
         return Brief(program, self.engine, options, self.hints, budget, self.defects, target, sets)
 
-    def soft_violations(self, x: Array | None) -> tuple[SoftViolation, ...]:
+    def soft_violations(self, x: Array | None) -> ComponentMap:
         if self.penalised is None or x is None:
-            return ()
+            return ComponentMap()
         return self.penalised.violated(self.problem, x, self.engine.tolerance)
 
     def with_plain_call(self, budget: Budget) -> "Setup":

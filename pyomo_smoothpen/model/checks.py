@@ -36,6 +36,10 @@ _REMEDIES = {
 }
 
 
+class UndefinedError(ModelError):
+    """An expression holds a constant that is no finite number."""
+
+
 def grey_box_types() -> tuple[type, ...]:
     """Their module takes long to import, and no model has one unless it is loaded."""
     module = sys.modules.get(_GREY_BOXES)
@@ -150,7 +154,7 @@ def nearly_whole(model: BlockData) -> list[Any]:
     ]
 
 
-def _check_leaves(owner: Any, expression: Any) -> None:
+def check_leaves(owner: Any, expression: Any) -> None:
     """Refuse a NaN in the expression, or a Param or fixed Var that has no usable value."""
     pending, seen = [expression], set()
     while pending:
@@ -177,10 +181,12 @@ def params_without_value(model: BlockData) -> list[str]:
     return names
 
 
-def nan_error(owner: Any) -> ModelError:
+def nan_error(owner: Any) -> UndefinedError:
     suspects = params_without_value(owner.parent_block())
     hint = f"Give Param {suspects[0]!r} a number." if suspects else "Check the data that it uses."
-    return ModelError(f"{owner.name!r} holds a constant that is NaN, infinite or undefined. {hint}")
+    return UndefinedError(
+        f"{owner.name!r} holds a constant that is NaN, infinite or undefined. {hint}"
+    )
 
 
 def limits(owner: Any, lower: Any, upper: Any) -> tuple[float, float]:
@@ -274,7 +280,7 @@ def bounded_body(constraint: Any, may_vary: Callable[[Any], bool] | None = None)
 
 def _limit(owner: Any, limit: Any) -> float:
     if hasattr(limit, "is_expression_type"):
-        _check_leaves(owner, limit)
+        check_leaves(owner, limit)
         try:
             limit = limit()
         except (ValueError, ArithmeticError):
@@ -294,4 +300,4 @@ def check_values(model: BlockData) -> None:
             variable_limits(variable)
     if suspect:
         for owner in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
-            _check_leaves(owner, owner.expr)
+            check_leaves(owner, owner.expr)

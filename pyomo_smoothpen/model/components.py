@@ -1,6 +1,6 @@
 """The components of a live model that stand for a program's columns and rows."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,17 +44,27 @@ class Components:
         ]
         return list(dict.fromkeys([*columns, *range(len(self.variables))]))
 
-    def load(self, x: Array, kept_if_fixed: Collection[int] = ()) -> None:
-        StaleFlagManager.mark_all_as_stale()
-        for column, (variable, value) in enumerate(zip(self.variables, x.tolist(), strict=True)):
-            if not (variable.fixed and column in kept_if_fixed):
-                variable.set_value(value, skip_validation=True)
-        for boolean in self._all(pyo.BooleanVar):
-            binary = associated_binary(boolean)
-            is_known = binary is not None and (binary.fixed or id(binary) in self.column)
-            if is_known and not boolean.fixed and binary.value is not None:
-                boolean.set_value(bool(binary.value > 0.5))
-        StaleFlagManager.mark_all_as_stale(delayed=True)
+    @cached_property
+    def linked_booleans(self) -> list[tuple[Any, Any]]:
+        """The free BooleanVars that go by a column or by a fixed binary, each with that."""
+        pairs = ((each, associated_binary(each)) for each in self._all(pyo.BooleanVar))
+        return [
+            (boolean, binary)
+            for boolean, binary in pairs
+            if binary is not None
+            and not boolean.fixed
+            and (binary.fixed or id(binary) in self.column)
+        ]
+
+    def values(self, x: Array, columns: Iterable[int]) -> list[tuple[Any, Any]]:
+        """What loading these columns writes, each in the type that Pyomo's users give it."""
+        numbers = x.tolist()
+        by_id = {id(self.variables[column]): numbers[column] for column in columns}
+        pairs = [(each, by_id[id(each)]) for each in self.variables if id(each) in by_id]
+        for boolean, binary in self.linked_booleans:
+            if (value := by_id.get(id(binary), binary.value if binary.fixed else None)) is not None:
+                pairs.append((boolean, value))
+        return [(variable, _typed(variable, value)) for variable, value in pairs]
 
     def _all(self, *ctypes: type) -> Iterator[Any]:
         yield from self.model.model().component_data_objects(ctypes, descend_into=block_types())
@@ -73,6 +83,19 @@ class Components:
         pairs = [(owners[i], value) for i, value in values(suffix).items()]
         kinds = pyo.Constraint, pyo.Var
         return [pair for pair in pairs if pair[0] is not None and pair[0].ctype in kinds]
+
+
+def _typed(variable: Any, value: float) -> float:
+    if variable.ctype is pyo.BooleanVar:
+        return bool(value > 0.5)
+    return int(value) if value % 1 == 0 and variable.is_integer() else value
+
+
+def load_values(values: Iterable[tuple[Any, Any]]) -> None:
+    StaleFlagManager.mark_all_as_stale()
+    for variable, value in values:
+        variable.set_value(value, skip_validation=True)
+    StaleFlagManager.mark_all_as_stale(delayed=True)
 
 
 def find_all(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:

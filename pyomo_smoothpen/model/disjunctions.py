@@ -1,12 +1,17 @@
 """Which rows a model has, and which disjuncts must be chosen for each of them to count."""
 
+import sys
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.initializer import Initializer
+from pyomo.core.base.util import flatten_tuple
 from pyomo.gdp import Disjunct, Disjunction
 
 from ..errors import ModelError
+from ..streams import without_pyomo_log
 from . import checks, grey_boxes
 from .components import Components
 
@@ -101,6 +106,7 @@ def _check_indicator(disjunct: Any) -> None:
 
 def _check_disjunct(disjunct: Any, rows: list[Any]) -> None:
     checks.check_components(disjunct)
+    _check_discretised(disjunct)
     own = checks.active_in(disjunct, pyo.Objective)
     for objective in (*own, *grey_boxes.objectives_in(disjunct)):
         raise ModelError(
@@ -112,3 +118,38 @@ def _check_disjunct(disjunct: Any, rows: list[Any]) -> None:
             f"SOSConstraint {row.name!r} is inside Disjunct {disjunct.name!r}. Write it as a "
             "nested Disjunction or, for a Piecewise, pass pw_repn='INC'."
         )
+
+
+def _check_discretised(disjunct: Any) -> None:
+    """pyomo.dae adds its points to what Blocks hold, and passes over what Disjuncts hold."""
+    if "pyomo.dae" not in sys.modules:
+        return
+    kinds = *checks.ROW_TYPES, pyo.Block
+    for component in disjunct.component_objects(kinds, True, descend_into=pyo.Block):
+        for time in component.index_set().subsets():
+            is_changed = time.ctype.__name__ == "ContinuousSet" and time.get_changed()
+            if is_changed and _lacks_members(component, time):
+                raise ModelError(
+                    f"{component.name!r} lacks points of {time.name!r}, since discretising passes "
+                    f"over Disjunct {disjunct.name!r}. Discretise the model first, and then add "
+                    "what the Disjunct holds."
+                )
+
+
+def _lacks_members(component: Any, time: Any) -> bool:
+    """Only its rule can tell those that were left out on purpose, as an end of `time` often is."""
+    inner = set(time) - {time.first(), time.last()}
+    missing = (
+        index
+        for index in component.index_set()
+        if index not in component and not inner.isdisjoint(flatten_tuple(index))
+    )
+    if component.ctype is pyo.Block:
+        return not component.is_reference() and any(True for _ in missing)
+    rule = Initializer(getattr(component, "rule", None) or getattr(component, "_init_rule", None))
+    try:
+        with without_pyomo_log():
+            block, skip = component.parent_block(), IndexedComponent.Skip
+            return rule is not None and any(rule(block, index) is not skip for index in missing)
+    except LookupError:  # it uses something else that lacks that point
+        return True

@@ -128,7 +128,9 @@ class Problem(Components):
     def holding(self, x: Array) -> Iterator[None]:
         """Put x into the variables for a while, and round the fixed ones as they were read."""
         with _rounding(self.nearly_whole), _holding(self.variables, x.tolist()):
-            yield
+            booleans = [boolean for boolean, _ in self.linked_booleans]
+            with _holding(booleans, [binary.value for _, binary in self.linked_booleans]):
+                yield
 
 
 @contextmanager
@@ -196,7 +198,7 @@ def read(
         upper,
         x_lower,
         x_upper,
-        weights=np.array(row_weights, dtype=float),
+        weights=np.array(row_weights, dtype=float) * [row.is_defined for row in rows],
         objective_factor=1.0,
         row_factor=np.ones(len(constraints)),
         x_factor=np.ones(len(variables)),

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.core.expr as pyomo_expr
 from pyomo.core.base.external import AMPLExternalFunction, PythonCallbackFunction
+from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ..errors import ModelError
@@ -19,6 +20,7 @@ from ..program.tape.operations import INTRINSICS
 from . import checks
 from .calls import BlackBoxes, Call, recorded_call
 from .grey_boxes import Part
+from .logic import Proposition
 
 _DEEPEST_CALLS = 40  # within each other's arguments; each level takes over ten of Python's frames
 
@@ -39,6 +41,7 @@ class Recorder(TapeBuilder):
         self.variables: list[Any] = []
         self.integers: list[int] = []  # positions among the variables
         self._seen: dict[int, Value] = {}
+        self.logic_values: dict[int, Value] = {}  # the same for the parts of propositions
         self._alive: list[Any] = []  # ids in _seen are valid only while their objects live
         self._handlers: dict[type, Callable[[Any, list[Value]], Value] | None] = {}
         self._owner: Any = None
@@ -116,6 +119,8 @@ class Recorder(TapeBuilder):
             return leaf if isinstance(leaf, str) else float(leaf)
         if type(leaf).__name__ == "NonNumericValue":
             return leaf.value
+        if isinstance(leaf, CountIfExpression):
+            return Proposition(self, self._owner).value(leaf)
         if leaf.is_expression_type():
             value = self._seen[id(leaf)] = self._external(leaf)
             return value
@@ -142,6 +147,8 @@ class Recorder(TapeBuilder):
             return None
         if isinstance(node, pyomo_expr.ExternalFunctionExpression):
             return None  # the arguments of a Python function go on a tape of their own
+        if isinstance(node, CountIfExpression):
+            return None
         if node.is_named_expression_type():
             return lambda _, v: v[0]
         apply = self.apply

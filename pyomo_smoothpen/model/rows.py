@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 from ..program.switches import switched
+from ..program.tape.builder import Value
 from . import checks, special_sets
 from .disjunctions import Ancestors
 from .grey_boxes import Part
@@ -19,12 +20,27 @@ class Row(NamedTuple):
     lower: float
     upper: float
     body: Any  # what Pyomo can evaluate while the row is on, or None
+    is_defined: bool = True  # or else it only rules its disjunct out
 
 
 def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins | None) -> Row:
     switches = [recorder.value(owner, each.binary_indicator_var) for each in ancestors]
     if 0.0 in switches:  # its data may be missing, and its variables are not to be solved for
         return Row(recorder.node(0.0), -math.inf, math.inf, None)
+    try:
+        lower, value, upper, body = _unswitched(recorder, owner, pins)
+    except checks.UndefinedError:
+        if not (ancestors and owner.ctype is pyo.Constraint):
+            raise
+        checks.check_leaves(owner, owner.expr)  # a NaN or a missing value is still a mistake
+        never = recorder.node(switched(recorder, 1.0, switches, 0.0, 0.0))
+        return Row(never, 0.0, 0.0, None, is_defined=False)
+    return Row(recorder.node(switched(recorder, value, switches, lower, upper)), lower, upper, body)
+
+
+def _unswitched(
+    recorder: Recorder, owner: Any, pins: Pins | None
+) -> tuple[float, Value, float, Any]:
     body = None
     if owner.ctype is pyo.LogicalConstraint:
         lower, value, upper = Proposition(recorder, owner).row()
@@ -40,5 +56,4 @@ def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins 
             lower, body, upper = checks.bounded_body(owner, pins)
         lower, upper = checks.limits(owner, lower, upper)
         value = recorder.value(owner, body)
-    lower, upper = float(lower), float(upper)
-    return Row(recorder.node(switched(recorder, value, switches, lower, upper)), lower, upper, body)
+    return float(lower), value, float(upper), body

@@ -16,6 +16,8 @@ from . import lifted
 from .smoothing import Band, penalty
 
 FORMS = ("expr_if", "lifted")
+_TOLERANCE = 1e-6  # of a violation, or as a share of a limit below 1
+_RELAXATION = 2e-8  # Ipopt widens a limit by half of this share
 _BAND_EDGE = math.atan(-1.0)  # the signal of u/w at u = −w
 
 
@@ -108,6 +110,17 @@ def start_lifted_variables(block: BlockData, k: float) -> None:
         r, t = lifted.depth_and_excess(_value_of(residual.expr), k, band, max)
         block.depth[i].set_value(r, skip_validation=True)
         block.excess[i].set_value(t, skip_validation=True)
+
+
+def violation(constraint: Any) -> float:
+    """At the model's values. It is 0 within a solver's tolerances, or if a value is missing."""
+    lower, body, upper = checks.bounded_body(constraint)
+    if (value := _value_of(body)) == -math.inf:
+        return 0.0
+    low, high = checks.limits(constraint, lower, upper)
+    amount, size = max((low - value, abs(low)), (value - high, abs(high)))
+    allowed = _TOLERANCE * min(size or 1.0, 1.0) + _RELAXATION * size
+    return amount if amount > allowed else 0.0
 
 
 def rewrite_conditions(block: BlockData, k: float) -> None:

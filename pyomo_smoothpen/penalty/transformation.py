@@ -14,17 +14,21 @@ from ..model import checks, selection
 from ..model.units import units_of
 from ..stored import Stored
 from . import terms
-from .application import TERMS_VERSION, Application, applications, is_application, upgrade
+from .application import TERMS_VERSION, Application, applications, built_on, is_application, upgrade
 from .smoothing import VARIANTS, Smoothing, band_of, epsilon_for
 
 if TYPE_CHECKING:
     from ..results import Result
 
-_OPTIONS = ("k", "q", "epsilon", "width", "smoothing", "form", "targets", "weights", "equalities")
+_OPTIONS = (
+    *("k", "q", "epsilon", "width", "smoothing", "form"),
+    *("targets", "weights", "equalities", "soft"),
+)
 _DEFAULT_WIDTH = 2e-3
 # Below the first width Ipopt sees a cusp. Below the second, (u/w)² overflows.
 _NARROW_WIDTH = 1e-8
 _UNUSABLE_WIDTH = 1e-120
+_NAMED = 3  # the most constraints that a warning names
 _Record = Application  # its name in pickles of format versions 1 and 2
 
 
@@ -83,8 +87,8 @@ class PenaltyToken(Stored):
         if block.parent_block() is None:
             raise OptionError("This token is reversed. Call pyomo_smoothpen.solve(model) instead.")
         _refuse_if_built_on(block, "Call solve() on its token, or reverse it first.")
-        checked = driving.options_for(block, options)
-        result = driving.drive(block, checked)
+        checked = driving.options_of_token(block, options)
+        result = driving.solve(block.parent_block(), checked, checked.budget(), block)
         if checked.load and result.stages:
             q, sides = result.stages[-1].q, len(record.sources)
             self._set(_smoothing(record.k, q, None, self.width, sides, record.variant))
@@ -127,6 +131,7 @@ class SmoothPenalty(pyo.Transformation):
 
     When maximising, the sum is subtracted. Variable bounds stay bounds. `form="expr_if"` writes
     p as it is, and `form="lifted"` with two variables and a smooth constraint for each side.
+    Our own solvers still enforce the constraints, by raising q, unless `soft=True`.
 
     >>> model = pyo.ConcreteModel()
     >>> model.x = pyo.Var(initialize=10)
@@ -186,7 +191,10 @@ class SmoothPenalty(pyo.Transformation):
         raise ModelError(f"{model.name!r} is not transformed. Call apply_to or create_using first.")
 
     def propagate_solution(self, transformed: BlockData, original: BlockData) -> None:
-        """Copy the variable values of a create_using copy into the original."""
+        """Copy the variable values of a create_using copy into the original.
+
+        It warns if they violate a constraint that the copy only penalised.
+        """
         values = []
         for variable in transformed.component_objects(pyo.Var):
             twin = pyo.ComponentUID(variable, context=transformed).find_component_on(original)
@@ -201,6 +209,7 @@ class SmoothPenalty(pyo.Transformation):
         for member, value in values:
             if not member.fixed:
                 member.set_value(value, skip_validation=True)
+        _warn_if_violated(transformed)
 
 
 def _penalise(
@@ -214,11 +223,12 @@ def _penalise(
     weights: Any = None,
     equalities: bool = False,
     form: str = terms.FORMS[0],
+    soft: bool = False,
 ) -> PenaltyToken:
     k = validation.fraction("k", k)
     smoothing = validation.choice("smoothing", smoothing, VARIANTS)
     lifted = validation.choice("form", form, terms.FORMS) == "lifted"
-    equalities = validation.flag("equalities", equalities)
+    equalities, soft = validation.flag("equalities", equalities), validation.flag("soft", soft)
     objective = checks.active_objective(model)
     checks.check_values(model)
     constraints = [
@@ -236,7 +246,15 @@ def _penalise(
     block = pyo.Block(concrete=True)
     sources = [side.constraint for side in sides]
     block.record = Application(
-        k, smoothing, objective, sources, width, warned, lifted=lifted, version=TERMS_VERSION
+        k,
+        smoothing,
+        objective,
+        sources,
+        width,
+        warned,
+        lifted=lifted,
+        version=TERMS_VERSION,
+        is_soft=soft,
     )
     block.q = pyo.Param(initialize=chosen.q, mutable=True, within=pyo.PositiveReals)
     block.epsilon = pyo.Param(initialize=chosen.epsilon, mutable=True, within=pyo.PositiveReals)
@@ -293,8 +311,21 @@ def _warn_if_narrow(smoothing: Smoothing) -> bool:
     return narrow
 
 
+def _warn_if_violated(model: BlockData) -> None:
+    sources = {id(c): c for block in applications(model, active=True) for c in block.record.sources}
+    amounts = {each.name: amount for each in sources.values() if (amount := terms.violation(each))}
+    if amounts:
+        worst = sorted(amounts, key=lambda name: -amounts[name])
+        others = f" and {len(worst) - _NAMED} more" * (len(worst) > _NAMED)
+        warn(
+            f"The point violates {', '.join(worst[:_NAMED])}{others}, by up to "
+            f"{amounts[worst[0]]:.3g}, since the copy only penalised that. To make it hold, call "
+            "solve() on the copy's token, or raise its q."
+        )
+
+
 def _refuse_if_built_on(block: BlockData, remedy: str) -> None:
-    if any(other.record.objective is block.objective for other in applications(block.model())):
+    if built_on(block):
         raise OptionError(f"A later transformation builds on this one. {remedy}")
 
 

@@ -5,10 +5,11 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import SmoothPenError
+from ..errors import ModelError, SmoothPenError
 from ..model.changes import Change, Undo, move_limit, refix, remove_limit, unfix
 from ..model.checks import ROW_TYPES
 from ..model.components import VARIABLE_TYPES, find_each
+from ..penalty.application import enforced_in, weights_of
 from .comparison import ComparisonRecord, ComparisonRow
 from .outline import Named, no_model_error
 from .point import Point
@@ -108,7 +109,14 @@ class Repair(RepairRecord, Displayed):
 
     def deactivate(self, model: Any = None) -> Change:
         """Deactivate the given-up constraints, remove such bounds, and unfix such variables."""
-        return Change([self._remove(own, each) for own, each in self._given_up_in(model)])
+        given_up = self._given_up_in(model)
+        for own, _ in given_up:
+            if any(own in weights_of(block) for block in enforced_in(own.model())):
+                raise ModelError(
+                    f"{own.name!r} is penalised by the transformation, so it cannot be "
+                    "deactivated. Reverse that first, or call relax()."
+                )
+        return Change([self._remove(own, each) for own, each in given_up])
 
     def relax(self, model: Any = None) -> Change:
         """Move each given-up limit, or fixed value, to where the point needs it."""

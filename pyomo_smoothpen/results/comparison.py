@@ -5,7 +5,7 @@ from typing import Any
 
 from ..stored import Stored
 from .point import Point
-from .record import Details, Record, calls_for_json, details_of, for_json
+from .record import Details, Record, calls_for_json, details_of, for_json, soft_for_json
 
 
 @dataclass(frozen=True)
@@ -55,4 +55,5 @@ class ComparisonRecord(Record):
 
     def to_dict(self) -> dict[str, Any]:
         proof = for_json({"bound": self.bound, "gap": self.gap})
-        return {"verdict": self.verdict, **proof, "rows": [row.to_dict() for row in self.rows]}
+        rows = [row.to_dict() for row in self.rows]
+        return {"verdict": self.verdict, **proof, "rows": rows, **soft_for_json(self)}

@@ -5,6 +5,7 @@ from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
@@ -119,6 +120,21 @@ class Outline(Stored):
             for row, disjuncts, columns in self.choices
             if is_on[row]
         }
+
+    def columns_that_count(self, x: Array) -> list[int]:
+        """All but those which only the disjuncts that x has not chosen hold."""
+        program, switches = self.program, self.program.switches
+        if not switches:
+            return [*range(len(x))]
+        tape, indicators = (
+            program.tape,
+            [i for each in self.choices for i in each.columns if i >= 0],
+        )
+        is_on = switches.are_on(x)
+        is_used = tape.under(tape.marking(np.r_[program.outputs[0], switches.bodies[is_on]]))
+        is_idle = tape.under(tape.marking(switches.bodies[~is_on])) & ~is_used
+        is_idle[[*switches.columns, *indicators]] = False
+        return np.flatnonzero(~is_idle[: len(x)]).tolist()
 
     @cached_property
     def declared_order(self) -> list[int]:

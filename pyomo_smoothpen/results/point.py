@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model.components import Components, load_values
+from ..penalty.application import restart_lifted_forms
 from ..program import Array, Multipliers
 from ..stored import Stored
 from .outline import Outline
@@ -56,7 +58,8 @@ class Point(Stored, Mapping[Any, float]):
         `model` is any with the same names, and by default the one that was solved.
         """
         components = self._outline.components_in(model)
-        components.load(self._x, self._outline.fixed_columns)
+        load_values(values_to_load(self, components))
+        restart_lifted_forms(components.model, components.column)
         components.load_suffixes(partial(suffix_values, self))
 
     def to_dict(self) -> dict[str, float]:
@@ -67,6 +70,15 @@ class Point(Stored, Mapping[Any, float]):
 def columns_of(point: Point) -> Array:
     """The values, in the order of the program's columns."""
     return point._x
+
+
+def values_to_load(point: Point, components: Components) -> list[tuple[Any, Any]]:
+    """A fixed value that a repair has weighed stays, unless it has been unfixed since."""
+    outline, x = point._outline, point._x
+    kept = {column for column in outline.fixed_columns if components.variables[column].fixed}
+    return components.values(
+        x, (each for each in outline.columns_that_count(x) if each not in kept)
+    )
 
 
 def multipliers_of(point: Point) -> Multipliers | None:

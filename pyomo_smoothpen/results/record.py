@@ -88,6 +88,12 @@ def by_name(amounts: Mapping[Any, float]) -> dict[str, float | None]:
     return {component.name: for_json(amount) for component, amount in amounts.items()}
 
 
+def soft_for_json(record: Record) -> dict[str, Any]:
+    """Only a point that violates soft constraints has this key."""
+    soft = {each.name: for_json(each.amount) for each in details_of(record).soft_violations}
+    return {"soft_violations": soft} if soft else {}
+
+
 def calls_for_json(calls: int | None) -> dict[str, int]:
     """Only a model with Python functions has this key."""
     return {"calls": calls} if calls else {}

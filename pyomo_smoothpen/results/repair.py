@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ..stored import Stored
 from .outline import Named, by_component
 from .point import Point
-from .record import Details, Record, by_name, calls_for_json, for_json
+from .record import Details, Record, by_name, calls_for_json, for_json, soft_for_json
 
 Status = Literal["feasible", "repaired", "hard_infeasible"]
 
@@ -68,5 +68,6 @@ class RepairRecord(Record):
                 "solves": self.solves,
                 "seconds": self.seconds,
                 **calls_for_json(self.calls),
+                **soft_for_json(self),
             }
         )

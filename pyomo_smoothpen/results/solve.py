@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ..program.candidate import NEW_VALUE
 from ..stored import Stored
 from .point import Point
-from .record import Details, Record, by_name, calls_for_json, details_of, for_json
+from .record import Details, Record, by_name, calls_for_json, details_of, for_json, soft_for_json
 
 StopReason = Literal[
     "no_improvement",
@@ -123,6 +123,7 @@ class SolveRecord(Record):
             "engine": self.engine,
             "seconds": self.seconds,
             **calls_for_json(self.calls),
+            **soft_for_json(self),
         }
 
 

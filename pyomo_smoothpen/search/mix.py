@@ -18,7 +18,6 @@ from .starts.samplers import (
     Logarithmic,
     Near,
     Sampler,
-    Screen,
     Shake,
     Unit,
 )
@@ -29,7 +28,7 @@ DESCENTS: dict[str, Descent] = {
 }
 SAMPLERS = (
     *(Near(), Unit(), Even(), Logarithmic(), Corner()),
-    *(Hop(), Shake(), Cross(), Screen(), Filled()),
+    *(Hop(), Shake(), Cross(), Filled()),
 )
 _INTEGER = get_args(IntegerMoveName)
 # What each search uses, unless the option `moves` says otherwise.

@@ -56,7 +56,7 @@ _INTEGER_PRESOLVE = (with_only_integers,)
 
 # The prior shares of samplers and descents. One that is not listed has 1.
 _PRIORS = {
-    **{"box": 4, "screen": 1.5, "corner": 1.5, "near": 0.6, "log": 0.5, "hop": 2.5, "shake": 2},
+    **{"box": 4, "corner": 1.5, "near": 0.6, "log": 0.5, "hop": 2.5, "shake": 2},
     **{"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6},
     **{"slp": 20, "gradient": 25},
 }
@@ -174,7 +174,7 @@ class Policy:
             (has_few_inputs or (is_tight and self._is_costly), {"slp": 0.02, "gradient": 0.02}),
             (is_tight and self._is_slow, {"slp": 0.1}),  # one linear program can take a whole turn
             (self._makes_calls, {"slp": 0.05}),  # it takes five times a direct solve's calls
-            (has_few_inputs, {"screen": 8, "direct": 3}),
+            (has_few_inputs, {"direct": 3}),
             (self._is_crowded, {"slp": 0.02, "direct": 0.05, "shake": 3}),
             (self._is_crowded, dict.fromkeys(_ROUGH, 0.15)),
         ]

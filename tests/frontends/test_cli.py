@@ -64,7 +64,7 @@ def test_model_files_as_people_save_them(source, run):
     assert status == 0 and json.loads(output)["objective"] == pytest.approx(-2)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_an_abstract_model_with_data(encoding, run):
     status, output, _ = run(ABSTRACT, "--json", data_dat="param limit := 3;\r\n".encode(encoding))
     assert status == 0 and json.loads(output)["point"]["x"] == pytest.approx(3)
@@ -75,8 +75,7 @@ def test_an_abstract_model_with_data(encoding, run):
     [
         ("LIMITS_DAT", b"param limit := 3;\r\n\x1a"),
         ("limits_txt", b"# old Mac\rparam limit := 3;\r"),
-        ("limits_dat", "# Größe\nparam limit /* in m³ */ := 3;".encode("cp1252")),
-        ("limits_dat", "param limit := 3;".encode("utf-16-le")),
+        ("limits_dat", "# Größe\nparam limit /* in m³ */ := 3;".encode()),
         ("LIMITS_JSON", '{"limit": 3}'.encode("utf-8-sig")),
     ],
 )
@@ -102,10 +101,33 @@ def test_an_empty_data_file_is_refused(run):
     assert status == 2 and "data.dat is empty" in errors
 
 
-def test_a_name_in_a_legacy_code_page_is_not_guessed(run):
-    data = 'param limit := 3;\nset sites := "Köln # 1";'.encode("cp850")
+@pytest.mark.parametrize(("encoding", "line"), [("cp850", 2), ("utf-16", 1), ("utf-16-le", 2)])
+def test_data_in_another_encoding_is_not_guessed(encoding, line, run):
+    data = 'param limit := 3;\nset sites := "Köln # 1";'.encode(encoding)
     status, _, errors = run(ABSTRACT, data_dat=data)
-    assert status == 2 and "data.dat, line 2" in errors and "Save it as UTF-8" in errors
+    assert status == 2 and f"data.dat, line {line}" in errors and "as UTF-8" in errors
+
+
+def test_utf_16_that_passes_for_utf_8_is_not_misread(run):
+    status, _, errors = run(ABSTRACT, data_dat="param limit := 35;".encode("utf-16-le"))
+    assert status == 2 and "null characters" in errors and "as UTF-8" in errors
+
+
+@pytest.mark.parametrize("name", ["Köln", "R&D", "東京"])
+def test_a_name_that_needs_quotes(name, run):
+    source = f"{ABSTRACT}model.sites = pyo.Set()\n"
+    data = "# sites\n/* of\nus */ param limit := 3;\nset sites := Bonn {};"
+    status, _, errors = run(source, data_dat=data.format(name))
+    if "encoding lacks" not in errors:  # as a legacy code page of Windows may
+        assert status == 2 and "data.dat, line 4" in errors and "in quotes" in errors
+        assert run(source, data_dat=data.format(f'"{name}"'))[0] == 0
+
+
+@pytest.mark.parametrize("name", ["model.nl", "model.lp", "MODEL.MPS"])
+def test_a_solvers_file_is_refused_by_its_format(name, tmp_path, capfd):
+    (tmp_path / name).write_text("g3 1 1 0")
+    assert main(["solve", str(tmp_path / name)]) == 2
+    assert f"the {name[5:].lower()} format" in capfd.readouterr().err
 
 
 def test_a_flag_chooses_among_models(run):

@@ -6,11 +6,11 @@ import pickle
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.version import version_info
 
 import pyomo_smoothpen as sp
 from tests.support.checks import ROOT, SMOOTHPEN, snapshot
 from tests.support.models import conflicting, model_of, shipped, two_wells
+from tests.support.platforms import stored_by_pyomo_6_11
 from tools.judging import violation
 
 forms = pytest.mark.parametrize("form", ["expr_if", "lifted"])
@@ -105,10 +105,9 @@ def test_a_token_keeps_its_model_alive():
     assert token.solve(starts=2).objective == pytest.approx(700)
 
 
-@pytest.mark.skipif(version_info < (6, 11), reason="Pyomo cannot read a later version's pickle.")
+@stored_by_pyomo_6_11
 def test_on_a_model_stored_in_format_1():
-    with pytest.warns(sp.SmoothPenWarning, match="get_token"):
-        model = pickle.loads((ROOT / "tests/stored/transformed_model_v1.pickle").read_bytes())
+    model = pickle.loads((ROOT / "tests/stored/transformed_model_v1.pickle").read_bytes())
     token = SMOOTHPEN.get_token(model)
     result = token.solve()
     SMOOTHPEN.apply_to(model, reverse=token)
@@ -168,7 +167,7 @@ def test_a_token_that_is_reversed_or_built_on_is_refused():
     first, second = (SMOOTHPEN.apply_to(model, targets=[row]) for row in (model.c1, model.c2))
     with pytest.raises(sp.OptionError, match="builds on this one"):
         first.solve()
-    assert "penalised constraint c1" in second.solve().message
+    assert second.solve().objective == pytest.approx(700)  # the earlier one's limit holds too
     SMOOTHPEN.apply_to(model, reverse=second)
     with pytest.raises(sp.OptionError, match="reversed"):
         second.solve()
@@ -187,10 +186,13 @@ JOBS = {
 @pytest.mark.parametrize("job", JOBS)
 def test_a_soft_solve_names_the_penalised_constraints_that_it_violates(job, form, tmp_path):
     model = cheap_to_violate()
-    SMOOTHPEN.apply_to(model, form=form, weights={model.c1: 40})
+    SMOOTHPEN.apply_to(model, form=form, weights={model.c1: 40}, soft=True)
     result = pickle.loads(pickle.dumps(JOBS[job](model)))
     message = result.verdict if job == "compare" else result.message
-    assert "penalised constraint c2 by up to 3." in message and "token.solve()" in message
+    assert "soft constraint c2 by up to 3." in message and "token.solve()" in message
+    assert result.to_dict()["soft_violations"] == {"c2": pytest.approx(3, abs=1e-5)}
+    if job not in ("compare", "repair"):
+        assert result.feasible and result.violations[model.c2] == result.max_violation > 2.99
     result.report(tmp_path / "page.html")
     for view in (str(result), (tmp_path / "page.html").read_text("utf-8")):
         assert "Violated penalised constraints" in view
@@ -198,5 +200,64 @@ def test_a_soft_solve_names_the_penalised_constraints_that_it_violates(job, form
 
 def test_a_soft_solve_that_violates_nothing_says_nothing_of_it():
     model = cheap_to_violate()
-    SMOOTHPEN.apply_to(model, q=1e4)
+    SMOOTHPEN.apply_to(model, q=1e4, soft=True)
     assert "penalised" not in str(sp.solve(model)) and model.y.value <= 2
+
+
+@forms
+@pytest.mark.parametrize("q", [0.5, 100])
+@pytest.mark.parametrize("job", JOBS)
+def test_each_job_enforces_the_limits_of_a_transformed_model(job, q, form):
+    model = cheap_to_violate()
+    token = SMOOTHPEN.apply_to(model, form=form, q=q, k=0.4)
+    model.del_component(model.dual)
+    before = snapshot(model, values=False)
+    result = JOBS[job](model)
+    result.load()
+    assert pyo.value(model.f) == pytest.approx(700) and "soft" not in str(result.to_dict())
+    assert snapshot(model, values=False) == before
+    at_limits = sum(pyo.value(term) for each in (model.c1, model.c2) for term in token.terms(each))
+    assert at_limits == pytest.approx(2 * (0.2 * token.width) ** 0.4, rel=1e-3)
+
+
+def test_the_schedule_begins_at_the_tokens_q_unless_an_option_says_otherwise():
+    model = cheap_to_violate()
+    SMOOTHPEN.apply_to(model, q=1e3)
+    assert [stage.q for stage in sp.solve(model).stages] == [1e3, 1e6, 1e8]
+    assert sp.solve(model, q_start=10).stages[0].q == 10
+
+
+def test_soft_and_enforced_limits_in_one_model():
+    model = cheap_to_violate()
+    SMOOTHPEN.apply_to(model, targets=[model.c2], soft=True)
+    SMOOTHPEN.apply_to(model, targets=[model.c1])
+    assert [each.name for each in sp.solve(model).violations] == ["c2"]
+    model = cheap_to_violate()
+    SMOOTHPEN.apply_to(model, targets=[model.c1])
+    SMOOTHPEN.apply_to(model, targets=[model.c2], soft=True)
+    before = snapshot(model)
+    with pytest.raises(sp.ModelError, match="apply the soft one first"):
+        sp.solve(model)
+    assert snapshot(model) == before
+
+
+def test_a_repair_gives_up_a_penalised_constraint_by_its_own_name():
+    model = conflicting()
+    SMOOTHPEN.apply_to(model)
+    repair = sp.repair(model)
+    with repair.relax():
+        assert len(repair.relaxations) == 1 and sp.solve(model).feasible
+    with pytest.raises(sp.ModelError, match="penalised by the transformation"):
+        repair.deactivate()
+
+
+def test_propagating_a_point_warns_of_the_limits_that_it_breaks(recwarn):
+    model = cheap_to_violate()
+    copy = SMOOTHPEN.create_using(model, soft=True)
+    SMOOTHPEN.get_token(copy).solve()
+    SMOOTHPEN.propagate_solution(copy, model)
+    assert not recwarn
+    copy.y.value += 0.25
+    with pytest.warns(sp.SmoothPenWarning, match=r"violates c2, by up to 0\.25"):
+        SMOOTHPEN.propagate_solution(copy, model)
+    assert model.y.value == copy.y.value

@@ -8,6 +8,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.model.components import load_values
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.penalty import transformation
 from pyomo_smoothpen.search.local import subproblems
@@ -165,7 +166,7 @@ def test_with_no_options_a_plain_solve_is_feasible_and_close(engine):
     plain = subproblems.direct(problem.program, problem.start, "cold", 3000)
     settings = Engine(engine.get("executable"), 1e-6)
     outcome = build_solver(problem.program, settings).solve(plain, Budget())
-    problem.load(outcome.x)
+    load_values(zip(problem.variables, outcome.x, strict=True))
     SMOOTHPEN.apply_to(model, reverse=token)
     assert outcome.status == "converged" and violation(model) == 0
     assert pyo.value(model.f) == pytest.approx(-7.2, abs=1e-2)

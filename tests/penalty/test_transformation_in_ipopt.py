@@ -10,19 +10,15 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.repn.plugins.nl_writer import NLWriter
-from pyomo.version import version_info
 
-import pyomo_smoothpen as sp
 from tests.support.checks import ROOT, SMOOTHPEN, reference_p, snapshot
 from tests.support.models import model_of, shipped
+from tests.support.platforms import stored_by_pyomo_6_11
 from tools.judging import violation
 from tools.scip import read_into_scip
 
 forms = pytest.mark.parametrize("form", ["expr_if", "lifted"])
 interfaces = pytest.mark.parametrize("interface", ["legacy", "new"])
-stored_by_pyomo_6_11 = pytest.mark.skipif(
-    version_info < (6, 11), reason="Pyomo cannot read a later version's pickle."
-)
 
 
 def seen_by_ipopt(model, interface, ipopt, tmp_path):
@@ -260,20 +256,23 @@ def test_a_narrow_band_is_no_trouble_for_the_lifted_form(ipopt, recwarn):
 
 
 @stored_by_pyomo_6_11
-def test_a_model_stored_in_format_1_is_mended_by_get_token(ipopt, tmp_path):
-    with pytest.warns(sp.SmoothPenWarning, match="get_token"):
-        model = pickle.loads((ROOT / "tests/stored/transformed_model_v1.pickle").read_bytes())
-    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+def test_a_model_stored_in_format_1_is_mended_as_it_is_opened(ipopt, tmp_path, monkeypatch):
+    stored = (ROOT / "tests/stored/transformed_model_v1.pickle").read_bytes()
     points = [(0.5, 0.6), (1.4, 1.55), (2.5, 2.6), (4.9, 0.1)]
 
-    def values():
-        return [pyo.value(objective) for model.x.value, model.y.value in points]
+    def values(model):
+        return [pyo.value(model._smoothpen.objective) for model.x.value, model.y.value in points]
 
-    stored = values()
-    token = SMOOTHPEN.get_token(model)
-    assert values() == stored and (token.q.value, token.width) == (10, pytest.approx(0.1))
+    with monkeypatch.context() as patch:
+        patch.setattr("pyomo_smoothpen.penalty.application.TERMS_VERSION", 1)
+        as_stored = values(pickle.loads(stored))
+    model = pickle.loads(stored)
+    objective = model._smoothpen.objective
+    assert values(model) == as_stored
     for model.x.value, model.y.value in points:
         assert_ipopt_agrees(model, objective, [model.x, model.y], "legacy", ipopt, tmp_path)
+    token = SMOOTHPEN.get_token(model)
+    assert (token.q.value, token.width) == (10, pytest.approx(0.1))
     assert [token.constraint(term) for term in token.terms(model.range)] == [model.range] * 2
     model.top = float("inf")
     assert pyo.value(token.terms(model.range)[1]) == 0

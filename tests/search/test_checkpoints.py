@@ -74,7 +74,7 @@ def rewrite(path, **changes):
     ("name", "options", "stride"),
     [
         ("paper_example_2_1", {"starts": 12}, 1),
-        ("paper_example_2_1", {"starts": 50, "moves": ["hop", "screen", "filled"]}, 7),
+        ("paper_example_2_1", {"starts": 50, "moves": ["hop", "filled"]}, 7),
         ("haverly_pooling", {"starts": 9, "search": "penalty"}, 3),
         ("paper_example_2_2", {"start_points": [{"x1": 1}, {"x2": 1}]}, 2),
         ("overconstrained_blending", {"starts": 5}, 3),

@@ -9,7 +9,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
-from pyomo_smoothpen.compiler import is_ready
+from pyomo_smoothpen.compiler import can_run
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program.tape.adjoint import Adjoint
 from pyomo_smoothpen.program.tape.sweeps import CODES, backward, forward, sweeps_of
@@ -67,7 +67,7 @@ def test_both_methods_reach_the_minimum_of_a_convex_penalty(seed, nodes_per_call
         for method in (ProjectedLBfgs, LBfgsB)
     )
     assert ours == pytest.approx(scipys, abs=1e-3) and 0 < (np.abs(ours) > 1 - 1e-9).sum() < 12
-    assert is_ready(compiled._advance)
+    assert can_run(compiled._advance, may_wait=False)
 
 
 def test_it_follows_a_curved_valley_and_ends_by_itself():
@@ -85,8 +85,7 @@ def test_scipy_descends_where_an_operation_is_not_compiled():
 
 
 def test_a_search_with_no_time_for_the_compiler_does_without(monkeypatch):
-    monkeypatch.setattr(compiled, "is_ready", lambda _: False)
-    monkeypatch.setattr(compiled, "_advance", None)
+    monkeypatch.setattr(compiled, "_advance", numba.njit(lambda: None))  # a call would fail
     monkeypatch.setattr(compiled, "_COMPILING_SECONDS", 1e4)
     result = sp.solve(pooling_network(3, 2, 2), moves=["gradient"], starts=2, time_limit=3600)
     assert result.feasible and result.runs[0].move == "gradient"

@@ -94,7 +94,7 @@ def test_it_makes_no_direct_solve_and_escapes_by_the_filled_function():
     assert {form for run in runs for form in run.forms} <= {"lifted", "band", "outer"}
     assert {run.move for run in runs} <= {"lifted", "stage"}
     origins = {run.origin for run in runs if run.move == "lifted"}
-    assert "filled" in origins and not origins & {"hop", "shake", "cross", "screen"}
+    assert "filled" in origins and not origins & {"hop", "shake", "cross"}
 
 
 def test_with_nothing_to_penalise_its_solves_are_called_direct():

@@ -102,7 +102,8 @@ def test_workers_start_before_the_model_is_read_and_end_if_it_is_refused(leaves_
     others, seen = set(psutil.Process().children()), []
 
     def datum(_):
-        seen.append(set(psutil.Process().children()) - others)
+        new = set(psutil.Process().children()) - others
+        seen.append([each for each in new if "serve()" in " ".join(each.cmdline())])
         return math.nan
 
     model = calling(datum, None, x=(0, 1))

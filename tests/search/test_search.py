@@ -47,11 +47,11 @@ def test_each_descent_solves_on_its_own(move, engine):
     assert result.objective == pytest.approx(400) and not any(run.error for run in result.runs)
 
 
-@pytest.mark.parametrize("origin", ["screen", "hop", "filled"])
+@pytest.mark.parametrize("origin", ["hop", "filled"])
 def test_each_optional_origin_can_be_chosen(origin):
     result = sp.solve(two_wells(), moves=["direct", origin], starts=60)
     origins = {run.origin for run in result.runs}
-    assert origins & {"screen", "hop", "filled"} == {origin}
+    assert origins & {"hop", "filled"} == {origin}
 
 
 def draws(origin):
@@ -63,12 +63,6 @@ def draws(origin):
     return np.array([sampler.draw(sampling, [np.array([0.96])])[0] for _ in range(20)])
 
 
-def test_screened_starts_have_lower_values_than_plain_samples():
-    screened, plain = ((x**2 - 1) ** 2 + 0.3 * x for x in map(draws, ("screen", "box")))
-    assert screened.max() < np.median(plain)
-
-
-@pytest.mark.parametrize(("origin", "least"), [("filled", 18), ("hop", 5)])
 def test_starts_from_the_worse_basin_land_in_the_better_one(origin, least):
     drawn = draws(origin)
     assert sum(x < 0 for x in drawn) >= least

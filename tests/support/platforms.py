@@ -3,6 +3,7 @@ import sys
 from contextlib import suppress
 
 import pytest
+from pyomo.version import version_info
 
 
 def not_on_windows(lacking):
@@ -14,6 +15,9 @@ def not_under_wine(lacking):
     return pytest.mark.skipif(is_wine, reason=f"Wine has no {lacking}.")
 
 
+stored_by_pyomo_6_11 = pytest.mark.skipif(
+    version_info < (6, 11), reason="Pyomo cannot read a later version's pickle."
+)
 needs_dask = not_under_wine("coarse clock, for whose ticks Dask waits on Windows")
 
 

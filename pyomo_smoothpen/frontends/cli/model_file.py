@@ -6,6 +6,7 @@ import traceback
 import types
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from ...errors import ModelError, OptionError
 from .data_file import as_pyomo_reads_it
 
 _BUILDER_NAMES = ("pyomo_create_model", "build_model", "create_model", "make_model", "build")
+# The suffixes of solvers' files and of other modelling languages.
+_OTHER_FORMATS = (".nl", ".lp", ".mps", ".gms", ".bar", ".mod", ".osil", ".cip", ".qplib", ".gz")
 
 
 def load_model(path: Path, data: Path | None = None, name: str | None = None) -> Any:
@@ -27,9 +30,10 @@ def load_model(path: Path, data: Path | None = None, name: str | None = None) ->
     for file in (path, data):
         if file is not None and not file.is_file():
             raise OptionError(f"There is no file {str(file)!r}. Check the path.")
-    model = _chosen(path, _run(path, "smoothpen_model"), name)
-    if model is None and b"__main__" in path.read_bytes():
-        model = _chosen(path, _run(path, "__main__"), name)  # it is built under the guard
+    source = _source(path)
+    model = _chosen(path, _run(path, source, "smoothpen_model"), name)
+    if model is None and "__main__" in source:
+        model = _chosen(path, _run(path, source, "__main__"), name)  # it is built under the guard
     if model is None:
         wanted = "no Pyomo model" if name is None else f"nothing named {name!r}"
         raise ModelError(
@@ -68,10 +72,7 @@ def _explaining_errors(path: Path, doing: str) -> Iterator[None]:
     except SyntaxError as error:
         where = f"{error.filename or path}, line {error.lineno or 1}"
         shown = f"\n    {error.text.strip()}" if error.text else ""
-        advice = (
-            "\nSave it as UTF-8." if "null bytes" in error.msg or "unicode" in error.msg else ""
-        )
-        raise ModelError(f"{where}: SyntaxError: {error.msg}{shown}{advice}") from None
+        raise ModelError(f"{where}: SyntaxError: {error.msg}{shown}") from None
     except (Exception, SystemExit) as error:
         folder = path.resolve().parent
         frames = [
@@ -85,20 +86,31 @@ def _explaining_errors(path: Path, doing: str) -> Iterator[None]:
         shown = f"\n    {frames[-1].line}" if frames and frames[-1].line else ""
         if isinstance(error, UnicodeDecodeError):
             shown += "\nA file that it reads is in another encoding. Save it as UTF-8."
-        elif "null bytes" in str(error):  # which is no SyntaxError before Python 3.11.4
-            shown += "\nSave it as UTF-8."
         raise ModelError(f"{where}: {type(error).__name__}: {error}{shown}") from None
 
 
-def _run(path: Path, module_name: str) -> dict[str, Any]:
+def _source(path: Path) -> str:
+    if (suffix := path.suffix.lower()) in _OTHER_FORMATS:
+        raise ModelError(
+            f"{path} is in the {suffix} format, which Pyomo cannot read. Pass the Python file that "
+            "builds the model."
+        )
+    try:
+        return decode_source(path.read_bytes())
+    except OSError as error:
+        raise ModelError(f"{path} cannot be read: {error.strerror}.") from None
+    except (SyntaxError, UnicodeDecodeError) as error:
+        raise ModelError(f"{path} is not UTF-8 ({error}). Save it as UTF-8.") from None
+
+
+def _run(path: Path, source: str, module_name: str) -> dict[str, Any]:
     module = types.ModuleType(module_name)
     module.__file__ = str(path.resolve())
     if module_name != "__main__":
         sys.modules[module_name] = module  # dataclasses look their module up
         cloudpickle.register_pickle_by_value(module)  # no worker could import it
     with _explaining_errors(path, str(path)):
-        # From bytes, compile() honours a BOM and a declared encoding.
-        code = compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True)
+        code = compile(source, module.__file__, "exec", dont_inherit=True)
         try:
             exec(code, vars(module))
         except SystemExit as stop:

@@ -120,7 +120,7 @@ def _layers(keywords: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _legacy_results(model: Any, result: "Result", condition: Any) -> SolverResults:
-    from ...results.point import suffix_values  # they need NumPy
+    from ...results.point import suffix_values, values_to_load  # they need NumPy
     from ...results.record import details_of
 
     outline = details_of(result).outline
@@ -153,7 +153,7 @@ def _legacy_results(model: Any, result: "Result", condition: Any) -> SolverResul
         return section.setdefault(symbol, {})
 
     point = result.optima[0].point
-    for variable, value in point.items():
+    for variable, value in values_to_load(point, components):
         entry(solution.variable, variable)["Value"] = value
     if objective is not None:
         results.problem.sense = objective.sense

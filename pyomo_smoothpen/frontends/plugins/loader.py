@@ -1,40 +1,17 @@
 """The solution loader of Pyomo's new interface."""
 
-import copy
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
-from pyomo.contrib.solver.common import solution_loader
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoSolutionError
 
 from ...errors import OptionError
 from ...results import Result
-from ...results.point import Point, multipliers_of, suffix_values
+from ...results.point import Point, multipliers_of, suffix_values, values_to_load
 from ...results.record import details_of
-
-
-class _LaterMethods:
-    """What later versions of the base class provide, from the methods that ours implements."""
-
-    def get_primals(self: Any, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return self.get_vars(vars_to_load)
-
-    def load_solution(self: Any) -> None:
-        self.load_vars()
-        self.load_import_suffixes()
-
-    def solution(self: Any, solution_id: int) -> Any:
-        view = copy.copy(self)
-        view._set_solution_id(solution_id)
-        return view
-
-
-# Pyomo 6.10.0 has a smaller base class, under another name.
-SolutionLoader: Any = getattr(solution_loader, "SolutionLoader", None) or type(
-    "SolutionLoader", (_LaterMethods, solution_loader.SolutionLoaderBase), {}
-)
 
 
 class OptimaLoader(SolutionLoader):
@@ -52,7 +29,7 @@ class OptimaLoader(SolutionLoader):
         return list(range(self.get_number_of_solutions()))
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return _subset(self._point().items(), vars_to_load)
+        return _subset(values_to_load(self._point(), self._components), vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         return dict(_subset(self._suffix("dual"), cons_to_load))

@@ -18,7 +18,7 @@ from ...results.views.cells import method_name
 from ...results.views.progress import Progress
 from ...search.discrete.rounding import NEARLY_WHOLE
 from ...search.driver import algorithm_sp
-from ..penalised import caveat
+from ..penalised import as_stated, caveat
 from ..setup import Setup
 from ..solve.job import search
 from . import judging
@@ -34,6 +34,11 @@ class _Entry(NamedTuple):
 
 
 def compare_methods(model: Any, options: Options) -> Comparison:
+    with as_stated(model, options) as driven:
+        return _compare(model, driven)
+
+
+def _compare(model: Any, options: Options) -> Comparison:
     if options.starts is None and options.time_limit is None:
         options = replace(options, starts=COMPARED_STARTS)
     setup = Setup.of(model, options).with_plain_call(Budget())
@@ -56,7 +61,7 @@ def compare_methods(model: Any, options: Options) -> Comparison:
         replace(row, hits=_hits(problem, row, point, leaders, tolerance)) for row, point in entries
     ]
     verdict = verdict_of(rows, best, setup.outline, problem.is_mixed)
-    soft = setup.soft_violations(None if leader is None else leader.x)
+    soft = tuple(setup.soft_violations(None if leader is None else leader.x).values())
     details = replace(details, soft_violations=soft)
     comparison = Comparison(verdict + caveat(soft), tuple(rows), _details=details)
     is_whole = not any(row.status in ("skipped", "unbounded") for row in rows)

@@ -18,6 +18,7 @@ from ...search.driver import Findings
 from ...search.policy import Policy
 from ...search.starts.sampling import Sampling, SamplingState, completed
 from ...search.workers import open_runner
+from ..penalised import as_stated
 from ..setup import OutOfTime, Setup
 from .conflicts import ConflictSearch
 from .course import EQUALITIES_UNTIL, HARD_ROWS_UNTIL, WHOLE_MODEL_UNTIL, Course
@@ -31,6 +32,11 @@ _REPAIR_RESERVE = 1.0  # kept for measuring the answers, as a share of the readi
 
 
 def repair_model(model: Any, options: Options, budget: Budget) -> Repair:
+    with as_stated(model, options):  # a repair's targets and weights are its own
+        return _repair(model, options, budget)
+
+
+def _repair(model: Any, options: Options, budget: Budget) -> Repair:
     negotiable = Negotiable(model, options)
     try:
         setup = Setup.of(model, negotiable.options, budget, pins=negotiable.pins)

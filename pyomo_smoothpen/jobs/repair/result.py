@@ -47,7 +47,7 @@ def repair_of(
         if own and not broken and not any(_contains(own, old) for old in (given_up, *alternatives)):
             alternatives.append(own)
     history, costs = tuple(course.history), tuple(course.weights)
-    soft = setup.soft_violations(point.x)
+    soft = tuple(setup.soft_violations(point.x).values())
     proof = None if status == "feasible" else outcome.proof
     standing = None if proof is None else Standing(setup, proof, None)
     repair = Repair(

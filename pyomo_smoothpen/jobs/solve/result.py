@@ -40,6 +40,8 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
         ):
             violations[problem.constraints[row]] = float(amounts[row])
 
+    soft = setup.soft_violations(None if best is None else best.x)
+    violations.update((constraint, each.amount) for constraint, each in soft.items())
     # Pyomo's own evaluation may have overruled the search on the point that the verdict speaks of.
     standing = Standing(setup, findings, best if optima else None)
 
@@ -49,7 +51,7 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
     result = Result(
         feasible=bool(optima),
         objective=None if best is None else sense * best.f + 0.0,
-        max_violation=None if best is None else best.violation,
+        max_violation=None if best is None else max([best.violation, *violations.values()]),
         violations=violations,
         point=None if best is None else point(best),
         stop_reason=cast(StopReason, findings.stop_reason),
@@ -86,7 +88,7 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
             tolerance,
             tuple(i for i, step in enumerate(findings.steps) if step.is_start),
             tuple(step.x0 for step in findings.steps if step.is_start and step.x0),
-            soft_violations=setup.soft_violations(None if best is None else best.x),
+            soft_violations=tuple(soft.values()),
             is_settled=standing.is_settled,
             needs_bound=options.prove or (problem.is_mixed and standing.is_linear),
             bounds=standing.history(budget.elapsed) if options.prove else (),

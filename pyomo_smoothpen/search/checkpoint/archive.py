@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import OptionError
-from ..files import once_released
+from ...files import once_released
 from .encoding import Encoded
 
 FORMAT = "pyomo_smoothpen checkpoint"

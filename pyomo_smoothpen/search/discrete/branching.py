@@ -74,7 +74,8 @@ def _relaxed(
     problem = subproblems.direct(inner.program, x, "cold", NODE_ITERATIONS)
     outcome = inner.solve("node", replace(problem, x_lower=lower, x_upper=upper))
     end = Candidate.at(inner.program, np.clip(outcome.x, lower, upper))
-    return end if outcome.status != "infeasible" and is_almost_feasible(program, end) else None
+    is_sound = outcome.status != "infeasible" and is_almost_feasible(inner.program, end)
+    return end if is_sound else None
 
 
 def _children(search: IntegerSearch, x: Array, bounds: Bounds) -> tuple[Bounds, Bounds] | None:

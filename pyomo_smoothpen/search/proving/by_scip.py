@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 
 from ...budget import POLL_SECONDS
+from ...errors import EngineError
 from ...program import Array, Candidate
 from ...solvers.scip.obstacles import Obstacle
 from ...solvers.scip.settings import FOR_BOUNDS, RETRIES, SECOND_OPINION, Settings
@@ -94,7 +95,7 @@ class ScipBounding:
             self._scip = ScipProcess(translation, settings)
         except Obstacle as obstacle:
             self.hitch = Hitch(str(obstacle), obstacle.output)
-        except OSError as error:
+        except (OSError, EngineError) as error:
             self.hitch = Hitch(f"SCIP could not be started ({error})")
         except _OutOfTime:
             pass

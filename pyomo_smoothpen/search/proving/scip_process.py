@@ -3,25 +3,18 @@
 import json
 import math
 import pickle
-import shutil
 import subprocess
-import sys
-import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import partial
-from pathlib import Path
 from typing import Any
 
+from ...files import TemporaryFolder
 from ...program import Array
 from ...solvers.scip import script
 from ...solvers.scip.settings import ALWAYS, Settings
 from ...solvers.scip.translation import Translation
-from ..files import once_released
-from ..workers import process_group
-from ..workers.children import environment
+from ..workers.child import Child
 
 
 class ScipProcess:
@@ -34,19 +27,13 @@ class ScipProcess:
         self.error: str | None = None
         self._began, self._resumed, self._earlier_turns = math.inf, -math.inf, 0.0
         self.has_news = threading.Event()
-        self._translation, self._folder = translation, tempfile.mkdtemp(prefix="smoothpen-")
+        self._translation, self._folder = translation, TemporaryFolder("SCIP")
         try:
-            (problem := Path(self._folder, "program.cip")).write_text(translation.text, "ascii")
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", script.__file__, problem, json.dumps(ALWAYS | settings)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=environment(),
-                **process_group.PAUSABLE,
-            )
+            (problem := self._folder.path / "program.cip").write_text(translation.text, "ascii")
+            arguments = script.__file__, str(problem), json.dumps(ALWAYS | settings)
+            self._child = Child(*arguments, stderr=subprocess.DEVNULL)
         except BaseException:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            self._folder.close()
             raise
         self._reader, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._reader.submit(self._listen)
@@ -61,21 +48,19 @@ class ScipProcess:
         self._writer.submit(self._send, self._translation.solution(x))
 
     def pause(self) -> None:
-        process_group.pause(self._child)
+        self._child.pause()
         self._earlier_turns, self._resumed = self.seconds, math.inf
 
     def resume(self) -> None:
-        process_group.resume(self._child)
+        self._child.resume()
         self._resumed = min(self._resumed, time.monotonic())
 
     def close(self) -> None:
-        process_group.kill(self._child)
+        self._child.end()
         self._writer.shutdown(cancel_futures=True)
         self._reader.shutdown()
-        with suppress(OSError, ValueError):
-            self._child.communicate()
-        with suppress(OSError):
-            once_released(partial(shutil.rmtree, self._folder))
+        self._child.close()
+        self._folder.close()
 
     def _send(self, solution: list[float]) -> None:
         assert self._child.stdin
@@ -88,7 +73,7 @@ class ScipProcess:
             try:
                 self._hear(*pickle.load(self._child.stdout))
             except (OSError, EOFError, pickle.UnpicklingError):
-                process_group.kill(self._child)
+                self._child.end()
                 self._hear("error", f"its process ended with status {self._child.wait()}")
             self.has_news.set()
 

@@ -13,8 +13,6 @@ _UNIT_DECADES = (0, 1)  # the range of log₁₀ of a `unit` sample's reach, in 
 _CORNER_LOWER_SHARE = (0.4, 0.95)  # the share of a `corner` sample's variables at the lower bound
 _LOG_KNEE = 1e-2  # a `log` sample is even within this share of the range
 _LOG_KNEE_MOST = 1e-1  # in a variable's units: the widest part in which a `log` sample is even
-_COMPLETED_BATCHES = 4  # the batches that are screened together, if equalities define variables
-_SCREENED_STARTS = 3  # the starts that one screening gives
 _HOP_FROM_BEST = 0.5  # the chance that a hop begins at the best optimum, or else at the next
 _HOP_SHARE = 0.5  # the most of the variables that a hop resamples
 _SHAKE_DECADES = (-1.3, 0)  # the range of log₁₀ of a shake's size, in the values' sizes
@@ -120,23 +118,6 @@ class Corner(CubeSampler):
 
 def _one_of(sampling: Sampling, *samplers: CubeSampler) -> CubeSampler:
     return samplers[sampling.rng.integers(len(samplers))]
-
-
-class Screen(Sampler):
-    """The best few of a batch."""
-
-    name = switch = "screen"
-
-    def draw(self, sampling: Sampling, optima: list[Array]) -> Array:
-        screened = sampling.state.screened
-        if not screened:
-            # Where points are completed, their ranking is exact, and worth more of them.
-            count = _COMPLETED_BATCHES if sampling.definitions else 1
-            kinds = (_one_of(sampling, Unit(), Even(), Even(), Logarithmic()) for _ in range(count))
-            points = np.vstack([kind.batch(sampling) for kind in kinds])
-            best = np.argsort(sampling.merits(points))[:_SCREENED_STARTS]
-            screened.extend(points[best[::-1]])
-        return screened.pop()
 
 
 class Hop(Sampler):

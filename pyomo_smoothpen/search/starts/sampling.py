@@ -1,4 +1,4 @@
-"""What samplers draw with: a finite box, even sequences, and a cheap ranking of many points."""
+"""What samplers draw with: a finite box, and even sequences in it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,10 +9,9 @@ import numpy as np
 
 from ...budget import Budget
 from ...model.hints import Hints
-from ...penalty.smoothing import Smoothing, searchable_order
+from ...penalty.smoothing import Smoothing
 from ...program import Array, Program
 from ...program.definitions import Definitions
-from ...program.scaling.scales import scales_of
 from ..policy import Policy
 from .region import tightened_box
 
@@ -23,7 +22,6 @@ _EVEN_DIMENSIONS = 8  # in more dimensions, an even sequence covers no better th
 _BATCH_NUMBERS = 200_000  # the node values in a batch of points that are evaluated at once
 _BATCH_POINTS = (4, 256)  # the fewest and the most points in a batch
 _DEAR_BATCH_POINTS = 12  # the most where each takes calls of black boxes
-_SCREENING_BAND = 0.1  # in scales: the band of the φ that ranks a batch
 _BOUND_PUSH = 1e-2  # how far Ipopt moves a start off its bounds
 _WOBBLE = 1e-9  # a function that is undefined this close to a start has no slope there
 _ESCAPE_RADII = (1e-2, 1e2)  # the distances between which to look for a point where all is defined
@@ -42,7 +40,6 @@ class Position:
 class SamplingState:
     seed: int
     sequences: dict[str, Position | None] = field(default_factory=dict)  # by sampler
-    screened: list[Array] = field(default_factory=list)  # starts left from a batch, the best last
 
 
 class Box(NamedTuple):
@@ -96,16 +93,6 @@ class Sampling:
             cube[free] = (shift + position.drawn * _golden_steps(len(free))) % 1
             position.drawn += 1
         return cube
-
-    def merits(self, points: Array) -> Array:
-        """φ in scales and with a wide band, where hard rows are penalised too."""
-        program = self.program
-        f, rows = program.evaluate(points)
-        residuals = program.sides.residuals(rows)
-        p = Smoothing.of_width(_SCREENING_BAND, searchable_order(self.stage().k), 1.0, 1)
-        penalties = (p(residuals / scales_of(residuals)) * program.side_factors).sum(axis=1)
-        merits = f / scales_of(f[:, None]) + penalties
-        return np.where(np.isnan(merits) | np.isnan(rows).any(axis=1), np.inf, merits)
 
 
 def completed(program: Program, x: Array) -> Array:

@@ -25,7 +25,7 @@ class ExecutorRunner(FutureRunner):
     ) -> None:
         super().__init__(worker, budget, workers, payload)
         self._executor = executor
-        self._parcel = str(Path(self._folder.name, uuid.uuid4().hex))
+        self._parcel = str(self._folder.path / uuid.uuid4().hex)
         Path(self._parcel).write_bytes(self._payload)
         self._client = getattr(executor, "_client", None)  # Dask's
         self._abandoned: list[Future[Any]] = []

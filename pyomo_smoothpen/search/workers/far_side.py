@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from ...budget import Budget
-from . import process_group
 from .runners import Unsent, Worker
 
 _PARCEL_POLL_SECONDS = 0.02  # between a task's checks of whether its run is over
@@ -80,7 +79,6 @@ def _import_scipy_alone() -> None:
 
 def serve() -> None:
     """Answer pickled tasks on standard input until it closes."""
-    process_group.lead()
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
     _import_scipy_alone()

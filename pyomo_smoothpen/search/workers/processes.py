@@ -6,8 +6,8 @@ from typing import Any
 
 from ...budget import Budget
 from ..local import Report
-from . import process_group
-from .children import Child, Children
+from .child import Child
+from .children import Children
 from .runners import FutureRunner, Worker
 
 
@@ -42,13 +42,13 @@ class ProcessRunner(FutureRunner):
         assert child.stdin and child.stdout
         try:
             if child not in self._briefed:
-                pickle.dump((self._folder.name, self._payload), child.stdin)
+                pickle.dump((str(self._folder.path), self._payload), child.stdin)
                 self._briefed.add(child)
             pickle.dump(task, child.stdin)
             child.stdin.flush()
             report = pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            process_group.kill(child)
+            child.end()
             return Report(error=f"Worker lost: it ended with status {child.wait()}.")
         self._children.take_back(child)
         return report

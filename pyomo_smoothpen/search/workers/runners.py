@@ -1,23 +1,20 @@
 """The worker, which runs the tasks of a search or a repair, and the runners that feed it."""
 
-import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...budget import POLL_SECONDS, Budget
 from ...errors import defect_of, warn
+from ...files import TemporaryFolder
 from ...program import Program
 from ...program.reductions.defined_costs import without_large_defined_costs
 from ...solvers.ipopt.engine import Engine
-from ..files import once_released
 from ..local import Report, Tally, Workspace
 
 _GRACE_SECONDS = 0.4  # what a worker gets after the deadline, to hand in its last point
@@ -120,7 +117,7 @@ class FutureRunner(Runner):
         super().__init__(worker, budget)
         self.capacity = _TASKS_PER_WORKER * workers if workers > 1 else 1
         self._payload, self._ledger = payload, worker.ledger
-        self._folder = tempfile.TemporaryDirectory(prefix="smoothpen-", ignore_cleanup_errors=True)
+        self._folder = TemporaryFolder("A search with workers, or of a very large model,")
         self._futures: list[Future[Any]] = []  # of the first pending tasks; the rest wait here
 
     def submit(self, task: Runnable) -> None:
@@ -172,9 +169,7 @@ class FutureRunner(Runner):
 
     def close(self) -> None:
         super().close()
-        with suppress(OSError):
-            once_released(partial(shutil.rmtree, self._folder.name))
-        self._folder.cleanup()
+        self._folder.close()
 
     def _start(self, task: Runnable, again: bool) -> Future[Any]:
         raise NotImplementedError

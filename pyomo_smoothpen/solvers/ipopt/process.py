@@ -5,8 +5,7 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
 from ...budget import POLL_SECONDS, Budget
+from ...files import TemporaryFolder
 from ...model.plain_call import NLFile
 from ...streams import write_line
 from ..interface import Status
@@ -48,8 +48,8 @@ class Ending:
 def run_ipopt(executable: str, file: NLFile, options: dict[str, Any], budget: Budget) -> Ending:
     if budget.spent:
         return Ending("stopped")
-    with tempfile.TemporaryDirectory(prefix="smoothpen-") as name:
-        folder = Path(name)
+    with closing(TemporaryFolder("An ipopt program")) as temporary:
+        folder = temporary.path
         (folder / "model.nl").write_text(file.text, "utf-8", newline="")
         # Every option may stand in this file; the command line takes only some.
         (folder / "ipopt.opt").write_text(_option_lines(options, budget))

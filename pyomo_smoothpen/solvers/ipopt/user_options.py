@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from ... import validation
 from ...budget import Budget
-from ...errors import OptionError, cannot_write
+from ...errors import EngineError, OptionError, cannot_write
 from ...model.problem import read
 from ...streams import captured
 from .engine import Engine
@@ -152,6 +152,8 @@ def trial(executable: str | None, options: dict[str, Any]) -> str | None:
         try:
             outcome = build_solver(program, engine).solve(problem, budget)
             failed, fault = outcome.status == "failed", outcome.fault
+        except EngineError:
+            raise
         except Exception as error:  # whatever the system or CasADi makes of it
             failed, fault = True, str(error)
     if budget.interrupted:

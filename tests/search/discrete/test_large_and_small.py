@@ -4,6 +4,7 @@ import itertools
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -144,8 +145,7 @@ def test_the_compiled_tabu_search_reaches_the_optimum(build):
 
 
 def test_with_no_time_to_compile_numpy_does_the_search(monkeypatch):
-    monkeypatch.setattr(quadratic, "is_ready", lambda _: False)
-    monkeypatch.setattr(compiled, "advance", None)
+    monkeypatch.setattr(compiled, "advance", numba.njit(lambda: None))  # a call would fail
     monkeypatch.setattr(quadratic, "_COMPILING_SECONDS", 1e9)
     program = read(maximum_cut(8)).program
     end = TabuSearch(Lifting(program).flips, 0).solve(np.zeros(64), Budget.lasting(3600))

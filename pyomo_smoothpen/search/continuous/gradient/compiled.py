@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....budget import Budget
-from ....compiler import compiled, inner, is_ready
+from ....compiler import can_run, compiled, inner
 from ....program import Array, Program
 from ....program.tape.sweeps import Sweeps, backward, can_sweep, forward, sweeps_of
 from .parabolas import LEAST_GAIN, Parabolas, memory_for
@@ -45,8 +45,7 @@ class ProjectedLBfgs:
 
     @staticmethod
     def suits(program: Program, spare_seconds: float) -> bool:
-        can_wait = spare_seconds >= _COMPILING_SECONDS
-        return can_sweep(program.tape) and (can_wait or is_ready(_advance))
+        return can_sweep(program.tape) and can_run(_advance, spare_seconds >= _COMPILING_SECONDS)
 
     def minimise(
         self, penalty: Parabolas, y: Array, iterations: int, budget: Budget

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....budget import Budget
-from ....compiler import is_ready
+from ....compiler import can_run
 from ....program import Array
 from ....solvers import Outcome
 from . import compiled
@@ -23,8 +23,8 @@ _COMPILING_SECONDS = 3.0  # what the first use after an install may take
 def search(
     flips: Flips, x: Array, weight: float, rng: np.random.Generator, budget: Budget
 ) -> Outcome | None:
-    """None if it has yet to be compiled, and there is no time for that."""
-    if budget.remaining < _COMPILING_SECONDS and not is_ready(compiled.advance):
+    """None if it cannot run as machine code, or there is no time to compile it."""
+    if not can_run(compiled.advance, budget.remaining >= _COMPILING_SECONDS):
         return None
     walk, rooms = Walk(flips, x), flips.rooms(x)
     _, entries = flips.program.derivatives.tangents(x)

@@ -1,0 +1,119 @@
+"""What the machine may do to us: kill the parent, spoil Numba's cache, have no temporary folder."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+import pyomo_smoothpen as sp
+from tests.support.checks import ROOT
+from tests.support.models import shipped
+from tests.support.platforms import not_on_windows
+from tests.support.proofs import apart
+
+IN_A_FUNCTION = """
+import os, subprocess, sys, pyomo_smoothpen
+from tests.support.black_boxes import camel, camel_model
+
+def simulator(x, y, parent=os.getpid()):
+    if os.getpid() != parent:
+        program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+        print("busy", file=sys.stderr, flush=True)
+        program.wait()
+    return camel(x, y)
+
+pyomo_smoothpen.solve(camel_model(simulator), workers=2, starts=9)
+"""
+WHILE_SCIP_IS_PAUSED = """
+import sys, time, pyomo_smoothpen
+from pyomo_smoothpen.search.proving.scip_process import ScipProcess
+from tests.support.proofs import hard
+
+def pause(self, pause=ScipProcess.pause):
+    pause(self)
+    print("busy", file=sys.stderr, flush=True)
+    time.sleep(600)
+
+ScipProcess.pause = pause
+pyomo_smoothpen.solve(hard(), prove=True, starts=2)
+"""
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.parametrize("job", [IN_A_FUNCTION, WHILE_SCIP_IS_PAUSED], ids=["worker", "scip"])
+def test_nothing_outlives_a_parent_that_is_killed(job, tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(
+        [sys.executable, "-c", job], cwd=ROOT, env=environment, stderr=subprocess.PIPE
+    ) as parent:
+        assert b"busy" in parent.stderr.readline()
+        family = psutil.Process(parent.pid).children(recursive=True)
+        parent.kill()
+    deadline = time.monotonic() + 60
+    while (left := [*filter(is_alive, family)]) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    for process in left:
+        process.kill()
+    assert family and not left
+
+
+CACHED = """
+from pyomo_smoothpen.compiler import can_run, compiled
+
+@compiled
+def double(x):
+    return 2 * x
+
+print(can_run(double, may_wait=False), can_run(double, may_wait=True), double(21))
+"""
+
+
+def test_only_whole_code_for_this_processor_spares_the_wait_for_numba(tmp_path):
+    (script := tmp_path / "cached.py").write_text(CACHED)
+
+    def run(**variables):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
+        return subprocess.check_output([sys.executable, script], env=environment, text=True).split()
+
+    assert run(NUMBA_DISABLE_JIT="1") == ["False", "False", "42"]
+    assert run(NUMBA_CPU_NAME="generic") == run() == ["False", "True", "42"]
+    for pattern in ("*.nbc", "*.nbi"):
+        for file in tmp_path.rglob(pattern):
+            file.write_bytes(file.read_bytes()[:40])
+        assert run() == ["False", "True", "42"]
+    assert run() == ["True", "True", "42"]
+
+
+@pytest.fixture
+def no_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+
+
+def test_workers_say_that_they_have_no_temporary_folder(no_folder):
+    before = psutil.Process().children()
+    with pytest.raises(sp.EngineError, match=r"workers.* temporary folder.*gone.*TMPDIR"):
+        sp.solve(shipped("haverly_pooling"), workers=2)
+    assert psutil.Process().children() == before
+    assert sp.solve(shipped("haverly_pooling"), starts=2).feasible
+
+
+@not_on_windows("ipopt program here")
+def test_an_ipopt_program_says_that_it_has_none(ipopt, no_folder):
+    with pytest.raises(sp.EngineError, match="An ipopt program needs a temporary folder"):
+        sp.solve(shipped("haverly_pooling"), executable=ipopt, ipopt_options={"tol": 1.25e-7})
+
+
+def test_a_search_goes_on_if_scip_has_none(no_folder):
+    pytest.importorskip("pyscipopt")
+    result = sp.solve(apart(), prove=True, starts=2)
+    assert result.runs and result.bound is None and "temporary folder" in result.message
