@@ -23,6 +23,7 @@ def solve(
     *,
     starts: int | None = None,
     time_limit: float | None = None,
+    max_calls: int | None = None,
     target: float | None = None,
     prove: bool = False,
     rel_gap: float | None = None,
@@ -63,10 +64,13 @@ def solve(
     model
         A ConcreteModel, an instance of an abstract one, or a block.
     starts
-        Number of starts, over all stages. The model's own values are the first. With neither
-        this nor time_limit, the search ends when it has stopped improving.
+        Number of starts, over all stages. The model's own values are the first. Without this,
+        time_limit or max_calls, the search ends when it has stopped improving.
     time_limit
         Seconds for this call, reading the model included. Given alone, it is used up.
+    max_calls
+        The most calls of the model's Python functions. Given alone, they are used up. It has no
+        effect on a model without any.
     target
         Stop at this objective value or a better one. It has nothing to do with targets.
     prove
@@ -150,6 +154,7 @@ def compare(
     *,
     starts: int | None = None,
     time_limit: float | None = None,
+    max_calls: int | None = None,
     prove: bool = False,
     seed: int = 0,
     tolerance: float = 1e-6,
@@ -181,9 +186,11 @@ def compare(
     model
         A ConcreteModel, an instance of an abstract one, or a block.
     starts
-        Number of starts for each search. With neither this nor time_limit, it is 32.
+        Number of starts for each search. Without this, time_limit or max_calls, it is 32.
     time_limit
         Seconds for each method.
+    max_calls
+        The most calls of the model's Python functions, for each method.
     prove
         Whether to bound the objective afterwards, to say how good the best point is. A
         nonlinear model needs the prove extra. That takes one more time_limit, or 10 s at most
@@ -245,6 +252,7 @@ def repair(
     *,
     starts: int | None = None,
     time_limit: float | None = None,
+    max_calls: int | None = None,
     prove: bool = False,
     seed: int = 0,
     tolerance: float = 1e-6,
@@ -253,9 +261,9 @@ def repair(
     k: float = 0.5,
     targets: Any = None,
     weights: Mapping[Any, float] | None = None,
-    equalities: bool = True,
+    equalities: bool | None = None,
     bounds: Any = False,
-    fixed: Any = False,
+    fixed: Any = None,
     workers: int | None = None,
     engine: Literal["embedded", "executable"] = "embedded",
     executable: str | os.PathLike[str] | None = None,
@@ -277,6 +285,8 @@ def repair(
         model's size.
     time_limit
         The most seconds to take, reading the model included.
+    max_calls
+        The most calls of the model's Python functions.
     prove
         Whether to try to prove that the model as stated is infeasible. A nonlinear model needs
         the prove extra. SCIP then shares the time_limit, or gets 10 s if there is none.
@@ -300,12 +310,14 @@ def repair(
     weights
         From constraints, blocks or variables to what giving each up costs, by default 1.
     equalities
-        Whether equalities may be given up.
+        Whether equalities may be given up. By default they may, but a flowsheet's balances go
+        only if nothing else will do.
     bounds
         Whether the variables' bounds may be given up. A list names the variables.
     fixed
         Whether the values of fixed variables may be given up. A list names the variables, or
-        blocks that hold them.
+        blocks that hold them. By default only a flowsheet's may, if equalities and targets are
+        not given.
     workers
         Number of processes.
     engine

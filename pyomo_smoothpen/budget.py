@@ -1,4 +1,4 @@
-"""The clock and signals: the two things that may end a run from outside."""
+"""What may end a run from outside: the clock, the count of calls, and signals."""
 
 import math
 import signal
@@ -17,8 +17,9 @@ _Delivery = Literal["deferred", "raised", "untouched"]
 class Budget:
     """A deadline on the wall clock, which workers share, and a flag for Ctrl-C and signals."""
 
-    def __init__(self, deadline: float = math.inf) -> None:
+    def __init__(self, deadline: float = math.inf, calls: float = math.inf) -> None:
         self.began = time.time()
+        self.calls_left = calls  # of the model's Python functions; a turn goes by its `whole`
         self.deadline = deadline
         self.interrupted = False
         self._delivery: _Delivery = "deferred"
@@ -26,8 +27,8 @@ class Budget:
         self._from_handler: BaseException | None = None
 
     @classmethod
-    def lasting(cls, seconds: float | None) -> "Budget":
-        return cls(math.inf if seconds is None else time.time() + seconds)
+    def lasting(cls, seconds: float | None, calls: int | None = None) -> "Budget":
+        return cls(math.inf if seconds is None else time.time() + seconds, calls or math.inf)
 
     @property
     def elapsed(self) -> float:
@@ -39,7 +40,11 @@ class Budget:
 
     @property
     def spent(self) -> bool:
-        return self.interrupted or time.time() >= self.deadline
+        return self.interrupted or time.time() >= self.deadline or not self.has_calls
+
+    @property
+    def has_calls(self) -> bool:
+        return self.whole.calls_left >= 1
 
     def is_overdue(self, grace: float) -> bool:
         """Whether to stop waiting for work that watches the same deadline."""
@@ -62,6 +67,16 @@ class Budget:
             yield
         finally:
             self.deadline = whole
+
+    @contextmanager
+    def keeping_calls(self, share: float) -> Iterator[None]:
+        """This share of the calls is not for one part of the work."""
+        kept = share * self.calls_left if math.isfinite(self.calls_left) else 0
+        self.calls_left -= int(kept)
+        try:
+            yield
+        finally:
+            self.calls_left += int(kept)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

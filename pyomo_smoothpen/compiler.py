@@ -6,11 +6,12 @@ a change only in the file of a `compiled` function, so touch that after editing 
 
 from collections.abc import Callable
 from contextlib import suppress
+from inspect import isfunction
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.extending import is_jitted, register_jitable
+from numba.extending import register_jitable
 
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their rules.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc"}}
@@ -43,8 +44,8 @@ class _Cache(FunctionCache):
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    jitted = numba.njit(**_OPTIONS)(function)
-    if is_jitted(jitted):
+    jitted: Any = numba.njit(**_OPTIONS)(function)
+    if jitted is not function:  # as it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # there is no folder to keep it in
             jitted._cache = _Cache(function)
     return jitted
@@ -57,7 +58,7 @@ def inner(function: Callable[..., Any]) -> Any:
 
 def can_run(function: Any, may_wait: bool) -> bool:
     """Whether it would run as machine code, and without the compiler unless it may wait."""
-    if not is_jitted(function):  # NUMBA_DISABLE_JIT is set
+    if isfunction(function):
         return False
     if may_wait or function.signatures:
         return True

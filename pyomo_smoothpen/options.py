@@ -115,12 +115,12 @@ _SEARCHES: tuple[Job, ...] = ("solve", "compare")
 class Options:
     starts: int | None = _declare(
         None,
-        "Number of starts, over all stages. The model's own values are the first. With neither "
-        "this nor time_limit, the search ends when it has stopped improving.",
+        "Number of starts, over all stages. The model's own values are the first. Without "
+        "this, time_limit or max_calls, the search ends when it has stopped improving.",
         _whole,
         int,
         compare={
-            "text": "Number of starts for each search. With neither this nor time_limit, "
+            "text": "Number of starts for each search. Without this, time_limit or max_calls, "
             f"it is {COMPARED_STARTS}."
         },
         repair={
@@ -135,6 +135,15 @@ class Options:
         float,
         compare={"text": "Seconds for each method."},
         repair={"text": "The most seconds to take, reading the model included."},
+    )
+    max_calls: int | None = _declare(
+        None,
+        "The most calls of the model's Python functions. Given alone, they are used up. It has no "
+        "effect on a model without any.",
+        _whole,
+        int,
+        compare={"text": "The most calls of the model's Python functions, for each method."},
+        repair={"text": "The most calls of the model's Python functions."},
     )
     target: float | None = _declare(
         None,
@@ -263,8 +272,12 @@ class Options:
             "by default 1."
         },
     )
-    equalities: bool = _declare(
-        True, "Whether equalities may be given up.", _flag, jobs=("repair",)
+    equalities: bool | None = _declare(
+        None,
+        "Whether equalities may be given up. By default they may, but a flowsheet's balances go "
+        "only if nothing else will do.",
+        _flag,
+        jobs=("repair",),
     )
     bounds: Any = _declare(
         False,
@@ -272,9 +285,10 @@ class Options:
         jobs=("repair",),
     )
     fixed: Any = _declare(
-        False,
+        None,
         "Whether the values of fixed variables may be given up. A list names the variables, or "
-        "blocks that hold them.",
+        "blocks that hold them. By default only a flowsheet's may, if equalities and targets are "
+        "not given.",
         jobs=("repair",),
     )
     solvers: Iterable[str] = _declare(
@@ -333,7 +347,7 @@ class Options:
 
     @property
     def is_unbudgeted(self) -> bool:
-        return self.starts is None and self.time_limit is None
+        return self.starts is None and self.time_limit is None and self.max_calls is None
 
     def is_default(self, name: str) -> bool:
         value = getattr(self, name)
@@ -341,7 +355,7 @@ class Options:
 
     def budget(self) -> Budget:
         """From now on."""
-        return Budget.lasting(self.time_limit)
+        return Budget.lasting(self.time_limit, self.max_calls)
 
     def stages(self) -> list[tuple[float, float]]:
         return schedule.stages(self.q_start, self.q_max, self.epsilon_start, self.epsilon)

@@ -9,7 +9,7 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 
 from ..budget import Budget
-from ..errors import Defects
+from ..errors import Defects, OptionError
 from ..model.hints import Hints, read_hints
 from ..model.plain_call import PlainCall, plain_call
 from ..model.problem import Problem, read
@@ -28,7 +28,7 @@ from .penalised import Penalised
 
 _READING_GRACE_SECONDS = 0.5  # reading a model may overrun the time limit by this much
 _READING_RESERVE = 0.7  # kept for the tape and for measuring, as a share of the reading time
-_CALIBRATION_SHARE = 0.2  # of a time limit: the most for calibrating the black boxes
+_CALIBRATION_SHARE = 0.2  # of the time and of the calls: the most for calibrating the black boxes
 
 
 class OutOfTime(Exception):
@@ -66,10 +66,13 @@ class Setup:
         problem = problem if adopt is None else adopt(problem)
         hints = read_hints(problem, options.start_points, options.sample_box)
         engine, ledger = _engine(problem.program, options), problem.boxes.ledger
-        turn, stated = _calibration_budget(problem, budget or Budget()), None
+        ledger.notes.clear()  # those of a checkpoint's probes, which must not change the search
+        limits, stated = budget or Budget(), None
+        limits.calls_left -= ledger.calls
+        turn = _calibration_budget(problem, limits)
         if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
             stated = read(model, heartbeat=check_time, boxes=problem.boxes)
-        with ledger.watching(turn):
+        with ledger.watching(turn), limits.keeping_calls(1 - _CALIBRATION_SHARE):
             problem = problem.scaled()
             if stated is not None:
                 problem = problem.scaled_like(stated.scaled())
@@ -82,6 +85,10 @@ class Setup:
     @cached_property
     def outline(self) -> Outline:
         return Outline(self.problem)
+
+    def fitting(self, options: Options) -> Options:
+        """A count of calls is no budget for a model that makes none."""
+        return options if self.problem.program.sites else replace(options, max_calls=None)
 
     def brief(self, options: Options, budget: Budget, target: float = -math.inf) -> Brief:
         program, sets = self.problem.program, self.problem.special_sets
@@ -110,10 +117,17 @@ def _calibration_budget(problem: Problem, budget: Budget) -> Budget:
     """The model's own values come first, so that even the shortest search has them."""
     program = problem.program
     if program.sites:
-        with program.ledger.watching(Budget(budget.deadline + _READING_GRACE_SECONDS)):
+        lenient = Budget(budget.deadline + _READING_GRACE_SECONDS, budget.calls_left)
+        with program.ledger.watching(lenient):
             program.evaluate(program.rounded(completed(program, problem.start))[None])
-        if program.ledger.refusals:
+        budget.calls_left = lenient.calls_left
+        if program.ledger.refusals and budget.has_calls:
             raise OutOfTime
+        if program.ledger.refusals:
+            raise OptionError(
+                "max_calls is too few to evaluate the model even once, since that calls Python "
+                f"functions at {len(program.sites)} places. Raise it."
+            )
     return budget.turn(_CALIBRATION_SHARE * budget.remaining)
 
 

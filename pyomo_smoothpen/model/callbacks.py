@@ -42,6 +42,14 @@ class Combined(Callbacks):
     def order(self) -> int:
         return 2 if self._asked is None else self._asked
 
+    @property
+    def joins_derivatives(self) -> bool:  # type: ignore[override]
+        return self.order > 0
+
+    def values_alone(self, arguments: Sequence[Any], fixed: Sequence[bool]) -> Array:
+        self._derivatives = None, None
+        return numbers(self.fgh(list(arguments), 0, list(fixed))[0], 1, "function")
+
     def values(self, arguments: Sequence[Any], fixed: Sequence[bool]) -> Array:
         *doubtful, last = (2, 1, 0) if self._asked is None else (self._asked,)
         for order in doubtful:
@@ -75,13 +83,13 @@ def _unpacked(given: Any, order: int, count: int) -> Array | None:
 
 
 def numbers(given: Any, count: int, what: str) -> Array:
-    """So many real ones, in whatever shape they were given."""
+    """So many real ones, in whatever shape they were given. A masked one is undefined."""
     if count == 1 and type(given) is float:
         return np.array([given])
     wanted = "one number" if count == 1 else f"{count} numbers"
     if given is None or isinstance(given, str) or np.size(given) != count:
         raise TypeError(f"The {what} returned {given!r}. It should return {wanted}.")
-    found = np.ravel(given)
+    found = np.ma.ravel(given)
     if np.iscomplexobj(found):  # which is what Python makes of the root of a negative number
-        return np.where(found.imag == 0, found.real, math.nan)
-    return found.astype(float)
+        found = np.ma.where(found.imag == 0, found.real, math.nan)
+    return np.asarray(np.ma.filled(found.astype(float), math.nan))

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from ..program import Indices
 from ..program.black_boxes.black_box import BlackBox, Callbacks
@@ -87,8 +89,9 @@ def recorded_call(box: BlackBox, arguments: Sequence[Any], recorder: ArgumentRec
         place: arguments[place].name if arguments[place].is_component_type() else "an expression"
         for place in varying
     }
-    whole = {place for place, node in zip(varying, nodes, strict=True) if node in recorder.integers}
-    signature = Signature(template, names, whole)
+    signature = Signature(
+        template, names, {*compress(varying, tape.is_integral(is_integer)[nodes])}
+    )
     lower, upper = np.array(limits, dtype=float).T
     domain = Domain(lower, upper, is_integer, np.ones(tape.variables))
     return Call(Site(box, signature, tape, nodes, domain), recorder.variables, [])
@@ -105,5 +108,14 @@ def _recorded(argument: Any, recorder: ArgumentRecorder) -> tuple[Any, Value | N
     value = recorder.walk(argument)
     if type(value) is tuple:
         return None, value
-    is_whole = argument.is_variable_type() and type(argument.value) is int
-    return argument.value if is_whole else value, None
+    is_whole = type(value) is float and value.is_integer() and _holds_integers(argument)
+    return int(value) if is_whole else value, None
+
+
+def _holds_integers(constant: Any) -> bool:
+    """Whether its leaves are ints or integer variables, so that Pyomo too would pass an int."""
+    leaves = [*identify_variables(constant), *identify_mutable_parameters(constant)]
+    return all(
+        type(each.value) is int or (each.is_variable_type() and each.is_integer())
+        for each in leaves
+    )

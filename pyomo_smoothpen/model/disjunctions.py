@@ -122,12 +122,13 @@ def _check_disjunct(disjunct: Any, rows: list[Any]) -> None:
 
 def _check_discretised(disjunct: Any) -> None:
     """pyomo.dae adds its points to what Blocks hold, and passes over what Disjuncts hold."""
-    if "pyomo.dae" not in sys.modules:
+    if (dae := sys.modules.get("pyomo.dae")) is None:
         return
     kinds = *checks.ROW_TYPES, pyo.Block
-    for component in disjunct.component_objects(kinds, True, descend_into=pyo.Block):
+    components = disjunct.component_objects(kinds, True, descend_into=pyo.Block)
+    for component in (each for each in components if each.is_indexed()):
         for time in component.index_set().subsets():
-            is_changed = time.ctype.__name__ == "ContinuousSet" and time.get_changed()
+            is_changed = isinstance(time, dae.ContinuousSet) and time.get_changed()
             if is_changed and _lacks_members(component, time):
                 raise ModelError(
                     f"{component.name!r} lacks points of {time.name!r}, since discretising passes "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .program import Program
-from .tape import Array, Indices
+from .tape import Array, Indices, Mask
 
 DEFINITION_LEVELS = 24  # the deepest chain of defined variables that samples are completed along
 
@@ -21,10 +21,11 @@ class _Level(NamedTuple):
 class Definitions:
     """There are none unless every equality defines a variable, or some are enough."""
 
-    def __init__(self, program: Program, needs_all: bool = True) -> None:
+    def __init__(self, program: Program, needs_all: bool = True, kept: Mask | bool = False) -> None:
+        """None of the `kept` variables counts as defined."""
         self._program = program
         is_possible = 0 < program.equalities < program.variables and program.has_cheap_jacobian
-        levels = _levels(program.algebra) if is_possible else []
+        levels = _levels(program.algebra, program.is_pinned | kept) if is_possible else []
         has_all = sum(len(level.rows) for level in levels) == program.equalities
         self._levels = levels if has_all or not needs_all else []
         defined = np.concatenate([np.empty(0, np.intp), *(each.columns for each in self._levels)])
@@ -42,7 +43,7 @@ class Definitions:
         return program.clip(points) if self._levels else points
 
 
-def _levels(program: Program) -> list[_Level]:
+def _levels(program: Program, kept: Mask) -> list[_Level]:
     """Found from the last to the first: a variable that only one row has left is that row's."""
     jacobian, rng = program.derivatives, np.random.default_rng(0)
     rows, columns = jacobian.rows - 1, jacobian.columns
@@ -53,7 +54,7 @@ def _levels(program: Program) -> list[_Level]:
         )
     is_linear = (slopes == again) & (slopes != 0) & np.isfinite(slopes)
     is_left = np.r_[False, program.is_equation][jacobian.rows]
-    is_left &= ~program.is_pinned[columns]
+    is_left &= ~kept[columns]
     # Of several candidates, the one with the widest bounds is the least likely to be an input.
     order = np.argsort((program.x_lower - program.x_upper)[columns], kind="stable")
     levels: list[_Level] = []

@@ -9,6 +9,9 @@ from .tape.derivatives import term_sizes
 
 SMALL_ROW = 1e-2  # a smaller row is held to its own size
 _ROUNDING_ERRORS = 4  # a row's rounding error, in machine epsilons of its terms
+# A row that has levelled off, as 1 − 0.1**n does, is violated by little however far off a point is.
+_FLATTEST = 1e3  # so it counts as at most this many times as large as what its variables can change
+_SLIGHT = 1e-3  # that raises no infeasibility beyond this
 _CONTRADICTION = 1e-9  # rows contradict each other if a step leaves this share of the violation
 _CONTRADICTION_ROUNDS = 6  # how often that step may revise the rows that it holds
 _ROUNDING = _ROUNDING_ERRORS * float(np.finfo(float).eps)
@@ -27,7 +30,31 @@ def infeasibilities(program: Program, x: Array, rows: Array) -> Array:
         depends = (violations > _ROUNDING * natural) & (violations <= _ROUNDING * terms)
         if depends.any() and not (program.has_cheap_jacobian and _could_hold(program, x, rows)):
             excused = natural
-    return np.where(violations <= _ROUNDING * excused, 0.0, violations / _units(program, terms))
+    in_units = np.where(violations <= _ROUNDING * excused, 0.0, violations / _units(program, terms))
+    is_slight = (in_units > 0) & (in_units < _SLIGHT) & ~program.is_constant
+    if not (is_slight.any() and program.has_cheap_jacobian):
+        return in_units
+    with np.errstate(all="ignore"):
+        distances = np.nan_to_num(violations / _swings(program, x, rows), posinf=np.inf)
+    return np.maximum(in_units, is_slight * np.minimum(distances / _FLATTEST, _SLIGHT))
+
+
+def _swings(program: Program, x: Array, rows: Array) -> Array:
+    """How much each row changes as its variables move by their sizes, or integer ones by 1.
+
+    It is NaN where slopes do not tell, as for a step function or a black box.
+    """
+    jacobian = program.algebra.derivatives
+    own, columns, slopes = jacobian.rows, jacobian.columns, jacobian.entries(x)
+    is_integer = program.is_integer[columns]
+    steps = np.where(is_integer, 1.0, (np.abs(x) + 1 / program.x_factor)[columns])
+    # Where a whole step is at stake, a variable that its bound holds is no way out.
+    is_at_stake = np.bincount(own, is_integer & (slopes != 0), jacobian.outputs)[own] > 0
+    should_rise = (slopes > 0) == np.r_[False, rows < program.lower][own]
+    room = np.where(should_rise, (program.x_upper - x)[columns], (x - program.x_lower)[columns])
+    steps = np.where(is_at_stake & ~is_integer, np.minimum(steps, np.abs(room)), steps)
+    swings = np.bincount(own, np.abs(slopes) * steps, jacobian.outputs)[1:]
+    return np.where(program.has_steps, np.nan, swings)
 
 
 def bound_infeasibilities(program: Program, x: Array) -> Array:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .candidate import Candidate
 from .least_norm import Linearisation
 from .program import Program
 from .tape import Array, Indices, Mask
@@ -114,16 +113,3 @@ def propagated(
         if not has_gained:
             break
     return Bounds(lower, upper)
-
-
-def is_contradictory(program: Program, tolerance: float) -> bool:
-    """Whether the rows of fixed values, or the linear ones, plainly leave no feasible point."""
-    point = Candidate.at(program, np.zeros(program.variables))
-    if (point.infeasibilities[program.is_constant] > tolerance).any():
-        return True
-    if not program.has_cheap_jacobian:
-        return False
-    linear, room = LinearRows.of(program), tolerance * program.row_unit
-    linear = linear._replace(lower=linear.lower - room, upper=linear.upper + room)
-    bounds = Bounds(program.x_lower, program.x_upper)
-    return propagated(linear, bounds, program.is_integer, 1 / program.x_factor) is None

@@ -12,7 +12,7 @@ _DENSE_PROJECTION = 8_000  # a matrix of up to this many entries is dense, and B
 
 # Each row has length 1 by the time that these say which are redundant.
 _LEAST_SINGULAR_VALUE = 1e-12
-_REGULARISATIONS = (1e-12, 1e-15)  # without a choice of pivots, and with one
+_REGULARISATION = 1e-12
 # Any order of pivots will do for such a system, so it can have the one with the least fill-in.
 _QUASI_DEFINITE: dict[str, Any] = {
     "permc_spec": "MMD_AT_PLUS_A",
@@ -46,11 +46,8 @@ class Linearisation:
         """The most that steps of these sizes can change each row."""
         return replace(self, slopes=np.abs(self.slopes)).change(sizes)
 
-    def step(self, held: Mask, wanted: Array, mobility: Array, pivots: bool = False) -> Array:
-        """The shortest, counted in units of `mobility`, or one that comes as near as can be.
-
-        Choosing pivots by size tells nearly dependent rows apart, but can take fifty times as long.
-        """
+    def step(self, held: Mask, wanted: Array, mobility: Array) -> Array:
+        """The shortest, counted in units of `mobility`, or one that comes as near as can be."""
         chosen = held[self.rows]
         present, rows = np.unique(self.rows[chosen], return_inverse=True)
         columns = self.columns[chosen]
@@ -60,12 +57,10 @@ class Linearisation:
         entries, wanted = entries / lengths[rows], wanted[present] / lengths
         if not np.isfinite(np.r_[entries, wanted]).all() or not wanted.any():
             return np.zeros(len(mobility))
-        return mobility * _shortest(rows, columns, entries, wanted, len(mobility), pivots)
+        return mobility * _shortest(rows, columns, entries, wanted, len(mobility))
 
 
-def _shortest(
-    rows: Indices, columns: Indices, entries: Array, wanted: Array, n: int, pivots: bool
-) -> Array:
+def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n: int) -> Array:
     m = len(wanted)
     if m * n <= _DENSE_PROJECTION:
         matrix = np.zeros((m, n))
@@ -75,12 +70,12 @@ def _shortest(
     from scipy.sparse.linalg import splu
 
     # [I Aᵀ; A −δ]. Unlike A Aᵀ, it stays sparse where one variable is in every row.
-    diagonal, delta = np.arange(n + m), _REGULARISATIONS[pivots]
+    diagonal, delta = np.arange(n + m), _REGULARISATION
     places = (np.r_[diagonal, n + rows, columns], np.r_[diagonal, columns, n + rows])
     numbers = np.r_[np.ones(n), np.full(m, -delta), entries, entries]
     system = csc_array((numbers, places), (n + m, n + m))
     try:
-        factors = splu(system) if pivots else splu(system, **_QUASI_DEFINITE)
+        factors = splu(system, **_QUASI_DEFINITE)
     except RuntimeError:  # singular after all
         return np.zeros(n)
     solution, right = np.zeros(n + m), np.r_[np.zeros(n), wanted]

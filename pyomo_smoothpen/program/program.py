@@ -9,9 +9,11 @@ import numpy as np
 from .black_boxes.ledger import Ledger
 from .black_boxes.outputs import Output, Recorded, arguments_of, nested_in, sites_on, without_code
 from .black_boxes.sites import Site
+from .decades import Decades, decades_of
 from .switches import Switches, switches_of
 from .tape import Array, Indices, Mask, Tape
 from .tape.derivatives import Jacobian
+from .tape.operations import Opaque, Trait
 from .tape.pruning import only_under
 
 _SIZE_PER_LAYER = 20  # what a layer of the tape adds to the size
@@ -24,6 +26,7 @@ _WALKABLE_NODES = 1e5  # Pyomo may visit this many nodes however small the progr
 OUTGROWN = 1e4  # in its unit: a variable this large gets a new unit near its end
 _ROUNDED_SHARE = 1e-9  # of a constant in f: a smaller change of f is only rounding
 OPEN_SPAN = 4  # in its size: how far a variable with no range may travel in a step
+OPEN_RANGE = 100.0  # in a variable's units: how far samples reach on a side with no bound
 WIDEST_SPAN = 300  # in a variable's size: a wider range counts as none
 NO_LIMIT = 1e19  # Ipopt reads a bound of this size as none
 
@@ -104,17 +107,7 @@ class Program:
     @cached_property
     def is_integral(self) -> Mask:
         """The nodes that take whole values only."""
-        tape = self.tape
-        is_integral = np.zeros(tape.nodes, dtype=bool)
-        leaves = np.r_[self.is_integer, tape.constants % 1 == 0]
-        is_integral[: len(leaves)] = leaves
-        for layer in tape.layers:
-            if layer.operation in ("sum", "mul", "square"):
-                is_whole = is_integral[layer.sources]
-                if layer.operation == "sum":
-                    is_whole &= layer.coefficients % 1 == 0
-                is_integral[layer.start : layer.stop] = np.bincount(layer.owners, ~is_whole) == 0
-        return is_integral
+        return self.tape.is_integral(self.is_integer)
 
     @cached_property
     def relaxation(self) -> "Program":
@@ -139,7 +132,7 @@ class Program:
     def ledger(self) -> Ledger:
         return self.sites[0].box.ledger if self.sites else Ledger()
 
-    @property
+    @cached_property
     def algebra(self) -> "Program":
         """With the black boxes undefined, for what is not worth a call."""
         return replace(self, tape=without_code(self.tape)) if self.sites else self
@@ -208,12 +201,22 @@ class Program:
         return np.asarray(self.tape.is_linear()[self.outputs[1:]])
 
     @cached_property
+    def has_steps(self) -> Mask:
+        """The rows that jump, or that call a function of the user's."""
+        tape = self.tape
+        jumps = tape.where(lambda each: each.has(Trait.STEP) or isinstance(each.operation, Opaque))
+        return tape.above(jumps)[self.outputs[1:]]
+
+    @cached_property
     def is_nonlinear_variable(self) -> Mask:
         """The variables that some operation other than a sum takes in."""
-        curved = np.zeros(self.tape.nodes, dtype=bool)
-        for layer in self.tape.layers:
-            curved[layer.start : layer.stop] = layer.operation != "sum"
+        curved = self.tape.where(lambda layer: layer.operation != "sum")
         return self.tape.under(curved)[: self.variables]
+
+    @cached_property
+    def decades(self) -> Decades:
+        chosen, reach = self.is_nonlinear_variable & ~self.is_integer, OPEN_RANGE / self.x_factor
+        return decades_of(self.tape, self.x_lower, self.x_upper, reach, chosen)
 
     @cached_property
     def is_equation(self) -> Mask:
@@ -280,6 +283,8 @@ class Program:
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """f and the row values at many points, one in each row of the matrix."""
+        if self.sites:
+            self.ledger.notes.append((self.tape, points.copy()))
         batch = max(1, int(_VALUES_PER_BATCH // self.size))
         parts = [
             self.tape.evaluate(points[first : first + batch].T, self.outputs).T

@@ -1,4 +1,4 @@
-"""Newton steps of least length: onto the constraints, and as a test of how many of them count."""
+"""Newton steps of least length, onto the constraints."""
 
 from dataclasses import replace
 
@@ -19,7 +19,6 @@ _SUCCESS_SHARE = 0.1  # an attempt that leaves more of the infeasibility is drop
 _BOUND_PASSES = 3  # how often a step is redone without the variables that hit a bound
 _PROJECTED_PLACE = 1e-2  # an optimum that moves further is no longer known to be one
 _LEAST_ROOM = 1e-8  # in its size: what a variable at its bound is taken to have
-_ISOLATION = 1e-3  # in the variables' sizes: how exactly a square system must determine a step
 
 
 def is_almost_feasible(program: Program, point: Candidate) -> bool:
@@ -89,16 +88,3 @@ def _stepped(program: Program, x: Array, held: Mask, wanted: Array) -> Array:
         moved = np.where(stopped, program.clip(aim), x)
         x, wanted, mobility = moved, wanted - linear.change(moved - x), mobility * ~stopped
     return aim
-
-
-def is_isolated(program: Program, point: Candidate) -> bool:
-    """Whether the equalities leave the point no freedom. Counting them alone misleads."""
-    is_free = ~program.is_pinned
-    if program.equalities != is_free.sum() or not program.has_cheap_jacobian:
-        return False
-    linear = Linearisation.at(program.derivatives, point.x)
-    sizes = (np.abs(point.x) + 1 / program.x_factor) * is_free
-    step = sizes * np.random.default_rng(0).uniform(1, 2, len(sizes))
-    # Only then is any step the shortest one that has its effect on them.
-    shortest = linear.step(program.is_equation, linear.change(step), sizes, pivots=True)
-    return bool((np.abs(shortest - step) <= _ISOLATION * sizes).all())

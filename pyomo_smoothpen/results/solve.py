@@ -13,6 +13,7 @@ StopReason = Literal[
     "no_improvement",
     "starts",
     "time_limit",
+    "max_calls",
     "target",
     "gap",
     "infeasible",

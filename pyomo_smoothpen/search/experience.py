@@ -28,7 +28,7 @@ class Experience:
     least_violation: float = math.inf
     successes: list[int] = field(default_factory=list)  # iterations of recent converged solves
     resumed_at: float | None = None  # the f of the last unconverged incumbent that had a start
-    cut_call: bool = False  # whether a limit of ours ended Ipopt's own call
+    cut_call: bool = False  # whether the clock ended Ipopt's own call
 
     @property
     def max_iter(self) -> int:

@@ -11,6 +11,7 @@ from .continuous.descents import Descent, Direct, Elastic, Loose
 from .paper import Filled, Lifted, Power, Wide
 from .policy import Policy
 from .starts.samplers import (
+    AllDecades,
     Corner,
     Cross,
     Even,
@@ -27,7 +28,7 @@ DESCENTS: dict[str, Descent] = {
     for each in (Direct(), Loose(), Wide(), Power(), Elastic(), Slp(), Gradient(), Lifted())
 }
 SAMPLERS = (
-    *(Near(), Unit(), Even(), Logarithmic(), Corner()),
+    *(Near(), Unit(), Even(), Logarithmic(), AllDecades(), Corner()),
     *(Hop(), Shake(), Cross(), Filled()),
 )
 _INTEGER = get_args(IntegerMoveName)
@@ -67,7 +68,7 @@ class Mix:
             {
                 each.name: each
                 for each in SAMPLERS
-                if each.switch in (None, *(options.moves or usual))
+                if each.switch in (None, *(options.moves or usual)) and each.suits(program)
             },
             first=next(descents[name] for name in steadiest if name in descents),
             first_aid=tuple(

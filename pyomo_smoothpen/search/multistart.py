@@ -17,6 +17,7 @@ from ..options import Options
 from ..penalty.smoothing import Smoothing
 from ..program import Array, Candidate, Program
 from ..program.candidate import PROGRESS
+from ..program.recall import Recall
 from ..solvers.ipopt.engine import Engine
 from .local import Plan, Report, Task
 from .local.plan import IntegerReport
@@ -102,6 +103,7 @@ class Multistart:
         # Without a clock, each task is planned from a fixed number of runs before it, whatever
         # the number of workers.
         self._is_repeatable = options.time_limit is None
+        self._recall = Recall(program) if program.sites else None
         self._runner: Runner
         self._learn: Learner | None = None
 
@@ -123,6 +125,7 @@ class Multistart:
                 reason = str(stop)
             except KeyboardInterrupt:  # which may have left the state half changed
                 return "interrupted"
+            self._keep_best_call()
             self._save_finally()
         return reason
 
@@ -252,11 +255,20 @@ class Multistart:
 
     @contextmanager
     def _waiting(self, name: str | None = None) -> Iterator[None]:
+        self._keep_best_call()
         with self._at_rest():
             if self._saver is not None:
                 self._saver.save_if_due(self._stamped())
             self._on_move(name or self.state.pending[0].move.label)
             yield
+
+    def _keep_best_call(self) -> None:
+        """Of those that setting up and planning have made. A run reports its own."""
+        if self._recall is not None:
+            best, tolerance = self.pool.incumbent, self.brief.options.tolerance
+            x, f = (self.users_points[0], math.inf) if best is None else (best.x, best.f)
+            if found := self._recall.best(x, f, tolerance):
+                self.pool.add(found, self.state.stage.index, is_hit=False)
 
     def _announce(self) -> None:
         best, last = self.pool.incumbent, self.state.announced

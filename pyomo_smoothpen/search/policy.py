@@ -25,6 +25,7 @@ _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
 _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this for each variable
 _EQUALITY_RICH = 0.15  # equalities abound if there are this many for each variable
 _TIGHT = 0.85  # few variables are left free if there are this many equalities for each
+_FEW_WIDE_RANGES = 8  # with more, tiny bounds are mostly there to keep functions defined
 _FEW_VARIABLES = 30  # with no more, relaxations are quicker than MILPs, whatever the size
 _WINDOWED_VARIABLES = 1000  # with fewer, a part is no easier to search than the whole
 _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
@@ -48,15 +49,13 @@ _LEAST_SUCCESSES = 3  # it takes this many converged solves to learn what is usu
 _SUCCESS_QUANTILE = 0.75  # the quantile of their iterations that counts as usual
 _HOPELESS_FACTOR = 2.5  # a solve is hopeless after this many times the usual iterations
 _LEARNT_LIMITS = (60, 100, 150, 250, 500, 1000)  # few, since each needs a solver of its own
-_CALL_EFFORT = 1200  # with no budget, the opening call gets this much effort
-_CALL_ITERATIONS = (200, 100)  # the least that this comes to, usually and where slp is favoured
 
 _PRESOLVE = without_defined_costs, without_pairs, without_products
 _INTEGER_PRESOLVE = (with_only_integers,)
 
 # The prior shares of samplers and descents. One that is not listed has 1.
 _PRIORS = {
-    **{"box": 4, "corner": 1.5, "near": 0.6, "log": 0.5, "hop": 2.5, "shake": 2},
+    **{"box": 4, "decades": 5, "corner": 1.5, "near": 0.6, "log": 0.5, "hop": 2.5, "shake": 2},
     **{"direct": 3, "loose": 1.3, "power": 0.8, "wide": 0.7, "elastic": 0.6},
     **{"slp": 20, "gradient": 25},
 }
@@ -143,8 +142,6 @@ class Policy:
         self.warm_polish_iterations = 30 if is_costly else POLISH_ITERATIONS
         self.refinish_iterations = 50 if is_costly else FULL_ITERATIONS  # from near an optimum
         self.vertex_iterations = 20 if is_costly and favours_slp else self.refinish_iterations
-        affordable = int(_CALL_EFFORT / self.effort_per_iteration)
-        self.call_iterations = min(max(affordable, _CALL_ITERATIONS[favours_slp]), FULL_ITERATIONS)
 
     @property
     def solves_as_called(self) -> bool:
@@ -175,6 +172,7 @@ class Policy:
             (is_tight and self._is_slow, {"slp": 0.1}),  # one linear program can take a whole turn
             (self._makes_calls, {"slp": 0.05}),  # it takes five times a direct solve's calls
             (has_few_inputs, {"direct": 3}),
+            (len(program.decades.columns) > _FEW_WIDE_RANGES, {"decades": 0.1}),
             (self._is_crowded, {"slp": 0.02, "direct": 0.05, "shake": 3}),
             (self._is_crowded, dict.fromkeys(_ROUGH, 0.15)),
         ]

@@ -1,13 +1,11 @@
 """When a stage makes no more starts, and when a search ends."""
 
 import math
-from functools import lru_cache, partial
 
 from ..budget import Budget
 from ..options import Options
 from ..program import Candidate, Program
 from ..program.gaps import Gap, Verdict, believed, dual_bound
-from ..program.projection import is_isolated
 from .policy import Policy
 from .pool import Pool
 from .state import State
@@ -59,7 +57,7 @@ class Stopping:
         is_asked = program.is_linear or (options.rel_gap, options.abs_gap) != (None, None)
         asked = Gap(options.rel_gap or 0.0, options.abs_gap or 0.0)
         self.gap = asked if is_asked else Gap.of_optimal(program)
-        self._is_isolated = lru_cache(1)(partial(is_isolated, program))
+        self._last_call = 0, state.starts  # the count of calls, and that of starts when it rose
 
     def check(self) -> None:
         """Raise Stop if there is a reason to."""
@@ -74,7 +72,9 @@ class Stopping:
             raise self.out_of_budget()
 
     def out_of_budget(self) -> Stop:
-        return Stop("interrupted" if self._budget.interrupted else "time_limit")
+        if self._budget.interrupted:
+            return Stop("interrupted")
+        return Stop("time_limit" if self._budget.has_calls else "max_calls")
 
     def reason_after_last_stage(self) -> str:
         if self._options.prove and (verdict := self.verdict()) and verdict.is_settled:
@@ -91,14 +91,27 @@ class Stopping:
     def _reason_from_budget(self) -> str:
         if self._options.starts is not None and self._state.starts >= self._options.starts:
             return "starts"
+        if self._options.max_calls is not None and not self._has_run_dry():
+            return "max_calls" if self.seconds_for_starts() > 0 else "time_limit"
         return "no_improvement" if self._options.time_limit is None else "time_limit"
 
     def allows_start(self, share: float) -> bool:
-        """Whether less than this share of the starts and of the time is used."""
+        """Whether less than this share of the starts, of the calls and of the time is used."""
         starts = self._options.starts
         if starts is not None and self._state.starts >= math.ceil(round(share * starts, 9)):
             return False
+        calls = self._options.max_calls
+        if calls and (self._budget.calls_left <= (1 - share) * calls or self._has_run_dry()):
+            return False
         return self.seconds_for_starts(share) > 0
+
+    def _has_run_dry(self) -> bool:
+        """Whether calls are the only budget, and starts ask for nothing but remembered answers."""
+        calls, options = self._program.ledger.calls, self._options
+        if calls != self._last_call[0]:
+            self._last_call = calls, self._state.starts
+        is_only_budget = options.starts is None and options.time_limit is None
+        return is_only_budget and self._state.starts - self._last_call[1] >= _MOST_PATIENCE
 
     def seconds_for_starts(self, share: float = 1.0) -> float:
         """What is left of this share of the time, less a reserve for the closing descents."""
@@ -146,12 +159,12 @@ class Stopping:
         return max(_LEAST_TURN_SECONDS, share * (self._options.time_limit or math.inf))
 
     def has_only_answer(self) -> bool:
-        """Whether there is no budget, and a feasible point of a square system or of a flat f."""
+        """Whether there is no budget, and a feasible point of a flat f."""
         pool, program = self._state.pool, self._program
         point = pool.optima[0].point if pool.optima else pool.unfinished
         if not self._is_unbudgeted or point is None or not self._state.steps:
             return False
-        return not program.has_objective or self._is_isolated(point)
+        return not program.has_objective
 
     def has_linear_optimum(self) -> bool:
         """Whether there is no budget, and an optimum that must be the best."""
@@ -196,9 +209,9 @@ class Stopping:
             is_spent = effort > _MOST_INFEASIBLE_EFFORT
             most = _LEAST_INFEASIBLE_RUNS if is_spent else _MOST_INFEASIBLE_RUNS
             return seen.runs >= most
-        # Patience grows with the signs of a hard model: many optima, and failed starts.
+        # Patience grows with the signs of a hard model: many optima, failed starts, wide ranges.
         patience = _PATIENCE + _PATIENCE_PER_VALUE * (len(seen.values) - 1)
-        patience += _PATIENCE_PER_FAILURE * seen.failures
+        patience += _PATIENCE_PER_FAILURE * seen.failures + self._program.decades.most
         return seen.idle_runs >= min(patience, _MOST_PATIENCE) or self._is_tired()
 
     def _is_tired(self) -> bool:

@@ -25,7 +25,7 @@ _PROVING: dict[Job, str] = {
     "compare": "bound the objective afterwards, to say how good the best point is",
     "repair": "try to prove that the model as stated is infeasible",
 }
-_BUDGET = {"budget": "time_limit starts target prove rel_gap abs_gap workers checkpoint"}
+_BUDGET = {"budget": "time_limit max_calls starts target prove rel_gap abs_gap workers checkpoint"}
 _FILES = {"model": "file data model", "output": "report json progress help"}
 _GIVING_UP = {"what may be given up": "fixed equalities bounds targets weights"}
 _SEARCH = {"search": "seed tolerance solvers search moves k"}
@@ -133,10 +133,11 @@ def _further_flags(command: Job) -> dict[str, Flag]:
         text = "another Pyomo solver to compare; repeat for more"
         flags["solvers"] = _flag("--solver", text, dest="solvers", **names)
     if command == "repair":
-        flags["fixed"] = _flag("--fixed", "fixed values may be given up too", action="store_true")
-        flags["bounds"] = _flag("--bounds", "bounds may be given up too", action="store_true")
+        either = {"action": argparse.BooleanOptionalAction}
+        flags["fixed"] = _flag("--fixed", "fixed values; default: a flowsheet's", **either)
+        flags["bounds"] = _flag("--bounds", "bounds too", action="store_true")
         flags["equalities"] = _flag(
-            "--no-equalities", "keep equalities hard", dest="equalities", action="store_false"
+            "--equalities", "default: yes, but a flowsheet's balances last", **either
         )
     return flags
 

@@ -118,6 +118,8 @@ def termination(result: "Result", options: Mapping[str, Any]) -> TerminationCond
     statuses = {run.status for run in result.runs}
     if result.stop_reason == "time_limit" and (result.feasible or "infeasible" not in statuses):
         return TerminationCondition.maxTimeLimit
+    if result.stop_reason == "max_calls":
+        return TerminationCondition.iterationLimit
     if result.stop_reason == "target":
         return TerminationCondition.objectiveLimit
     if result.runs and all(run.error for run in result.runs):

@@ -39,9 +39,9 @@ def compare_methods(model: Any, options: Options) -> Comparison:
 
 
 def _compare(model: Any, options: Options) -> Comparison:
-    if options.starts is None and options.time_limit is None:
-        options = replace(options, starts=COMPARED_STARTS)
     setup = Setup.of(model, options).with_plain_call(Budget())
+    if (options := setup.fitting(options)).is_unbudgeted:
+        options = replace(options, starts=COMPARED_STARTS)
     _warm_up(setup)
     problem, tolerance = setup.problem, options.tolerance
     entries = list(_entries(setup, replace(options, prove=False)))
@@ -97,7 +97,7 @@ def _entries(setup: Setup, options: Options) -> Iterator[_Entry]:
             yield _Entry(ComparisonRow(method, "skipped", message="Interrupted before it began."))
         elif number < len(methods):
             own_setup, own_options, algorithm = methods[method]
-            budget = Budget.lasting(options.time_limit)
+            budget = options.budget()
             setup.problem.boxes.ledger.begin_anew()
             result = search(own_setup, own_options, budget, algorithm, method_name(method))
             interrupted = result.stop_reason == "interrupted"

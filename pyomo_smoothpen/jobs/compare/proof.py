@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ...budget import Budget
 from ...options import Options
 from ...program import Candidate
 from ...results import Comparison
@@ -22,9 +21,7 @@ def with_proof(
     once = replace(options, starts=1, workers=None, executor=None)
     with Progress("proof", options.progress, is_budgeted=False) as progress:
         progress.show("bounding the objective", 0.0, "from the best point")
-        findings = run_search(
-            setup.brief(once, Budget.lasting(options.time_limit)), lambda *_: None
-        )
+        findings = run_search(setup.brief(once, options.budget()), lambda *_: None)
     found = findings.incumbent
     is_better = found is not None and (
         best is None or (found.f < best.f and not judging.is_level(problem.program, best, found))

@@ -1,6 +1,7 @@
 """The course of a repair: its phases, their shares of the time, and what it has come to."""
 
 import math
+import time
 
 from ...budget import Budget
 from ...errors import Defects
@@ -21,13 +22,17 @@ WHOLE_MODEL_UNTIL = 0.85
 class Course:
     def __init__(self, budget: Budget, progress: Progress, defects: Defects) -> None:
         self.budget, self._progress, self.defects = budget, progress, defects
-        self._seconds = budget.deadline - budget.began
+        self._began, self._deadline, self._calls = budget.began, budget.deadline, budget.calls_left
         self._phase, self._share, self._done = "", 0.0, 0.0
         self._state = ""
         self.history: list[tuple[float, float]] = []  # seconds, and the least weight by then
         self.weights: list[float] = []  # that each attempt gave up
         self.solves = 0
         self.is_cut_short = False  # whether the time limit has ended a phase
+
+    def begin_anew(self) -> None:
+        """The phases come again, and share what is left of the budget."""
+        self._began, self._calls = time.time(), self.budget.calls_left
 
     def begin(self, phase: str, until: float) -> None:
         """`until` is the share of the time by which this phase should end."""
@@ -37,11 +42,17 @@ class Course:
     @property
     def deadline(self) -> float:
         """That of the phase."""
-        return self.budget.began + self._share * self._seconds
+        return self._began + self._share * (self._deadline - self._began)
 
     @property
     def has_time(self) -> bool:
-        return not self.budget.spent and self.budget.elapsed < self._share * self._seconds
+        return not self.budget.spent and self._used < self._share
+
+    @property
+    def _used(self) -> float:
+        """The share of the time or, if that is more, of the calls."""
+        of_calls = 1 - self.budget.calls_left / self._calls if 0 < self._calls < math.inf else 0.0
+        return max((time.time() - self._began) / (self._deadline - self._began), of_calls)
 
     def note(self, best: RelaxedSet) -> None:
         """Record the best set so far, if it is lighter than the last."""
@@ -51,5 +62,5 @@ class Course:
             self.show(f"{self.budget.elapsed:.1f} s")
 
     def show(self, news: str | None = None) -> None:
-        done = max(self._done, self.budget.elapsed / self._seconds)
+        done = max(self._done, self._used)
         self._progress.show(self._phase + self._state, done, news)

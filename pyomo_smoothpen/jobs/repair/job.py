@@ -43,12 +43,18 @@ def _repair(model: Any, options: Options, budget: Budget) -> Repair:
     except OutOfTime:
         return unread(Setup.of(ConcreteModel(model.name), Options()), budget)
     budget.deadline -= _REPAIR_RESERVE * setup.reading_seconds
-    freed = negotiable.as_rows(setup.problem)
+    freed, options = negotiable.as_rows(setup.problem, negotiable.spares_balances), negotiable.given
     progress = Progress("repair", options.progress, is_budgeted=True)
     course, ledger = Course(budget, progress, setup.defects), setup.problem.boxes.ledger
     with np.errstate(all="ignore"):
         with budget.catching_interrupts(), progress, ledger.watching(budget):
-            outcome = _Job(setup, freed, options, course).run()
+            job = _Job(setup, freed, options, course)
+            if negotiable.spares_balances and not (job.meets_hard_rows or budget.interrupted):
+                course.begin_anew()
+                job = _Job(
+                    setup, freed := negotiable.as_rows(setup.problem, False), options, course
+                )
+            outcome = job.run()
         repair = repair_of(setup, freed.original.weights, outcome, course, options)
     if not budget.interrupted:
         ledger.report_failure(has_point=repair.status == "feasible")
@@ -73,8 +79,12 @@ class _Job:
         self._given = [completed(self._program, x) for x in (hints.start, *hints.points)]
         self._has_tried_whole = False
 
+    @property
+    def meets_hard_rows(self) -> bool:
+        return self._stakes.at(self._first_point) is not None
+
     def run(self) -> RepairFindings:
-        point = self._first_point()
+        point = self._first_point
         first = self._stakes.at(point)
         sets = [] if first is None else self._give_up(first)
         proof = self._proof(sets[0].point if sets else point)
@@ -111,6 +121,7 @@ class _Job:
         best, is_unbounded = self._searches.optimum(self._program, answer.point, starts)
         return replace(answer, point=best, is_unbounded=is_unbounded)
 
+    @cached_property
     def _first_point(self) -> Candidate:
         """One that meets the hard rows if it can and, in a flowsheet, the equalities too.
 

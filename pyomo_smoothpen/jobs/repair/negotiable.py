@@ -19,6 +19,8 @@ from ...program.reductions.rows import BoundsAsRows
 from ...results.record import some_names
 from ...validation import positive
 
+_EQUALITIES = (0.6, 1.5)  # a flowsheet has this many for each free variable
+_SURPLUS = 2  # a small one may have so many more, by too many specifications
 # IDAES keeps physical constants, such as Antoine coefficients, in fixed variables of these.
 _PROPERTY_PACKAGES = {"PhysicalParameterBlock", "ReactionParameterBlock"}
 
@@ -28,7 +30,11 @@ class Negotiable:
 
     def __init__(self, model: Any, options: Options) -> None:
         checks.check_structure(model)
-        self._model, self._given, self._fixed = model, options, ComponentSet()
+        is_open = options.equalities is None and options.targets is None
+        self.spares_balances = is_open and _is_flowsheet(model)
+        fixed = self.spares_balances if options.fixed is None else options.fixed
+        options = replace(options, equalities=options.equalities is not False, fixed=fixed)
+        self._model, self.given, self._fixed = model, options, ComponentSet()
         self._reformulations = Reformulations()
         for item in _items(options.fixed):
             self._add_fixed("fixed", item)
@@ -52,18 +58,21 @@ class Negotiable:
     @property
     def pins(self) -> Pins | None:
         """None spares the reading a walk through each constraint's limits."""
-        return self._has_value_of if self._given.fixed is True or self._fixed else None
+        return self._has_value_of if self.given.fixed is True or self._fixed else None
 
     def _has_value_of(self, variable: Any) -> bool:
         """Whether this fixed variable's value may be given up."""
         if keeps_disjunct_out(variable) or self._reformulations.own(variable):
             return False
-        return variable in self._fixed or (self._given.fixed is True and not _is_physical(variable))
+        return variable in self._fixed or (self.given.fixed is True and not _is_physical(variable))
 
-    def as_rows(self, problem: Problem) -> BoundsAsRows:
+    def as_rows(self, problem: Problem, spares_balances: bool) -> BoundsAsRows:
         """The program in which all that may go is a row, and a row of weight 0 is hard."""
-        program, options = problem.program, self._given
+        program, options = problem.program, self.given
         is_hard = (program.lower == program.upper) & (not options.equalities)
+        if spares_balances:  # an equality that holds one variable at a value is a specification
+            is_balance = program.switched_on.tape.supports()[0][program.switched_on.outputs[1:]] > 1
+            is_hard = (program.lower == program.upper) & is_balance & (program.weights == 1)
         is_hard[problem.logic_rows] = False
         is_hard |= np.array([*map(self._reformulations.own, problem.constraints)], dtype=bool)
         if options.targets is None and problem.is_mixed:  # they define a function, not a limit
@@ -78,12 +87,12 @@ class Negotiable:
         return BoundsAsRows(program, columns, self._weights(problem), outer)
 
     def _has_bounds_of(self, problem: Problem) -> Mask:
-        program, everywhere = problem.program, self._given.bounds is True
+        program, everywhere = problem.program, self.given.bounds is True
         chosen = np.array(
             [(everywhere or v in self._bounded) and self._can_widen(v) for v in problem.variables],
             dtype=bool,
         )
-        chosen &= ~program.is_pinned | self._given.equalities
+        chosen &= ~program.is_pinned | bool(self.given.equalities)
         if (held := np.flatnonzero(chosen & program.is_argument)).size and not everywhere:
             raise OptionError(
                 f"bounds holds {problem.variables[held[0]].name!r}, but a Python function is never "
@@ -99,7 +108,7 @@ class Negotiable:
     def _weights(self, problem: Problem) -> Array:
         """Of each column. A block's weight is that of its fixed values, but not of its bounds."""
         entries = []
-        for key, weight in selection.pairs("weights", self._given.weights or {}):
+        for key, weight in selection.pairs("weights", self.given.weights or {}):
             if self._is_var("weights", key):
                 entries.append((self._vars("weights", key), key, weight))
             elif selection.ctype_of(self._model, "weights", key) in checks.block_types():
@@ -133,6 +142,17 @@ class Negotiable:
 
     def _vars(self, option: str, item: Any) -> list[Any]:
         return list(selection.members(self._model, option, item, pyo.Var))
+
+
+def _is_flowsheet(model: Any) -> bool:
+    """Whether its equalities determine most of its variables, and are not far more than those."""
+    constraints, variables = (
+        model.component_data_objects(kind, active=True, descend_into=checks.block_types())
+        for kind in (pyo.Constraint, pyo.Var)
+    )
+    equalities = sum(each.expr is not None and each.equality for each in constraints)
+    least, most = np.multiply(_EQUALITIES, sum(not each.fixed for each in variables))
+    return bool(max(least, 2) <= equalities <= most + _SURPLUS)
 
 
 def is_two_valued(variable: Any) -> bool:

@@ -19,7 +19,7 @@ from ...results.repair import Status
 from ...search.driver import Findings
 from ..penalised import caveat
 from ..setup import Setup
-from ..solve.message import laws_kept, narrowly
+from ..solve.message import narrowly
 from ..standing import Standing
 from .course import Course
 from .negotiable import is_two_valued
@@ -76,7 +76,9 @@ def repair_of(
         near_miss,
     ]
     if not hard and any(_is_equality(each.component) for each in given_up):
-        sentences.append(f"That gives up an equality.{laws_kept(problem)}")
+        sentences.append(
+            "That gives up an equality. To keep them all, pass equalities=False (--no-equalities)."
+        )
     if outcome.is_unbounded:
         sentences.append("The objective then appears unbounded, so the point is not an optimum.")
     if is_cut_short:

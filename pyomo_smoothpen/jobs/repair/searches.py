@@ -31,7 +31,7 @@ class Searches:
         """A search for a point that meets every row, and for a proof that there is none."""
         course, rows = self._course, np.ones(len(program.lower), dtype=bool)
         seconds = self._options.time_limit and max(course.deadline - time.time(), _LEAST_SECONDS)
-        options = replace(self._options, starts=None, time_limit=seconds)
+        options = replace(self._options, starts=None, time_limit=seconds, max_calls=None)
         with course.budget.ending_by(course.deadline):
             return self._search(Feasibility(program), rows, points, math.inf, options)
 
@@ -80,11 +80,13 @@ class Searches:
         It keeps to its own stopping rule, and to the phase.
         """
         course = self._course
-        options = replace(self._options, starts=starts, time_limit=None, prove=False)
+        options = replace(
+            self._options, starts=starts, time_limit=None, max_calls=None, prove=False
+        )
         # On a linear program, one run of HiGHS would take all the time that there is.
         with course.budget.ending_by(course.deadline if self._setup.problem.is_mixed else math.inf):
             findings = self._search(chain, rows, points, target, options)
-        course.is_cut_short |= findings.stop_reason == "time_limit"
+        course.is_cut_short |= findings.stop_reason in ("time_limit", "max_calls")
         return findings
 
     def _search(

@@ -48,6 +48,7 @@ def _solve(model: Any, options: Options, budget: Budget, children: Children) -> 
     except OutOfTime:
         nothing = Setup.of(ConcreteModel(model.name), Options())
         return result_of(nothing, Findings("time_limit"), options, budget)
+    options = setup.fitting(options)
     if options.search == "paper" and setup.problem.is_mixed:
         _refuse_discrete_choices(setup.problem)
     if options.search == "default":
@@ -108,7 +109,7 @@ def search(
         with budget.in_users_code():
             return "callback" if options.callback(news) else None
 
-    with Progress(label, options.progress, bool(options.starts or options.time_limit)) as progress:
+    with Progress(label, options.progress, not options.is_unbudgeted) as progress:
         findings = run_search(brief, observe, algorithm, checkpoint, progress.name)
     result = result_of(setup, findings, options, budget)
     if options.prove and (phrase := standing_of(result)):
@@ -121,4 +122,5 @@ def _share_done(state: State, options: Options, budget: Budget) -> float:
     return max(
         (state.starts - len(state.pending)) / options.starts if options.starts else 0.0,
         1 - budget.remaining / options.time_limit if options.time_limit else 0.0,
+        1 - budget.calls_left / options.max_calls if options.max_calls else 0.0,
     )

@@ -2,7 +2,6 @@
 
 import math
 
-from ...model.problem import Problem
 from ...options import Options
 from ...program import Candidate
 from ...results import Result
@@ -17,9 +16,7 @@ _NARROW_MISS = 1e3  # in tolerances: for a point this close, the message names t
 _REPAIR = "few constraints to give up with pyomo_smoothpen.repair(model) or 'smoothpen repair'."
 
 
-def message_of(
-    problem: Problem, result: Result, best: Candidate | None, options: Options, standing: Standing
-) -> str:
+def message_of(result: Result, best: Candidate | None, options: Options, standing: Standing) -> str:
     if result.stop_reason == "unbounded":
         return (
             "The problem appears unbounded: the objective keeps improving at feasible points, "
@@ -34,7 +31,7 @@ def message_of(
     if result.feasible:
         text = _of_feasible(result, when, options, standing)
     elif result.violations:
-        text = _of_infeasible(problem, result, finding, narrowly(best, options.tolerance))
+        text = _of_infeasible(result, finding, narrowly(best, options.tolerance))
     else:
         text = (
             f"The objective is undefined at every point reached in {effort}. Bound the variables "
@@ -54,17 +51,6 @@ def narrowly(point: Candidate | None, tolerance: float) -> str:
         return ""
     given, enough = apart(tolerance, 10 ** math.ceil(math.log10(point.infeasibility)))
     return f"That narrowly misses tolerance={given}, and would pass with tolerance={enough}. "
-
-
-def laws_kept(problem: Problem) -> str:
-    """A sentence on a repair that keeps the equalities, and questions the fixed values if any."""
-    options, flags = "equalities=False", "--no-equalities"
-    if problem.has_fixed_variables:
-        options, flags = f"{options}, fixed=True", f"{flags} --fixed"
-    return (
-        f" If the equalities are laws, as in a flowsheet, repair with {options} ({flags}) to "
-        "question the specifications instead."
-    )
 
 
 def _of_feasible(result: Result, when: str, options: Options, standing: Standing) -> str:
@@ -94,14 +80,10 @@ def _recurrence(result: Result) -> str:
     return f"That value was found {hits} times in {starts} starts. A better one may exist."
 
 
-def _of_infeasible(problem: Problem, result: Result, finding: str, near_miss: str) -> str:
+def _of_infeasible(result: Result, finding: str, near_miss: str) -> str:
     advice = f"Allow more starts or time, or find {_REPAIR}"
     if details_of(result).is_settled:
         advice = f"Find {_REPAIR}"
     amount = "" if result.max_violation == math.inf else f" by up to {result.max_violation:.3g}"
     violated = some_names(result.violations)
-    text = f"{finding} The least bad point violates {violated}{amount}. {near_miss}{advice}"
-    program = problem.program
-    if 2 * (program.lower == program.upper).sum() > len(program.lower):
-        text += laws_kept(problem)
-    return text
+    return f"{finding} The least bad point violates {violated}{amount}. {near_miss}{advice}"

@@ -94,7 +94,7 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
             bounds=standing.history(budget.elapsed) if options.prove else (),
         ),
     )
-    return replace(result, message=message_of(problem, result, best, options, standing))
+    return replace(result, message=message_of(result, best, options, standing))
 
 
 def _confirmed(

@@ -12,11 +12,14 @@ from ..tape import Array
 from ..tape.operations import CALLING
 from .ledger import Account, Ledger
 
+SINGULAR = ArithmeticError, ValueError  # what Python raises for the slope of a root at 0
+
 
 class Callbacks(ABC):
     """One of Pyomo's ways to give a function. `fixed` marks the arguments that are constants."""
 
     outputs = 1
+    joins_derivatives = False  # whether `values` asks for those too, which may be all that fails
 
     @property
     @abstractmethod
@@ -31,6 +34,9 @@ class Callbacks(ABC):
         self, order: int, arguments: Sequence[Any], fixed: Sequence[bool]
     ) -> Array | None:
         """That of each output, or None if it has none. It follows `values` at these arguments."""
+
+    def values_alone(self, arguments: Sequence[Any], fixed: Sequence[bool]) -> Array:
+        return self.values(arguments, fixed)
 
 
 class BlackBox:
@@ -80,14 +86,27 @@ class BlackBox:
             if self.ledger.refuses():
                 return undefined
             account, self._latest = self.ledger.accounts[self._number], None
-            account.calls += 1
-            values = self._guarded(partial(self._callbacks.values, arguments, fixed))
+            callbacks = self._callbacks
+            values = self._counted(callbacks.values, arguments, fixed)
+            is_singular = isinstance(self.latest_error, SINGULAR) and callbacks.joins_derivatives
+            if is_singular and not self.ledger.refuses():
+                values = self._counted(callbacks.values_alone, arguments, fixed)
             values = undefined if values is None else np.where(np.isinf(values), math.nan, values)
             account.has_answered = account.has_answered or not np.isnan(values).all()
-            account.error = account.error or self.latest_error
+            if self.latest_error is not None:
+                account.error = account.error or self.latest_error
+                account.failures, account.latest_failure = (
+                    account.failures + 1,
+                    repr(self.latest_error),
+                )
             if not (self.ledger.budget.interrupted and self.ledger.refuses()):
                 self._latest, self._given = key, {0: values}
             return values
+
+    def _counted(self, ask: Callable[..., Array], *arguments: Any) -> Array | None:
+        self.ledger.accounts[self._number].calls += 1
+        self.ledger.budget.whole.calls_left -= 1
+        return self._guarded(partial(ask, *arguments))
 
     def _guarded(self, ask: Callable[[], Array | None]) -> Array | None:
         """None if it raises. Ctrl-C ends the call, and then the search."""

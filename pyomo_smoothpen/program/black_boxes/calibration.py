@@ -1,5 +1,6 @@
 """The first few calls of each black box: how large and noisy it is, and if its gradient is true."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import islice
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from ...errors import warn
 from ..tape import Array, Tape
-from .differences import ROUNDING, Sample
-from .outputs import operands_at
+from .black_box import SINGULAR
+from .differences import CLEAN, ROUNDING, Sample
+from .outputs import operands_at, sites_on
 from .sites import Site
 
 _NEAR_START = (0.01, 0.03)  # in sizes: how far a variable moves for the probe, from a given value
@@ -34,16 +36,28 @@ def calibrate(tape: Tape, start: Array, sizes: Array, lower: Array, upper: Array
     for point in points:
         for site, operands in operands_at(tape, point):
             if np.isnan(site.sizes).all():
-                _probe(site, site.domain.nearest(operands), rng)
+                _probe(site, site.domain.nearest(operands))
+    _share_noise(tape)
 
 
-def _probe(site: Site, x: Array, rng: np.random.Generator) -> None:
+def _share_noise(tape: Tape) -> None:
+    """So the outputs of one simulation ask for the same points, and the user's cache serves."""
+    groups = defaultdict(list)
+    for site, nodes in sites_on(tape).items():
+        groups[frozenset(nodes.tolist()), site.noise < CLEAN].append(site)
+    for sites in groups.values():
+        noise = max(site.noise for site in sites)
+        for site in sites:
+            site.noise = noise
+
+
+def _probe(site: Site, x: Array) -> None:
     """What a parabola leaves of four values on a short line is noise."""
     domain, here = site.domain, site.at(x)
     if np.isnan(here).all():
         return
     inward = np.where(x - domain.lower > domain.upper - x, -1, 1) * ~domain.is_integer
-    direction = inward * domain.scales(x) * rng.uniform(0.5, 1, len(x))
+    direction = inward * domain.scales(x) * np.random.default_rng(0).uniform(0.5, 1, len(x))
     for length in _PROBE_LENGTHS:
         changes = np.array([site.at(x + t * length * direction) - here for t in _PROBE])
         changes = np.nan_to_num(changes) * np.isfinite(changes).all(axis=0)
@@ -74,8 +88,11 @@ def _fault(site: Site, x: Array) -> str:
     if (given := site.given(1, x)) is not None:
         return next(filter(None, (_untruth(site, x, given, i) for i in site.movable())), "")
     error = site.box.latest_error
-    is_singular = isinstance(error, ArithmeticError | ValueError)  # as the slope of a root is at 0
-    return "" if error is None or is_singular else f"fails at the start, with {error!r}"
+    return (
+        ""
+        if error is None or isinstance(error, SINGULAR)
+        else f"fails at the start, with {error!r}"
+    )
 
 
 def _untruth(site: Site, x: Array, given: Array, column: int) -> str:

@@ -9,9 +9,10 @@ import numpy as np
 from ..tape import Array, Mask
 
 ROUNDING = float(np.finfo(float).eps)
-_CLEAN = 1e-12  # a function with more noise gets central differences
+CLEAN = 1e-12  # a function with more noise gets central differences
 _LOST = 1e3 * ROUNDING  # a change of a smaller share of the value is mostly rounding
 _LONGER_STEPS = (1e-5, 1e-2)  # in scales: tried in turn while the change is lost, as by a sunk cost
+_NEAR = 1e3  # a variable that cannot be 0 has a scale of at most this many times its value
 _STEP_OF_RANGE = 1e-5  # the last that is tried, if it is longer still
 
 Function = Callable[[Array], Array]
@@ -37,7 +38,11 @@ class Domain:
 
     def scales(self, x: Array) -> Array:
         """What steps from x are shares of. A large size may be no more than a generous bound."""
-        return np.minimum(np.abs(x) + np.minimum(self.sizes, 1.0), self.upper - self.lower)
+        is_never_0 = (self.lower > 0) | (self.upper < 0)
+        floors = np.minimum(
+            self.sizes, np.where(is_never_0, np.minimum(_NEAR * np.abs(x), 1.0), 1.0)
+        )
+        return np.minimum(np.abs(x) + floors, self.upper - self.lower)
 
     def neighbours(
         self, function: Function, here: Sample, column: int, step: float
@@ -56,7 +61,7 @@ class Domain:
         self, function: Function, here: Sample, columns: list[int], noise: float
     ) -> Iterator[tuple[Sample, Sample]]:
         """For each column, the ends of a difference. Both are `here` if no step can be made."""
-        is_clean, scales, widths = noise < _CLEAN, self.scales(here.x), self.upper - self.lower
+        is_clean, scales, widths = noise < CLEAN, self.scales(here.x), self.upper - self.lower
         usual, least = noise ** (1 / 2 if is_clean else 1 / 3), _LOST * np.abs(here.values)
         for column in columns:
             steps = [share * scales[column] for share in (usual, *_LONGER_STEPS) if share >= usual]

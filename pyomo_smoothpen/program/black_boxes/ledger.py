@@ -1,20 +1,23 @@
 """What one job's black boxes share: the count of their calls, their answers, and the clock."""
 
+import math
 import threading
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 from ...budget import Budget
 from ...errors import warn
 from ..tape import Array
+from ..tape.operations import CALLING
 
 _GRACE_SECONDS = 0.05  # this long after a time limit, a run may still measure its end
 _REMEMBERED_NUMBERS = 4_000_000  # the oldest answers are forgotten beyond this many numbers
 _NUMBERS_PER_ANSWER = 50  # what an answer takes up besides its own
+_MOST_NOTES = 20_000  # the earliest of the points that were asked for are forgotten beyond this
 _HANDED_OVER = 16  # for each site, a worker's report brings this many of its latest answers
 
 
@@ -26,6 +29,8 @@ class Account:
     calls: int = 0
     has_answered: bool = False  # whether any call gave finite values
     error: Exception | None = None  # the first that it raised
+    failures: int = 0  # the calls that raised
+    latest_failure: str = ""  # in words, since a worker's exception may not pickle
 
     def failure(self) -> Exception | None:
         """The user's own exception, if no call has given a value."""
@@ -38,6 +43,10 @@ class Statement(NamedTuple):
     accounts: list[Account]
     answers: list[tuple[Hashable, Array]]
 
+    @property
+    def calls(self) -> int:
+        return sum(account.calls for account in self.accounts)
+
 
 class Ledger:
     """A copy begins with no calls and no answers."""
@@ -49,6 +58,8 @@ class Ledger:
         self.budget, self.refusals = Budget(), 0
         self.is_unsendable = False  # whether workers have failed to get the black boxes
         self._answers: OrderedDict[Hashable, Array] = OrderedDict()
+        # Each site or tape that was evaluated lately, with its operands or its points.
+        self.notes: deque[tuple[object, Array]] = deque(maxlen=_MOST_NOTES)
         self._numbers, self._lock = 0, threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,8 +74,8 @@ class Ledger:
         return self.earlier_calls + sum(account.calls for account in self.accounts)
 
     def refuses(self) -> bool:
-        """Whether it is too late for a call. Whatever needs one is then undefined."""
-        is_late = self.budget.is_overdue(_GRACE_SECONDS)
+        """Whether the budget allows no call. Whatever needs one is then undefined."""
+        is_late = self.budget.is_overdue(_GRACE_SECONDS) or not self.budget.has_calls
         self.refusals += is_late
         return is_late
 
@@ -75,6 +86,14 @@ class Ledger:
             yield
         finally:
             self.budget = outer
+
+    @contextmanager
+    def recalling(self) -> Iterator[list[tuple[object, Array]]]:
+        """Hands over the notes. Within this block no call is made, and none is noted."""
+        with CALLING, self.watching(Budget(-math.inf)):
+            notes = [self.notes.popleft() for _ in range(len(self.notes))]
+            yield notes
+            self.notes.clear()
 
     def remembered(self, key: Hashable, work_out: Callable[[], Array]) -> Array:
         with self._lock:
@@ -97,14 +116,16 @@ class Ledger:
         """For a search that is to gain nothing from those before it."""
         self.earlier_calls -= self.calls
         self._answers.clear()
+        self.notes.clear()
         self._numbers = 0
 
     def statement(self) -> Statement:
         """Its latest answers are those at the run's ends, which then need no second call."""
         with self._lock:
-            accounts = [Account(each.name, each.calls, each.has_answered) for each in self.accounts]
+            accounts = [replace(each, error=None) for each in self.accounts]
             for account, stated in zip(self.accounts, accounts, strict=True):
                 account.calls -= stated.calls
+                account.failures -= stated.failures
             latest = islice(reversed(self._answers.items()), _HANDED_OVER * self.sites)
             return Statement(accounts, [*latest])
 
@@ -112,6 +133,8 @@ class Ledger:
         for account, stated in zip(self.accounts, statement.accounts, strict=True):
             account.calls += stated.calls
             account.has_answered |= stated.has_answered
+            account.failures += stated.failures
+            account.latest_failure = stated.latest_failure or account.latest_failure
         for key, answer in statement.answers:
             self._remember(key, answer)
 
@@ -131,4 +154,10 @@ class Ledger:
                 warn(
                     f"Every call of {account.name} failed, the first with {error!r}. So only "
                     "points that do without it were found. Correct it, or bound its arguments."
+                )
+            elif 2 * account.failures > account.calls:
+                warn(
+                    f"{account.failures} of {account.calls} calls of {account.name} failed, the "
+                    f"last with {account.latest_failure}. The model counted as undefined there. "
+                    "Correct it, or bound its arguments."
                 )

@@ -26,7 +26,7 @@ class Signature:
     """The arguments of a call, of which some vary and the others pass through as they are."""
 
     def __init__(self, template: list[Any], names: dict[int, str], whole_places: set[int]) -> None:
-        """`names` has the places of those that vary. Some of these are integer variables."""
+        """`names` has the places of those that vary. Some of these take whole values only."""
         self.template, self.names, self.whole_places = template, names, whole_places
         self.places = list(names)
         self.fixed = tuple(place not in names for place in range(len(template)))
@@ -78,6 +78,7 @@ class Site:
         return self.tape.evaluate(x[:, None], self.nodes)[:, 0]
 
     def at(self, x: Array) -> Array:
+        self.box.ledger.notes.append((self, x))
         arguments = self.arguments(x).tolist()
         if math.isnan(sum(arguments)):
             return np.full(self.box.outputs, np.nan)

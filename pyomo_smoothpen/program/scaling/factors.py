@@ -8,6 +8,7 @@ from ..black_boxes.calibration import calibrate
 from ..definitions import Definitions
 from ..feasibility import SMALL_ROW
 from ..program import NO_LIMIT, Program
+from ..reductions.defined_costs import without_defined_costs
 from ..tape import Array, Mask
 from .big_m import without_big_ms
 from .magnitudes import NOISE_DECADES, Magnitudes, is_noise, magnitudes_of
@@ -19,6 +20,8 @@ _ORDINARY_SHARE = 0.9  # ordinary sizes stay unscaled only if this share of the 
 _SIZE_IN_UNITS = 3.0  # the size that scaling gives a variable
 _LARGE_ROW = 1e4  # a larger row is scaled down to this size
 _IDLE_LIMIT = 1e6  # a limit beyond 1e19 is none if it is this many times the size of what it limits
+_DEAR = 100  # costs that are this many times all the others are those of slacks
+_NEGLIGIBLE = 1e-13  # a cost of a smaller share of the largest is lost in rounding
 _ROUNDING_REACH = 1e3  # in a variable's size: further out, rounding excuses no contradiction
 
 
@@ -52,7 +55,9 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
         row_size = _row_sizes(modest, at_most[1:])
         row_factor = np.maximum(1 / row_size, np.minimum(1, _LARGE_ROW / at_least[1:]))
         least_size = _least_sizes(modest, fitted.outputs[1:], row_size)
-        objective_size = at_most[0] if np.isnan(users.objective) else 1 / users.objective
+        objective_size = 1 / users.objective
+        if np.isnan(objective_size):
+            objective_size = min(at_most[0], _ordinary_cost(modest, fitted, start, users))
         return replace(
             program,
             objective_factor=float(np.nan_to_num(users.objective, nan=1.0)),
@@ -65,6 +70,42 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
             x_unit=_units(users.variables, sizes),
             x_reach=_ROUNDING_REACH * sizes,
         )
+
+
+def _ordinary_cost(
+    program: Program, fitted: Magnitudes, start: Array, users: UsersFactors
+) -> float:
+    """The largest of f's terms, as the model's own numbers show them, less any dear slacks.
+
+    Their size says nothing of an optimum that leaves them unused. Nor does that of a far start.
+    """
+    if not program.has_cheap_jacobian:
+        return np.inf
+    totals = without_defined_costs(_without_wide_bounds(program))
+    if totals is not None or (np.nan_to_num(start) != 0).any():
+        whole = program if totals is None else without_big_ms(totals.program)
+        # A black box shows nothing of the sizes of its arguments.
+        others = magnitudes_of(
+            whole, np.where(program.is_argument, start, np.nan), 1 / users.variables
+        )
+        return min(_lowest_group(fitted.costs), _lowest_group(others.costs))
+    return _lowest_group(fitted.costs)
+
+
+def _lowest_group(costs: Array) -> float:
+    costs = np.sort(costs[costs > _NEGLIGIBLE * costs.max(initial=0.0)])
+    return float(costs[np.r_[costs[1:] > _DEAR * costs[:-1], True]][0]) if len(costs) else np.inf
+
+
+def _without_wide_bounds(program: Program) -> Program:
+    """Those that a total may have for form's sake. A slack's bound of 0 stays."""
+    lower = np.where(program.x_lower < 0, -np.inf, program.x_lower)
+    is_cost = ~(program.is_nonlinear_variable | program.is_integer) & (program.x_lower <= 0)
+    return replace(
+        program,
+        x_lower=np.where(is_cost, lower, program.x_lower),
+        x_upper=np.where(is_cost, np.inf, program.x_upper),
+    )
 
 
 def _objective_offsets(program: Program) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ each such sign is a linear equation, and a robust fit weighs them. A change of u
 fit by exactly the change.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,9 +23,11 @@ _CAP_EVIDENCE = (1.0, 3.0)  # a row is as large as a limit that keeps it near 0
 _DEMAND_EVIDENCE = (6.0, 0.5)  # a row is as large as a limit that keeps it away from 0
 _BOUND_EVIDENCE = (0.2, 6.0)  # a variable is as large as its bounds allow
 _GENEROUS_BOUND = 1e4  # in its least size: a larger bound on a black box's argument says nothing
-_GENEROUS_EVIDENCE = (0.2, 0.2)  # under such a bound, an argument has its least size, or 1
+_GENEROUS_EVIDENCE = (0.2, 0.2)  # under such a bound, an argument has a small start's size, or 1
 _FLOOR_EVIDENCE = (6.0, 0.05)  # a variable is as small as its bounds allow
 _START_EVIDENCE = (3.0, 0.1)  # a variable is as large as its start value
+_PLACEHOLDER_EVIDENCE = (0.3, 0.1)  # the same for a start value of 1, which is often just not 0
+_LONE_BOUND_EVIDENCE = (0.2, 0.1)  # the same for its only bound, which is often idle
 _USERS_EVIDENCE = (100.0, 100.0)  # a component has the size that its scaling_factor implies
 _UNIT_EVIDENCE = (0.01, 0.01)  # whatever nothing else speaks of has size 1
 _ARGUMENT_EVIDENCE = (1.0, 2.0)  # the argument of exp, sin and the like has size 1
@@ -50,6 +52,7 @@ _EXTREME = 150  # decades, whose square is still finite
 class Magnitudes:
     variables: Array
     outputs: Array  # f, less any constant, and then each row
+    costs: Array = field(default_factory=lambda: np.empty(0))  # the terms that add up to f
 
 
 def magnitudes_of(program: Program, start: Array, known: Array) -> Magnitudes:
@@ -60,10 +63,12 @@ def magnitudes_of(program: Program, start: Array, known: Array) -> Magnitudes:
         fit.add_layer(layer, is_objective[layer.start : layer.stop])
     _add_limits(fit, program)
     least, most = _add_variables(fit, program, start, known)
-    decades = fit.solve(np.r_[np.arange(program.variables), program.outputs])
-    sizes = 10 ** decades.clip(-_EXTREME, _EXTREME)
-    variables = np.where(np.isnan(known), sizes[: program.variables].clip(least, most), known)
-    return Magnitudes(variables, sizes[program.variables :])
+    n, (terms, factors) = program.variables, _terms_of_objective(program)
+    sizes = 10 ** fit.solve(np.r_[np.arange(n), program.outputs, terms]).clip(-_EXTREME, _EXTREME)
+    variables, outputs, costs = np.split(sizes, [n, n + len(program.outputs)])
+    variables = np.where(np.isnan(known), variables.clip(least, most), known)
+    costs[terms < n] = variables[terms[terms < n]]
+    return Magnitudes(variables, outputs, np.abs(factors) * costs)
 
 
 def is_noise(numbers: Array) -> Mask:
@@ -80,6 +85,18 @@ def _sums_only_in_objective(program: Program) -> Mask:
         if layer.operation == "sum":
             found[layer.operands[0][found[layer.start + layer.owners]]] = True
     return found
+
+
+def _terms_of_objective(program: Program) -> tuple[Indices, Array]:
+    """The nodes that are neither sums nor constants and add up to f, with their coefficients."""
+    tape = program.tape
+    factors = 1.0 * tape.marking(program.outputs[0])
+    for layer in (each for each in reversed(tape.layers) if each.operation == "sum"):
+        own = factors[layer.start : layer.stop]
+        np.add.at(factors, layer.sources, own[layer.owners] * layer.coefficients)
+        own[:] = 0.0
+    factors[tape.variables : tape.variables + len(tape.constants)] = 0.0
+    return np.flatnonzero(factors), factors[factors != 0]
 
 
 def _add_limits(fit: "_Fit", program: Program) -> None:
@@ -102,11 +119,15 @@ def _add_variables(
     # No formula corrects a generous bound on a black box's argument. A search can outgrow a size.
     is_generous = program.is_argument & (most > _GENEROUS_BOUND * np.maximum(least, 1))
     fit.add(columns, np.where(is_generous, 0, most), _BOUND_EVIDENCE)
-    fit.add(columns, np.where(is_generous, np.maximum(least, 1), 0), _GENEROUS_EVIDENCE)
+    given = np.abs(np.nan_to_num(program.clip(start)))
+    modest = np.where((given > least) & (given < 1), given, np.maximum(least, 1))
+    fit.add(columns, np.where(is_generous, modest, 0), _GENEROUS_EVIDENCE)
     finite_end[is_generous & (finite_end > _GENEROUS_BOUND)] = 0
     fit.add(columns, least, _FLOOR_EVIDENCE)
-    fit.add(columns, np.where(np.isinf(most) & (least == 0), finite_end, 0), _START_EVIDENCE)
-    fit.add(columns, program.clip(start), _START_EVIDENCE)
+    fit.add(columns, np.where(np.isinf(most) & (least == 0), finite_end, 0), _LONE_BOUND_EVIDENCE)
+    is_placeholder = np.abs(start) == 1
+    fit.add(columns, np.where(is_placeholder, 0, program.clip(start)), _START_EVIDENCE)
+    fit.add(columns, np.where(is_placeholder, program.clip(start), 0), _PLACEHOLDER_EVIDENCE)
     fit.add(columns, known, _USERS_EVIDENCE)
     fit.add(columns, np.ones(len(columns)), _UNIT_EVIDENCE)
     return least, np.where(most > 0, most, np.inf)

@@ -125,8 +125,33 @@ class Tape:
 
         return np.asarray(self.counts(np.zeros(self.nodes), curved_parts) == 0)
 
+    def is_integral(self, is_integer: Mask) -> Mask:
+        """The nodes that take whole values only, if these variables do."""
+        is_integral, constants = np.zeros(self.nodes, dtype=bool), np.full(self.nodes, -1.0)
+        leaves = slice(self.variables + len(self.constants))
+        is_integral[leaves] = np.r_[is_integer, self.constants % 1 == 0]
+        constants[self.variables : leaves.stop] = self.constants
+        for layer in self.layers:
+            own, is_whole = is_integral[layer.start : layer.stop], is_integral[layer.sources]
+            if layer.operation == "sum":
+                is_whole &= layer.coefficients % 1 == 0
+            if layer.has(Trait.STEP):
+                own[:] = True
+            elif layer.operation == "sum" or layer.has(Trait.POLYNOMIAL):
+                own[:] = np.bincount(layer.owners, ~is_whole) == 0
+            elif layer.operation == "pow":
+                own[:] = is_whole.reshape(2, -1).all(axis=0) & (constants[layer.operands[1]] >= 0)
+        return is_integral
+
     def marking(self, nodes: Any) -> Mask:
         return np.isin(np.arange(self.nodes), nodes)
+
+    def where(self, test: Callable[[Layer], Any]) -> Mask:
+        """The nodes that pass, by one answer for each layer or one for each of its nodes."""
+        marked = np.zeros(self.nodes, dtype=bool)
+        for layer in self.layers:
+            marked[layer.start : layer.stop] = test(layer)
+        return marked
 
     def under(self, marked: Mask) -> Mask:
         """These nodes, and all that they are computed from."""

@@ -3,8 +3,16 @@
 import numpy as np
 
 from ...program import Array, Candidate
+from ...program.projection import made_exact
 from ..local import End, LocalSearch, Workspace, probed
-from ..local.unboundedness import FAR, PROBE_GROWTH, beyond_data, is_open, keeps_falling
+from ..local.unboundedness import (
+    FAR,
+    PROBE_GROWTH,
+    beyond_data,
+    holds_exactly,
+    is_open,
+    keeps_falling,
+)
 from ..starts.region import is_bounded_below
 from .completion import completion, nested
 from .fixing import with_pinned
@@ -44,8 +52,8 @@ def _falls_along(local: LocalSearch, end: Candidate, step: Array) -> bool:
     values, reach, length = [end.f], 0.0, np.abs(step[program.is_integer]).max()
     times = PROBE_GROWTH
     while times * length < _LARGEST_WHOLE and not local.budget.spent:
-        point = completion(local, end.x + times * step).point
-        if not (local.is_feasible(point) and point.f < values[-1]):
+        point = made_exact(program, completion(local, end.x + times * step).point, local.budget)
+        if not (holds_exactly(point) and point.f < values[-1]):
             break
         values, reach, times = [*values, point.f], times * length, times * PROBE_GROWTH
     is_far = reach > max(FAR, beyond_data(program))

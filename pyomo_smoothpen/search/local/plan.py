@@ -132,7 +132,7 @@ class Report:
     status: str = "failed"
     iterations: int = 0  # of the solve that got there
     error: str | None = None
-    cut_call: bool = False  # whether a limit of ours ended Ipopt's own call
+    cut_call: bool = False  # whether the clock ended Ipopt's own call
     nearby: Candidate | None = None  # a feasible point, if the end is none
     integer: IntegerReport | None = None
     defect: str | None = None  # if the error is a programming error

@@ -1,4 +1,4 @@
-"""A feasible point near an end that is none. A large program may have time for few runs."""
+"""A feasible point that a run has come near, but not ended at. There may be time for few runs."""
 
 import math
 from collections.abc import Iterator
@@ -26,6 +26,16 @@ def salvaged(local: LocalSearch, report: Report) -> Report:
         if local.is_feasible(point):
             return replace(report, nearby=point)
     return report
+
+
+def with_best_call(local: LocalSearch, report: Report) -> Report:
+    """If the run has called the Python functions at a better feasible point than any it reports."""
+    workspace, plan = local.workspace, local.plan
+    reached = [p for p in (report.point, report.nearby) if p is not None and local.is_feasible(p)]
+    to_beat = min([plan.incumbent, *(point.f for point in reached)])
+    x = plan.x0 if report.point is None else report.point.x
+    found = workspace.recall.best(x, -math.inf if plan.is_baseline else to_beat, local.tolerance)
+    return replace(report, nearby=found or report.nearby)
 
 
 def _origins(local: LocalSearch, end: Candidate | None, is_stuck: bool) -> Iterator[Array]:

@@ -18,6 +18,7 @@ from ..policy import ROUGH_ITERATIONS
 
 _ROUNDING_MARGIN = 100  # a solver is asked for no less than this many rounding errors
 _SHRUNKEN = 1e-7  # in its unit: a variable this small gets a new unit, if its bounds exclude 0
+_PUSHED = 1e-2  # in its unit: how far Ipopt moves a start off a bound
 _OBJECTIVE_SCALES = (1e-2, 1e6)  # a finish rescales an objective that varies less or more
 _FAINT_OBJECTIVE_TO = 1.0  # the scale that a finish gives an objective which varies too little
 FAINT_SCALE = 1e-2  # Ipopt's tolerances are absolute, so a function that varies less is scaled up
@@ -45,8 +46,17 @@ def constrained(program: Program, x0: Array, scales: Scales | None = None) -> Su
         np.where(program.is_constant, np.inf, program.upper),
         objective_factor,
         row_factor,
-        program.x_factor,
+        _x_factor_of_start(program, x0),
     )
+
+
+def _x_factor_of_start(program: Program, x: Array) -> Array:
+    """Ipopt pushes a start off its bounds, and so would lift it out of all the lower decades."""
+    (columns, near, _), factors = program.decades, program.x_factor.copy()
+    own = np.abs(x[columns])
+    low = columns[(own > 2 * np.abs(near)) & (own * factors[columns] < _PUSHED)]
+    factors[low] = 2.0 ** -np.frexp(x[low])[1]
+    return factors
 
 
 def direct(
@@ -66,14 +76,24 @@ def close_up(program: Program, subproblem: S, tolerance: float) -> S:
     allowed = np.maximum(units, _ROUNDING_MARGIN * rounding / tolerance)
     return replace(
         subproblem,
+        objective_factor=max(subproblem.objective_factor, faint_objective_factor(program, x0)),
         row_factor=np.maximum(subproblem.row_factor, 1 / allowed),
         x_factor=x_factor_near(program, x0),
     )
 
 
+def faint_objective_factor(program: Program, x: Array) -> float:
+    """What brings f to 1 if it is faint here, however much it varies nearby. Or else 0."""
+    if program.objective_unit >= FAINT_SCALE:
+        return 0.0
+    size = program.size_of(float(np.nan_to_num(program.evaluate(x[None])[0][0])))
+    return _FAINT_OBJECTIVE_TO / size if size < FAINT_SCALE else 0.0
+
+
 def x_factor_near(program: Program, x: Array) -> Array:
     """The program's own, but for a variable that is far larger, or far smaller and never 0."""
     size, is_never_0 = np.abs(x) * program.x_factor, (program.x_lower > 0) | (program.x_upper < 0)
+    is_never_0[program.decades.columns] = x[program.decades.columns] != 0
     is_off = (size > OUTGROWN) | (is_never_0 & (size < _SHRUNKEN))
     return np.where(is_off, 2.0 ** -np.frexp(x)[1], program.x_factor)
 

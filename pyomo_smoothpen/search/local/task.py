@@ -7,7 +7,7 @@ from typing import ClassVar
 from ...budget import Budget
 from .local_search import LocalSearch
 from .plan import Plan, Report, Tally
-from .salvage import salvaged
+from .salvage import salvaged, with_best_call
 from .workspace import Workspace
 
 _MOST_RESERVE = 0.1  # of the time that is left: the most that is kept back for salvaging an end
@@ -41,4 +41,5 @@ class Task:
         local = LocalSearch(workspace, plan, budget, tally)
         reserve = min(workspace.policy.salvaging_seconds, _MOST_RESERVE * budget.remaining)
         report = self.move.run(local.within(min(plan.turn, budget.remaining - reserve)))
-        return salvaged(local, report).inverted(workspace.reduction)
+        report = salvaged(local, report).inverted(workspace.reduction)
+        return with_best_call(local, report) if local.program.sites else report

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...program import Array, Candidate, Mask, Program
-from ...program.projection import made_exact
+from ...program.projection import EXACT, made_exact
 from ..policy import PROBE_ITERATIONS
 from ..starts.region import is_bounded_below
 from . import subproblems
@@ -47,6 +47,11 @@ def probed(local: LocalSearch, end: End) -> Report:
     return Report(None if status == "diverged" else point, status, end.iterations, end.fault)
 
 
+def holds_exactly(point: Candidate) -> bool:
+    """Far out, a row that has levelled off may be missed by less than any tolerance."""
+    return point.infeasibility <= EXACT
+
+
 def is_open(program: Program, direction: Array) -> Mask:
     return np.asarray(np.isinf(np.where(direction > 0, program.x_upper, program.x_lower)))
 
@@ -64,7 +69,7 @@ def _overflows(local: LocalSearch, end: Candidate, open_ended: Mask) -> bool:
     last = end
     for _ in range(_RAY_STEPS):
         point = Candidate.at(local.program, np.where(open_ended, _RAY_GROWTH, 1.0) * last.x)
-        if not (local.is_feasible(point) and point.f < last.f):
+        if not (holds_exactly(point) and point.f < last.f):
             break
         last = point
     return last.f < -_ABYSS
@@ -83,7 +88,7 @@ def _follow_outwards(
         reach = subproblems.size_of(point.x * open_ended, program.x_factor)
         if not reach > _PROBE_REACH * radius:
             return False, point if point.converged and local.is_feasible(point) else None
-        if not local.is_feasible(point):
+        if not holds_exactly(point):
             is_beyond = np.abs(x * open_ended).max() > beyond_data(program)
             return is_beyond and keeps_falling(program, values), None
         x, values, radius = point.x, [*values, point.f], radius * PROBE_GROWTH

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, TypeVar, cast
 
 from ...program import Program
+from ...program.recall import Recall
 from ...program.reductions.chain import Chain, Reduction
 from ...program.reductions.relaxation import Relaxed
 from ...solvers.ipopt.engine import Engine
@@ -38,6 +39,11 @@ class Workspace:
     @cached_property
     def relaxation(self) -> "Workspace":
         return Workspace(self.program, self.engine, Relaxed, *self.policy.presolve_of_relaxation)
+
+    @cached_property
+    def recall(self) -> Recall:
+        """Of the program as it was given."""
+        return Recall(self.reduction.original)
 
     def once(self, build: Callable[[Program], T]) -> T:
         if build not in self._built:

@@ -17,7 +17,7 @@ from ...solvers import Outcome
 from ...solvers.ipopt.problem import Preset
 from ..local import LocalSearch, Report, probed, subproblems
 from ..local.subproblems import FAINT_SCALE
-from ..policy import FULL_ITERATIONS, RETRY_ITERATIONS
+from ..policy import RETRY_ITERATIONS
 from ..starts.sampling import jostled
 from .call import IpoptCall, rank_of
 
@@ -31,11 +31,9 @@ _RETRIES: tuple[Preset, ...] = ("cold", "interior", "adaptive")
 class Opening(IpoptCall):
     name = "opening"
 
-    def __init__(
-        self, call: PlainCall, is_only_start: bool, most_iterations: int = FULL_ITERATIONS
-    ) -> None:
+    def __init__(self, call: PlainCall, is_only_start: bool) -> None:
         super().__init__(call)
-        self._is_only_start, self._most_iterations = is_only_start, most_iterations
+        self._is_only_start = is_only_start
 
     def run(self, local: LocalSearch) -> Report:
         reports = []
@@ -57,7 +55,7 @@ class Opening(IpoptCall):
         program, plan = local.program, local.plan
         reserve = (1 - _RETRY_SHARE_OF_TIME) * local.budget.remaining
         fast_mumps = local.policy.needs_fast_mumps and local.ipopt.can.has_mumps
-        call, report = self._limited_call(local, fast_mumps)
+        call, report = self._called(local, fast_mumps)
         yield report
         if report.cut_call and np.isfinite(call.x).all() and (program.x_factor == 1).all():
             return  # it was on its way, and the cheap descents go on from there
@@ -69,7 +67,7 @@ class Opening(IpoptCall):
                 return
             x0 = jostled(program, x0, local.rng)
         elif fast_mumps and call.status not in ("converged", "iterations"):
-            call, report = self._limited_call(rest, fast_mumps=False)
+            call, report = self._called(rest, fast_mumps=False)
             yield report
         # Without its very file, the call is the same only up to rounding. Where that can matter
         # and no other start will follow, more attempts guard against an unlucky end.
@@ -87,20 +85,21 @@ class Opening(IpoptCall):
             if (is_late or will_do) and not self._is_only_start:
                 return
 
-    def _limited_call(self, local: LocalSearch, fast_mumps: bool) -> tuple[Outcome, Report]:
-        whole = self._problem(local, fast_mumps)
-        call = local.solve("direct", replace(whole, max_iter=self._most_iterations))
-        is_capped = call.status == "iterations" and self._most_iterations < whole.max_iter
-        is_cut = is_capped or call.status == "stopped"
-        return call, replace(self._concluded(local, call), cut_call=is_cut)
+    def _called(self, local: LocalSearch, fast_mumps: bool) -> tuple[Outcome, Report]:
+        call = local.solve("direct", self._problem(local, fast_mumps))
+        return call, replace(self._concluded(local, call), cut_call=call.status == "stopped")
 
     def _needs_polish(self, local: LocalSearch, point: Candidate) -> bool:
         """Also where Ipopt's absolute tolerances may have been too coarse for the model's units."""
         if super()._needs_polish(local, point):
             return True
-        scaled = subproblems.constrained(local.program, point.x, local.scales_near(point.x))
-        is_faint = scaled.objective_factor > 1 or (scaled.row_factor * FAINT_SCALE > 1).any()
-        return bool(is_faint or (subproblems.x_factor_near(local.program, point.x) != 1).any())
+        program, x = local.program, point.x
+        scaled = subproblems.constrained(program, x, local.scales_near(x))
+        return bool(
+            max(scaled.objective_factor, subproblems.faint_objective_factor(program, x)) > 1
+            or (scaled.row_factor * FAINT_SCALE > 1).any()
+            or (subproblems.x_factor_near(program, x) != 1).any()
+        )
 
 
 def _is_stranded(local: LocalSearch, point: Candidate | None) -> bool:

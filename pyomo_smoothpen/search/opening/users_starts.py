@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ...program import Array
-from ...program.implied_bounds import is_contradictory
 from ..local import Move, Task
 from ..multistart import Brief, Multistart
 from ..policy import FULL_ITERATIONS
@@ -27,11 +26,8 @@ _POINTS_SHARE = 0.4  # of a time limit: what the `start_points` may take togethe
 
 def opening_of(brief: Brief) -> Opening:
     assert brief.hints.call is not None
-    policy, options = brief.policy, brief.options
-    is_only_start = options.starts == 1 and not policy.counts_on_first_start
-    is_capped = options.is_unbudgeted and not _is_opening_whole(brief)
-    most = policy.call_iterations if is_capped else FULL_ITERATIONS
-    return Opening(brief.hints.call(), is_only_start, most)
+    is_only_start = brief.options.starts == 1 and not brief.policy.counts_on_first_start
+    return Opening(brief.hints.call(), is_only_start)
 
 
 def _is_opening_whole(brief: Brief) -> bool:
@@ -84,8 +80,6 @@ class UsersStarts:
         search = self._search
         if search.state.stage.index > 0 or search.pool.optima:
             return []
-        if (call := search.brief.hints.call) and self._is_call_owed():
-            return [self._from_model(IpoptCall(call()), FULL_ITERATIONS)]
         if self._is_patient:
             return []
         if self._makes_call and search.brief.policy.solves_as_called:
@@ -105,13 +99,6 @@ class UsersStarts:
         search = self._search
         is_wanted = self._makes_call or not (search.pool.optima or search.brief.program.integers)
         return is_wanted and self._deserves_more_time()
-
-    def _is_call_owed(self) -> bool:
-        """Whether our own ceiling may have kept Ipopt's call from the only feasible point."""
-        brief, seen = self._search.brief, self._search.state.experience
-        if not (brief.options.is_unbudgeted and seen.cut_call) or seen.values:
-            return False
-        return not is_contradictory(brief.program, brief.options.tolerance)
 
     def _deserves_more_time(self) -> bool:
         runs, search = self._runs_from_model(), self._search

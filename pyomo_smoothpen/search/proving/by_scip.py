@@ -2,7 +2,8 @@
 
 SCIP is sometimes wrong. So a verdict that would end the search waits for a second run, which has
 other settings and no point of ours. That must agree with "infeasible". A bound that closes the gap
-stands unless it finds a better point in a moment, or calls the program infeasible.
+is claimed only once that run has had its moment, and stands unless it finds a better point or calls
+the program infeasible.
 """
 
 import math
@@ -73,9 +74,9 @@ class ScipBounding:
             self._follow_up(scip)
 
     def close(self) -> None:
-        """A bound whose second opinion is cut short stands, as nothing has spoken against it."""
         self.is_over = True
-        self._claim(self._held)
+        if self._held > self._search.state.proof.bound and self.hitch is None:
+            self.hitch = Hitch("SCIP had closed the gap, but the check of that was cut short")
         if self._scip is not None:
             self._scip.close()
             self._scip = None
@@ -91,7 +92,7 @@ class ScipBounding:
             self._scip.close()
         best, self._scip, self._offered = self._search.pool.incumbent, None, None
         try:
-            translation = Translation(self._program, 0.0 if best is None else best.f, heartbeat)
+            translation = Translation(self._program, best.f if best else 0.0, heartbeat, bool(best))
             self._scip = ScipProcess(translation, settings)
         except Obstacle as obstacle:
             self.hitch = Hitch(str(obstacle), obstacle.output)
@@ -150,8 +151,13 @@ class ScipBounding:
         self._search.state.proof.has_denied_points |= status == "infeasible"
         is_over = status is not None or is_done()
         self._exchange(scip)
-        if is_over and not self._is_adopting():
-            self.close()
+        if not is_over or self._is_adopting():
+            return
+        if status != "failed":
+            self._claim(self._held)
+        elif status in self._retries:
+            return self._start(self._retries.pop(status))
+        self.close()
 
     def _follow_up(self, ended: ScipProcess) -> None:
         """Its last point comes first, since that may close the gap."""

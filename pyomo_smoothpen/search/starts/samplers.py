@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...program import Array
+from ...program import Array, Program
 from .sampling import Sampling
 
 _NEAR_DECADES = (-1.5, -0.3)  # the range of log₁₀ of a `near` sample's reach, in sizes
@@ -24,6 +24,9 @@ class Sampler(ABC):
     name: ClassVar[str]  # a run's origin
     switch: ClassVar[str | None] = None  # its name in the option `moves`; None if always in use
     needs_optima: ClassVar[bool] = False
+
+    def suits(self, program: Program) -> bool:
+        return True
 
     @abstractmethod
     def draw(self, sampling: Sampling, optima: list[Array]) -> Array:
@@ -106,6 +109,23 @@ class Logarithmic(CubeSampler):
         knee = np.clip(_LOG_KNEE * (upper - lower), LEAST_WIDTH * most, most)
         low, high = np.arcsinh((lower - centre) / knee), np.arcsinh((upper - centre) / knee)
         return np.clip(centre + knee * np.sinh(low + cube * (high - low)), lower, upper)
+
+
+class AllDecades(CubeSampler):
+    """Even in the logarithm of each variable whose range spans many decades."""
+
+    name = "decades"
+
+    def suits(self, program: Program) -> bool:
+        return len(program.decades.columns) > 0
+
+    def place(self, sampling: Sampling, cube: Array) -> Array:
+        (columns, *ends), (lower, upper, _) = sampling.program.decades, sampling.box
+        near, far = (np.clip(each, lower[columns], upper[columns]) for each in ends)
+        x = Even().place(sampling, cube)
+        spread = near * (far / near) ** cube[..., columns]
+        x[..., columns] = np.where(np.isfinite(spread), spread, x[..., columns])
+        return x
 
 
 class Corner(CubeSampler):

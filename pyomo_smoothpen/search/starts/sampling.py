@@ -12,11 +12,11 @@ from ...model.hints import Hints
 from ...penalty.smoothing import Smoothing
 from ...program import Array, Program
 from ...program.definitions import Definitions
+from ...program.program import OPEN_RANGE
 from ..policy import Policy
 from .region import tightened_box
 
 _OPEN_BOUND = 1e15  # a bound beyond it leaves that side of the box open
-OPEN_RANGE = 100.0  # in a variable's units: how far samples reach on a side with no bound
 _OPEN_SIZES = 3  # on a side with no bound, samples reach at least this many times the model's value
 _EVEN_DIMENSIONS = 8  # in more dimensions, an even sequence covers no better than uniform samples
 _BATCH_NUMBERS = 200_000  # the node values in a batch of points that are evaluated at once
@@ -108,6 +108,7 @@ def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
     on_bound = (x == program.x_lower) | (x == program.x_upper)
     pushed = x + _BOUND_PUSH * reach * inward * on_bound
     wobble = _WOBBLE * reach * ~(on_bound | program.is_argument)  # differences need only one side
+    wobble[program.decades.columns] = 0.0  # a tiny value is no singularity there
     if _defined(program, np.array([pushed, pushed + wobble, pushed - wobble])).all():
         return x
     count = min(_batch_size(program), _ESCAPE_STEPS)

@@ -1,5 +1,6 @@
 """The worker, which runs the tasks of a search or a repair, and the runners that feed it."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,6 +15,7 @@ from ...errors import defect_of, warn
 from ...files import TemporaryFolder
 from ...program import Program
 from ...program.reductions.defined_costs import without_large_defined_costs
+from ...program.tape.operations import CALLING
 from ...solvers.ipopt.engine import Engine
 from ..local import Report, Tally, Workspace
 
@@ -29,6 +31,24 @@ class Unsent(NamedTuple):
 
 class Runnable(Protocol):
     def run(self, workspace: Workspace, budget: Budget, tally: Tally) -> Report: ...
+
+
+class Granted(NamedTuple):
+    """A task with its part of `max_calls`, for a worker that cannot see the search's count."""
+
+    task: Runnable
+    calls: int
+
+    def run(self, workspace: Workspace, budget: Budget, tally: Tally) -> Report:
+        with CALLING:  # an executor's threads share the budget
+            budget.calls_left = self.calls + (
+                budget.calls_left if budget.calls_left < math.inf else 0
+            )
+        try:
+            return self.task.run(workspace, budget, tally)
+        finally:
+            with CALLING:
+                budget.calls_left = max(budget.calls_left - self.calls, 0)
 
 
 class Worker:
@@ -119,6 +139,7 @@ class FutureRunner(Runner):
         self._payload, self._ledger = payload, worker.ledger
         self._folder = TemporaryFolder("A search with workers, or of a very large model,")
         self._futures: list[Future[Any]] = []  # of the first pending tasks; the rest wait here
+        self._sent: list[Runnable] = []  # what each of those runs
 
     def submit(self, task: Runnable) -> None:
         self.pending.append(task)
@@ -135,14 +156,13 @@ class FutureRunner(Runner):
             if index is None:
                 wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
             elif (report := self._report(self._futures[index])) is None:
-                self._futures[index] = self._start(self.pending[index], again=True)
+                self._futures[index] = self._start(self._sent[index], again=True)
             elif isinstance(report, Unsent):
                 self._abandon_all()
                 self._worker.stay_here(report.reason)
             else:
                 del self._futures[index]
-                if report.statement is not None:
-                    self._ledger.absorb(report.statement)
+                self._settle(self._sent.pop(index), report)
                 return self.pending.pop(index), report
             self._start_waiting_tasks()
         return None
@@ -155,6 +175,7 @@ class FutureRunner(Runner):
         for future in self._futures:
             self._abandon(future)
         self._futures.clear()
+        self._sent.clear()
 
     def _start_waiting_tasks(self) -> None:
         """Hand over only what keeps the workers busy, since not all of it can be taken back."""
@@ -162,7 +183,22 @@ class FutureRunner(Runner):
             return
         room = self.capacity - sum(not future.done() for future in self._futures)
         for task in self.pending[len(self._futures) :][: max(room, 0)]:
-            self._futures.append(self._start(task, again=False))
+            self._sent.append(self._with_calls(task))
+            self._futures.append(self._start(self._sent[-1], again=False))
+
+    def _with_calls(self, task: Runnable) -> Runnable:
+        """They count as made, until its report says otherwise."""
+        if math.isinf(self._budget.calls_left):
+            return task
+        granted = Granted(task, int(self._budget.calls_left // (self.capacity + 1)))
+        self._budget.calls_left -= granted.calls
+        return granted
+
+    def _settle(self, sent: Runnable, report: Report) -> None:
+        if report.statement is not None:
+            self._ledger.absorb(report.statement)
+            if isinstance(sent, Granted):
+                self._budget.calls_left += sent.calls - report.statement.calls
 
     def _abandon(self, future: Future[Any]) -> None:
         future.cancel()

@@ -1,7 +1,7 @@
 """One mixed-integer linear program on HiGHS, with its work limited by a count where possible."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,8 @@ _EFFORTS = (30, 8e-3, 0.1, 0.055, 2.5e-5)
 # HiGHS's own thresholds.
 _LEAST_ENTRY, _DUAL_TOLERANCE, _TOLERANCE, _INFINITE_COST = 1e-9, 1e-7, 1e-6, 1e20
 _WIDEST_ROW = 1e8  # its largest number over its least, beyond which HiGHS's verdicts go wrong
+_FAR_BOUND = 1e7  # with bounds beyond this, HiGHS has called feasible programs infeasible
+_SECOND_OPINION = {"presolve": "off", "objective_target": -math.inf}
 _FAR = 1e9  # how far a scaled column without a bound is taken to reach
 
 
@@ -67,6 +69,27 @@ class BranchAndCut(Solver[LinearProgram]):
             effort=_effort(matrix.nnz, callbacks, highs.pivots),
             proposals=proposals,
             bound=(bounds | {"infeasible": math.inf}).get(status, -math.inf),
+        )
+
+    def checked(self, first: Outcome, problem: LinearProgram, budget: Budget) -> Outcome:
+        """An "infeasible" counts only if a run without presolve and without far bounds agrees."""
+        if first.status != "infeasible":
+            return first
+        lower = np.where(problem.x_lower < -_FAR_BOUND, -np.inf, problem.x_lower)
+        upper = np.where(problem.x_upper > _FAR_BOUND, np.inf, problem.x_upper)
+        # Without costs, nothing can run off where a bound was.
+        bare = problem._replace(costs=0 * problem.costs, x_lower=lower, x_upper=upper)
+        second = BranchAndCut(self.options | _SECOND_OPINION, self.most_callbacks).solve(
+            bare, budget
+        )
+        proposals = first.proposals + second.proposals
+        is_agreed = second.status == "infeasible" and not proposals
+        return replace(
+            first,
+            status="infeasible" if is_agreed else "failed",
+            effort=(first.effort or 0.0) + (second.effort or 0.0),
+            proposals=proposals,
+            bound=math.inf if is_agreed else -math.inf,
         )
 
     def _seconds(self, entries: int, budget: Budget) -> float:

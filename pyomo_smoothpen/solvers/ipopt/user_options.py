@@ -29,6 +29,7 @@ _AMPL_OPTIONS = ("halt_on_ampl_error", "wantsol")
 _AMPL_ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
 _LIBRARY_OPTIONS = ("hsllib", "pardisolib")
 _LOG_OPTIONS = ("output_file", "file_append")
+_USUAL_FILE = "ipopt.opt"  # which Ipopt reads from the working folder, unless another is named
 _FILE_PRINT_LEVEL = 5  # Ipopt's default
 _FILE_TOKEN = re.compile(r'#.*|"([^"]*)"|(\S+)')
 # What Ipopt and CasADi print around a reason: places in their source, and progress.
@@ -44,6 +45,9 @@ def cleaned(given: Mapping[str, Any]) -> dict[str, Any]:
     given = {str(name).removeprefix("OF_"): value for name, value in given.items()}
     if file := given.pop("option_file_name", None):
         given |= _read_file(file)  # as in Ipopt, the file wins
+    elif file is None and Path(_USUAL_FILE).is_file():
+        # Pyomo shows none of the log that such a file asks for.
+        given |= {name: v for name, v in _read_file(_USUAL_FILE).items() if name != "print_level"}
     options = {
         _AMPL_ALIASES.get(name, name): _cleaned_value(name, value)
         for name, value in given.items()
@@ -101,6 +105,8 @@ def check(executable: str | None, options: dict[str, Any], our_names: Collection
     ] or list(options)
     shown = " with ".join(f"{name}={options[name]!r}" for name in culprits)
     remedy = _remedy(culprits, executable, our_names)
+    if Path(_USUAL_FILE).is_file() and _read_file(_USUAL_FILE).keys() & culprits:
+        remedy += f" It is in {_USUAL_FILE}, which option_file_name='' would leave unread."
     raise OptionError(f"Ipopt does not accept the option {shown}. {remedy} {reason}")
 
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .terms import CONSTANT, Terms, written
 
 _FAR = 1e9  # how far a variable without a bound is taken to reach
 _WIDEST_ROW = 1e8  # beyond this, and this many times a row's least, a coefficient misleads SCIP
 
+_LEAST_FLOAT = math.ulp(0.0)
 # SCIP's own thresholds.
 _LEAST_COEFFICIENT, _TOLERANCE, _INFINITY = 1e-9, 1e-6, 1e20
 
@@ -22,6 +23,20 @@ class Variable(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
     kind: str = "continuous"
+
+    @classmethod
+    def multiple_of(cls, node: int, factor: float, *domain: Any) -> "Variable":
+        return cls(lambda nodes: factor * nodes[node], *domain)
+
+    @classmethod
+    def logarithm_of(cls, node: int, unit: float, least: float, most: float) -> "Variable":
+        """That of the node's value in this unit, which has its sign. The others are magnitudes."""
+
+        def logarithm(size: float) -> float:
+            return math.log(max(size, _LEAST_FLOAT)) - math.log(abs(unit))
+
+        lower, upper = logarithm(least) - _TOLERANCE, logarithm(most) + _TOLERANCE
+        return cls(lambda nodes: logarithm(abs(nodes[node])), lower, upper)
 
 
 def column_of(name: str) -> int:

@@ -1,19 +1,15 @@
-"""What SCIP cannot take, or would take for something else."""
+"""What SCIP cannot take at all, and how that is said."""
 
-from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from ...errors import EngineError
-from ...program import Mask, Program
-from ...program.intervals import implied_intervals
+from ...program import Program
 from ...program.tape import External, Layer
 from ...program.tape.operations import Trait
 from .terms import OPERATIONS
-
-_STEEPEST_TANH = 10.0  # SCIP gets tanh as an exponential, which must stay of modest size
 
 
 class Obstacle(Exception):
@@ -39,30 +35,14 @@ def missing_scip() -> EngineError:
     )
 
 
-def refuse_obstacles(program: Program) -> None:
-    """Raise the first Obstacle, if there is one."""
+def refuse_operations(program: Program) -> None:
+    """Raise an Obstacle at the first one that SCIP lacks."""
     on = program.switched_on
     is_needed = on.tape.under(on.tape.marking(on.outputs))
-    for layer, chosen, text in _obstacles(program):
-        if len(nodes := np.flatnonzero(chosen & is_needed[layer.start : layer.stop])):
-            raise Obstacle(program, layer.start + nodes, text)
-
-
-def _obstacles(program: Program) -> Iterator[tuple[Layer, Mask | bool, str]]:
-    tape = program.switched_on.tape
-    for layer in tape.layers:
-        if layer.operation != "sum" and layer.operation not in OPERATIONS:
-            yield layer, True, f"holds {_name(layer)}, which SCIP cannot take"
-    lower, upper = implied_intervals(program)
-    is_constant = tape.marking(tape.variables + np.arange(len(tape.constants)))
-    for layer in tape.layers:
-        first, last = layer.operands[0], layer.operands[-1]
-        if layer.operation == "tanh":
-            text = f"holds a tanh, whose argument SCIP needs bounded within {_STEEPEST_TANH:g} of 0"
-            yield layer, np.maximum(-lower[first], upper[first]) > _STEEPEST_TANH, text
-        if layer.operation == "pow":
-            text = "holds a variable exponent, whose base SCIP needs bounded above 0"
-            yield layer, ~is_constant[last] & (lower[first] <= 0), text
+    for layer in on.tape.layers:
+        nodes = layer.start + np.flatnonzero(is_needed[layer.start : layer.stop])
+        if len(nodes) and layer.operation != "sum" and layer.operation not in OPERATIONS:
+            raise Obstacle(program, nodes, f"holds {_name(layer)}, which SCIP cannot take")
 
 
 def _name(layer: Layer) -> str:

@@ -10,6 +10,7 @@ ALWAYS: Settings = {"constraints/nonlinear/conssiderelaxamount": 1e-8, "misc/cat
 # Beside a search that has a point, SCIP need only raise the bound. That about halves its time.
 FOR_BOUNDS: Settings = {
     "heuristics": False,
+    "heuristics/trysol/freq": 1,  # which hands in the nodes' own solutions, at no cost
     "nodeselection/bfs/stdpriority": 10**6,
     "nodeselection/bfs/maxplungedepth": 0,
     "separating/maxstallroundsroot": 3,
@@ -19,6 +20,7 @@ FOR_BOUNDS: Settings = {
 SECOND_OPINION: Settings = {
     "propagating/obbt/freq": -1,
     "propagating/probing/maxprerounds": 0,
+    "misc/allowstrongdualreds": False,
     "randomization/randomseedshift": 1,
 }
 # For one more run, after one that has ended in this way and settled nothing.

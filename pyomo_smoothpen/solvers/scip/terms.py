@@ -18,6 +18,12 @@ CONSTANT = ""  # the text of the constant term
 _ORDINARY = (1e-2, 1e4)  # a sum keeps its units if some coefficient is of such a size
 
 
+class _Exponential(str):
+    """The text of exp(u). Its logarithm and its powers are written in u, where nothing is tiny."""
+
+    argument: Terms
+
+
 def combined(parts: Iterable[tuple[float, Terms]]) -> Terms:
     total: Terms = {}
     for factor, terms in parts:
@@ -38,12 +44,33 @@ def unit_for(*sizes: float) -> float:
     return float(power_of_two(size)) if size != 1 and 0 < size < math.inf else 1.0
 
 
+def unit_of(terms: Terms) -> float:
+    """What a value of 1 stands for, once SCIP has these terms as a function's argument."""
+    sizes = [*map(abs, terms.values())]
+    return sizes[0] if len(sizes) == 1 else unit_for(*sizes)
+
+
+def as_exponential(terms: Terms) -> tuple[float, Terms] | None:
+    """c and u, if they are c exp(u)."""
+    if len(terms) == 1 and isinstance(text := next(iter(terms)), _Exponential):
+        return terms[text], text.argument
+    return None
+
+
+def exponential(argument: Terms, factor: float = 1.0) -> Terms:
+    if argument.keys() <= {CONSTANT}:
+        return {CONSTANT: factor * float(np.exp(argument.get(CONSTANT, 0.0)))}
+    text = _Exponential(f"exp({written(argument)})")
+    text.argument = argument
+    return {text: factor}
+
+
 def _factored(terms: Terms) -> tuple[float, str]:
     """A positive factor, and the text of the rest."""
+    size = unit_of(terms)
     if len(terms) == 1 and CONSTANT not in terms:
         ((text, value),) = terms.items()
-        return abs(value), f"({text})" if value > 0 else f"((-1)*{text})"
-    size = unit_for(*map(abs, terms.values()))
+        return size, f"({text})" if value > 0 else f"((-1)*{text})"
     return size, f"({written(combined([(1 / size, terms)]))})"
 
 
@@ -51,11 +78,15 @@ def _product(a: Terms, b: Terms) -> Terms:
     for number, other in ((a, b), (b, a)):
         if number.keys() <= {CONSTANT}:
             return combined([(number.get(CONSTANT, 0.0), other)])
+    if (one := as_exponential(a)) and (two := as_exponential(b)):
+        return exponential(combined([(1.0, one[1]), (1.0, two[1])]), one[0] * two[0])
     (first, left), (second, right) = _factored(a), _factored(b)
     return {f"{left}*{right}": first * second}
 
 
 def _raised(base: Terms, exponent: float) -> Terms:
+    if own := as_exponential(base):
+        return exponential(combined([(exponent, own[1])]), float(np.float64(own[0]) ** exponent))
     size, text = _factored(base)
     return {f"{text}^({exponent!r})": float(np.float64(size) ** exponent)}
 
@@ -63,12 +94,14 @@ def _raised(base: Terms, exponent: float) -> Terms:
 def _power(base: Terms, exponent: Terms) -> Terms:
     if exponent.keys() <= {CONSTANT}:
         return _raised(base, exponent.get(CONSTANT, 0.0))
-    return _exp(_product(exponent, _log(base)))
+    return exponential(_product(exponent, _log(base)))
 
 
 def _log(a: Terms) -> Terms:
     if a.keys() == {CONSTANT}:
         return {CONSTANT: float(np.log(a[CONSTANT]))}
+    if own := as_exponential(a):
+        return combined([(1.0, own[1]), (float(np.log(own[0])), {CONSTANT: 1.0})])
     size, text = _factored(a)
     return combined([(1.0, {f"log{text}": 1.0, CONSTANT: math.log(size)})])
 
@@ -82,15 +115,17 @@ def _call(function: str) -> Callable[[Terms], Terms]:
     return lambda a: {f"{function}({written(a)})": 1.0}
 
 
-_exp, _sin, _cos = map(_call, ("exp", "sin", "cos"))
+_sin, _cos = map(_call, ("sin", "cos"))
 
 
 def _hyperbolic(sign: float) -> Callable[[Terms], Terms]:
-    return lambda a: combined([(0.5, _exp(a)), (sign / 2, _exp(combined([(-1.0, a)])))])
+    return lambda a: combined(
+        [(0.5, exponential(a)), (sign / 2, exponential(combined([(-1.0, a)])))]
+    )
 
 
 def _tanh(a: Terms) -> Terms:
-    denominator = _exp(combined([(2.0, a)])) | {CONSTANT: 1.0}
+    denominator = exponential(combined([(2.0, a)])) | {CONSTANT: 1.0}
     return combined([(1.0, {CONSTANT: 1.0}), (-2.0, _raised(denominator, -1.0))])
 
 
@@ -102,7 +137,7 @@ OPERATIONS: dict[object, Callable[..., Terms]] = {
     "sqrt": lambda a: _raised(a, 0.5),
     "pow": _power,
     "abs": _abs,
-    "exp": _exp,
+    "exp": exponential,
     "log": _log,
     "log10": lambda a: combined([(1 / math.log(10), _log(a))]),
     "sin": _sin,

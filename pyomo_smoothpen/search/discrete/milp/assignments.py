@@ -28,7 +28,8 @@ def few_assignments(program: Program) -> Array:
     kept = np.concatenate([_screened(program, block, are_known) for block in blocks])
     if len(blocks) > 1:
         kept = _screened(program, kept, are_known)
-    return _numbered(program, kept) if len(kept) <= _FEW_ASSIGNMENTS else none
+    is_table = bool(program.sites) and program.is_integer.all()  # each then costs one call
+    return _numbered(program, kept) if is_table or len(kept) <= _FEW_ASSIGNMENTS else none
 
 
 def _numbered(program: Program, numbers: Indices) -> Array:

@@ -114,7 +114,10 @@ class MilpStep(Solver[Subproblem]):
         least_gain = factor * _LEAST_GAIN * program.size_of(f)
         cutoff = math.inf if start is None else float(milp.costs @ start) + milp.offset - least_gain
         callbacks = ease * int(self.patience * MILP_CALLBACKS)
-        outcome = BranchAndCut(options, callbacks, start, cutoff).solve(milp, budget)
+        solver = BranchAndCut(options, callbacks, start, cutoff)
+        outcome = solver.solve(milp, budget)
+        if self.whole is not None:
+            outcome = solver.checked(outcome, milp, budget)
         is_exact = self.whole is not None and not master.is_restricted and is_seen_whole(milp)
         bound = outcome.bound / factor + baseline if is_exact else -math.inf
         proposals = tuple(map(master.variables, outcome.proposals))
