@@ -40,7 +40,10 @@ def big_ms_in(file: CipFile, terms: Terms) -> Terms:
 
 
 def write_side(file: CipFile, side: Inequality, switches: list[str], ranges: Bounds) -> None:
-    """It counts where all the switches are 1. `ranges` are those of the tape's nodes."""
+    """It counts where all the switches are 1.
+
+    `ranges` are the nodes' by the bounds alone, so that a term's can be taken out of its sum's.
+    """
 
     def most_of(node: int, factor: float) -> float:
         return factor * float((ranges.upper if factor > 0 else ranges.lower)[node])

@@ -46,7 +46,7 @@ class Nodes:
         self.columns, tape = Columns(program, ranges), self._on.tape
         self._near, self._far = magnitude(np.array(ranges))
         self._is_integral = tape.is_integral(program.is_integer)
-        self._boxes = intervals(tape, self.columns.bounds)  # all that SCIP sees at first sight
+        self.boxes = intervals(tape, self.columns.bounds)  # all that SCIP sees at first sight
         reach = np.abs(self._near[: tape.variables]) + _OPEN_REACH * self.columns.sizes
         own = np.array(ranges)[:, : tape.variables]
         within = intervals(tape, Bounds(*np.where(np.isinf(own), np.sign(own) * reach, own)))
@@ -140,7 +140,7 @@ class Nodes:
         """By a row, unless the bounds do. SCIP's dual fixing heeds no function's domain."""
         terms, (lower, upper) = self._terms[node], (float(ends[node]) for ends in self._ranges)
         sign = -1.0 if upper <= 0 and not may_be_0 else 1.0
-        in_box = self._boxes.lower[node] if sign > 0 else -self._boxes.upper[node]
+        in_box = self.boxes.lower[node] if sign > 0 else -self.boxes.upper[node]
         is_safe = in_box >= 0 if may_be_0 else in_box > 0
         if (
             is_safe

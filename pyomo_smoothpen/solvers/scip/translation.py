@@ -40,8 +40,7 @@ class Translation:
         self._reduction = Chain(original, without_large_defined_costs, own_arguments)
         self._program = program = self._reduction.program
         self._on, self._heartbeat, self._file = program.switched_on, heartbeat, CipFile()
-        self._ranges = tightening(program).ranges
-        self._nodes = Nodes(program, self._ranges, self._file)
+        self._nodes = Nodes(program, tightening(program).ranges, self._file)
         self._f_shift, self._f_factor = original.baseline(f), 1.0
         try:
             objective, *rows = self._nodes.outputs(heartbeat)
@@ -73,7 +72,7 @@ class Translation:
         self._nodes.node = node
 
     def _write_rows(self, rows: list[Terms]) -> None:
-        program, file, ranges = self._program, self._file, self._ranges
+        program, file, ranges = self._program, self._file, self._nodes.boxes
         names = list(file.variables)
         switches = [[names[column] for column in own] for own in program.switches.by_row()]
         numbers = self._on.outputs[1:], program.row_factor, program.lower, program.upper
