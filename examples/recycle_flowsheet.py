@@ -54,5 +54,5 @@ if __name__ == "__main__":
     print(f"The product is {purity.value:.1%} benzene.\n")
 
     purity.fix(0.8)  # one specification too many
-    repair = pyomo_smoothpen.repair(model, equalities=False, fixed=True)
+    repair = pyomo_smoothpen.repair(model)
     print(repair)

@@ -92,6 +92,11 @@ class Problem(Components):
         variables = self.model.component_data_objects(pyo.Var, descend_into=checks.block_types())
         return any(each.fixed and id(each) not in self.column for each in variables)
 
+    def keep_answers(self, x: Array) -> None:
+        """Those of the Python functions there, so that a report or a pickle needs no call."""
+        for site, operands in operands_at(self.program.tape, x):
+            site.keep(operands)
+
     def measured(self, point: Candidate) -> Candidate:
         return self.measure(point.x, point.converged, point.multipliers)
 
@@ -103,8 +108,7 @@ class Problem(Components):
         program = self.program
         f, rows = program.evaluate(x[None])
         if self.boxes:
-            for site, operands in operands_at(program.tape, x):
-                site.keep(operands)
+            self.keep_answers(x)
             return Candidate.measured(program, x, float(f[0]), rows[0], converged, multipliers)
         values = [self.sense * float(f[0]), *rows[0].tolist()]
         expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]

@@ -58,7 +58,9 @@ def projected(
         worst = _worst(here, counts)
         if not np.isfinite(worst):
             break
-        idle = 0 if worst < _IDLE_SHARE * least else idle + 1
+        # Where a slope vanishes, the violation falls much faster than the infeasibility.
+        has_gained = worst < _IDLE_SHARE * least or here.violation < _IDLE_SHARE * best.violation
+        idle = 0 if has_gained else idle + 1
         if worst < least:
             best, least = here, worst
         if least < EXACT and abs(program.value_gap(here.f, last.f)) < PROGRESS:

@@ -46,6 +46,12 @@ class Recall:
             measured = (Candidate.at(program, points[i]) for i in better[np.argsort(f[better])])
             return next((p for p in measured if p.infeasibility <= _EXACT * tolerance), None)
 
+    def refresh(self, points: list[Array]) -> None:
+        """Make the answers at these the latest, which are those that a worker hands over."""
+        with self._program.ledger.recalling():
+            for x in points:
+                self._program.evaluate(x[None])
+
     def _points(self, notes: list[tuple[Any, Array]], x: Array) -> Iterator[Array]:
         """A call changes its own operands, and leaves those of the calls before it."""
         for asked, values in notes:

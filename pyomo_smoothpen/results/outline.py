@@ -1,7 +1,7 @@
 """What a result keeps of its model: names and arrays, and the model itself until it is pickled."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..model.components import VARIABLE_TYPES, Components, find_all, find_each
 from ..model.disjunctions import Choice
 from ..model.problem import Problem
 from ..program import Array, Program
-from ..program.black_boxes.outputs import Recorded
+from ..program.black_boxes.outputs import Recorded, without_code
 from ..program.tape import External, Layer, Tape
 from ..stored import Stored
 
@@ -71,7 +71,9 @@ class Outline(Stored):
 
     def __getstate__(self) -> dict[str, Any]:
         choices = [(row, [d.name for d in own], columns) for row, own, columns in self.choices]
-        parts = {"program": _plain(self.program.algebra), "choices": choices}
+        # Not `algebra`, which may have been cached before the answers were kept.
+        program = replace(self.program, tape=without_code(self.program.tape))
+        parts = {"program": _plain(program), "choices": choices}
         return {name: getattr(self, name) for name in _PICKLED} | parts
 
     def __setstate__(self, state: dict[str, Any]) -> None:

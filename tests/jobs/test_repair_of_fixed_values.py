@@ -102,9 +102,8 @@ def test_a_block_lends_its_weight_to_its_fixed_values():
 def test_slices_name_variables_and_constraints():
     model = mixture()
     weights = pyo.ComponentMap([(model.y[:], 3), (model.equilibrium, 2)])
-    assert list(needed(sp.repair(model, fixed=model.y[:], weights=weights).relaxations)) == [
-        "closure"
-    ]
+    repair = sp.repair(model, fixed=model.y[:], weights=weights, equalities=True)
+    assert list(needed(repair.relaxations)) == ["closure"]
 
 
 @pytest.mark.parametrize("collection", [list, iter])
@@ -167,10 +166,21 @@ def test_a_fixed_decision_moves_to_another_whole_value():
     assert needed(sp.repair(model, targets=[model.n]).relaxations) == {"n": 4}
 
 
-def test_the_messages_point_to_the_specifications():
-    advice = "equalities=False, fixed=True"
-    assert advice in sp.solve(mixture(), starts=1).message
-    assert advice in sp.repair(mixture()).message
-    assert advice not in sp.repair(mixture(), fixed=True).message
-    inequalities = model_of(None, lambda m: m.x >= 2, lambda m: m.x <= 1, x=(0, 3))
-    assert advice not in sp.solve(inequalities, starts=1).message
+def test_a_flowsheets_specifications_are_questioned_before_its_balances():
+    repair = sp.repair(heater())
+    found = needed(each for own in (repair.relaxations, *repair.alternatives) for each in own)
+    assert found == pytest.approx(NEEDED, rel=1e-5)
+    assert needed(sp.repair(heater(), equalities=True).relaxations).keys() <= {"balance", "sum"}
+
+
+def test_an_equality_on_one_variable_is_a_specification():
+    model = heater()
+    model.outlet.unfix()
+    model.wanted = pyo.Constraint(expr=model.outlet == 350)
+    assert needed(sp.repair(model, fixed=False).relaxations) == pytest.approx({"wanted": 340})
+
+
+def test_a_balance_goes_if_nothing_else_will_do():
+    model = model_of(None, lambda m: m.x + m.y == 1, lambda m: m.x + m.y == 2, x=(0, 3), y=(0, 3))
+    repair = sp.repair(model)
+    assert repair.status == "repaired" and len(repair.relaxations) == 1

@@ -172,6 +172,14 @@ def test_a_cost_that_only_disjuncts_limit_has_a_bound():
     assert (result.stop_reason, result.bound) == ("gap", pytest.approx(2.711, abs=1e-3))
 
 
+@pytest.mark.parametrize("big_m", [1e6, 1e9])
+def test_a_big_m_whose_binary_the_ranges_settle_cuts_nothing_off(big_m):
+    rows = lambda m: m.x + big_m * m.y <= big_m - 5, lambda m: m.x**2 >= 1
+    model = in_a_well(lambda m: m.x - m.y, *rows, x=(0, 3), y=BINARY)
+    result = sp.solve(model, prove=True, starts=1)
+    assert (result.stop_reason, result.objective) == ("gap", pytest.approx(1, abs=1e-4))
+
+
 def small_cost(m):
     return 1e-6 * (pyo.sin(m.x) - 2 * pyo.exp(-(((m.x - 8.3) / 0.02) ** 2)))
 

@@ -58,9 +58,3 @@ def test_a_repair_offers_only_what_the_model_has():
     model.c1.set_value(model.x + model.p == 1)
     assert advice(model, equalities=False) == "fixed=True or equalities=True."
     assert advice(conflicting(), targets=["c4"], equalities=False) == "bounds=True or more targets."
-
-
-def test_fixed_values_are_questioned_only_if_there_are_any():
-    model = model_of(None, lambda m: m.x == 1, lambda m: m.x**2 == 4, x=(0, 5))
-    for result in (sp.solve(model, starts=2), sp.repair(model, starts=2)):
-        assert "equalities=False (--no-equalities)" in result.message

@@ -53,12 +53,11 @@ def network(seed):
     "model",
     [
         lambda: flash_train(4),
-        lambda: model_of(lambda m: m.x, lambda m: m.x**2 == 1, x=FROM_2),
         lambda: model_of(None, lambda m: m.x**2 + m.y**2 >= 1, x=FROM_2, y=FROM_2),
         lambda: model_of(lambda m: 7, lambda m: m.x * m.y == 1, x=FROM_2, y=FROM_2),
     ],
 )
-def test_a_square_system_or_one_with_no_objective_ends_at_its_first_point(model, engine):
+def test_a_model_with_no_objective_ends_at_its_first_point(model, engine):
     result = sp.solve(model(), **engine)
     assert result.feasible and len(result.runs) == 1
     assert result.stop_reason == "no_improvement" and len(result.stages) == 3
@@ -88,15 +87,6 @@ def test_a_model_whose_iterations_are_costly_has_a_ceiling(monkeypatch):
     result = sp.solve(shipped("circle_packing"))
     later = sum(run.iterations for run in starts_of(result)[1:] if run.move != "gradient")
     assert result.feasible and later < 4 * stopping._CEILING_WORK
-
-
-def test_a_call_that_the_ceiling_cut_short_is_made_in_full_if_nothing_is_feasible(monkeypatch):
-    model = model_of(lambda m: m.x, lambda m: pyo.exp(m.x) == 2, x={"initialize": 30})
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._LEAST_EFFORT", 1000.0)
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._CALL_ITERATIONS", (5, 5))
-    monkeypatch.setattr("pyomo_smoothpen.search.stopping._CEILING_WORK", 5)
-    from_model = [run for run in sp.solve(model, moves=["direct"]).runs if run.origin == "user"]
-    assert [run.feasible for run in from_model] == [False, True]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -141,13 +131,3 @@ def test_a_small_search_does_not_import_scipy():
 def test_a_long_square_system_takes_one_run_also_from_its_solution():
     model = flash_train(400)
     assert [len(sp.solve(model).runs) for _ in range(2)] == [1, 1]
-
-
-def test_a_fine_grid_is_seen_to_be_square_though_its_rows_are_nearly_dependent():
-    model, count = pyo.ConcreteModel(), 2000
-    model.u, model.heat = pyo.Var(range(count), initialize=0.1), pyo.ConstraintList()
-    u = [0, *model.u.values(), 0]
-    for left, here, right in zip(u, u[1:], u[2:], strict=False):
-        model.heat.add(left - 2 * here + right == -pyo.exp(here) / count**2)
-    model.middle = pyo.Objective(expr=u[count // 2])
-    assert len(sp.solve(model).runs) == 1

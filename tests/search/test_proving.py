@@ -60,7 +60,7 @@ RIGHT_WELL, NOWHERE = "+1<x0> >= 0.5", "+1<x0> >= 100"
 
 def test_a_bound_that_our_point_contradicts_is_dropped(runs):
     runs.faults = [RIGHT_WELL]
-    model = model_of(lambda m: m.x + m.x**3, x=(0, 1))
+    model = model_of(lambda m: pyo.sin(m.x), x=(0, 1))
     result = sp.solve(model, prove=True, starts=1)
     assert (result.stop_reason, result.bound, result.gap) == ("starts", None, None)
     assert "SCIP claimed a bound, which this point contradicts" in result.message

@@ -63,6 +63,7 @@ def draws(origin):
     return np.array([sampler.draw(sampling, [np.array([0.96])])[0] for _ in range(20)])
 
 
+@pytest.mark.parametrize(("origin", "least"), [("filled", 18), ("hop", 5)])
 def test_starts_from_the_worse_basin_land_in_the_better_one(origin, least):
     drawn = draws(origin)
     assert sum(x < 0 for x in drawn) >= least

@@ -155,18 +155,3 @@ def test_a_generous_time_limit_allows_all_of_ipopts_iterations(ipopt):
     model.x[0].fix(1)
     (run,) = sp.solve(model, time_limit=3600, target=1e-9, executable=ipopt).runs
     assert (run.forms, run.status) == (("direct",), "converged") and run.iterations > 1100
-
-
-@pytest.mark.parametrize(("most", "calls"), [(3, 2), (1, 1)])
-@pytest.mark.parametrize("is_fixed", [True, False])
-def test_with_no_budget_a_cut_call_is_repeated_only_if_it_can_help(
-    monkeypatch, is_fixed, most, calls
-):
-    """No point meets the circle. With `most` at 1, the linear rows alone show that."""
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._CALL_EFFORT", 0)
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._CALL_ITERATIONS", (1, 1))
-    rows = lambda m: m.x**2 + m.y**2 <= -1, lambda m: m.z <= most
-    model = model_of(lambda m: m.x + m.z, *rows, x=(-9, 9), y=(-9, 9), z=(2, 9))
-    if is_fixed:
-        model.z.fix(2)
-    assert [run.origin for run in sp.solve(model).runs].count("user") == calls

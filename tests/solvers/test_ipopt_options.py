@@ -66,6 +66,20 @@ def test_an_option_file_wins_as_it_does_in_ipopt(engine, tmp_path, monkeypatch):
     assert (tmp_path / "a b").read_text()
 
 
+def test_an_ipopt_opt_is_read_unless_that_is_turned_off(engine, tmp_path, monkeypatch, capfd):
+    def iterations(**options):
+        result = sp.solve(shipped("heat_exchanger"), starts=1, ipopt_options=options, **engine)
+        return result.runs[0].iterations / len(result.runs[0].forms)
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 2\nprint_level 5\n")
+    assert iterations() == iterations(max_iter=99) == 2 < iterations(option_file_name="")
+    assert capfd.readouterr() == ("", "")
+    (tmp_path / "ipopt.opt").write_text("max_itr 2\n")
+    with pytest.raises(sp.OptionError, match=r"max_itr.*It is in ipopt\.opt"):
+        iterations()
+
+
 @pytest.mark.parametrize("level", [0, 1, 5])
 def test_iterations_are_counted_at_any_print_level(level, engine, capfd):
     def iterations(**options):

@@ -19,9 +19,9 @@ pyscipopt = pytest.importorskip("pyscipopt")
 
 
 class InScip:
-    def __init__(self, model, folder, f=1.0):
+    def __init__(self, model, folder, reached=None):
         self.program = read(model).scaled().program
-        self.translation = Translation(self.program, f, lambda: None)
+        self.translation = Translation(self.program, reached or 1.0, lambda: None, bool(reached))
         (folder / "model.cip").write_text(self.translation.text)
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
@@ -118,7 +118,7 @@ def test_a_shared_expression_is_not_written_out_at_each_use(tmp_path):
     model.step, y = pyo.Expression(range(60)), 0.25
     for i in model.step:
         last = model.step[i - 1] if i else model.x
-        model.step[i], y = 2.5 * last * (1 - last), 2.5 * y * (1 - y)
+        model.step[i], y = last * pyo.cos(last), y * np.cos(y)
     model.f = pyo.Objective(expr=model.step[59])
     given = InScip(model, tmp_path)
     assert len(given.translation.text) < 1e6 and given.value([0.25]) == pytest.approx(y)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.core.expr.visitor import identify_variables
 
 from ...errors import OptionError, warn
 from ...model import checks, selection
@@ -70,9 +71,8 @@ class Negotiable:
         """The program in which all that may go is a row, and a row of weight 0 is hard."""
         program, options = problem.program, self.given
         is_hard = (program.lower == program.upper) & (not options.equalities)
-        if spares_balances:  # an equality that holds one variable at a value is a specification
-            is_balance = program.switched_on.tape.supports()[0][program.switched_on.outputs[1:]] > 1
-            is_hard = (program.lower == program.upper) & is_balance & (program.weights == 1)
+        if spares_balances:
+            is_hard = _is_balance(problem) & (program.weights == 1)
         is_hard[problem.logic_rows] = False
         is_hard |= np.array([*map(self._reformulations.own, problem.constraints)], dtype=bool)
         if options.targets is None and problem.is_mixed:  # they define a function, not a limit
@@ -153,6 +153,16 @@ def _is_flowsheet(model: Any) -> bool:
     equalities = sum(each.expr is not None and each.equality for each in constraints)
     least, most = np.multiply(_EQUALITIES, sum(not each.fixed for each in variables))
     return bool(max(least, 2) <= equalities <= most + _SURPLUS)
+
+
+def _is_balance(problem: Problem) -> Mask:
+    """An equality of several variables, fixed ones included. Any other is a specification."""
+    program = problem.program.switched_on
+    has_several = program.tape.supports()[0][program.outputs[1:]] > 1
+    for row in np.flatnonzero((program.lower == program.upper) & ~has_several):
+        if (body := problem.bodies[row]) is not None:
+            has_several[row] = sum(1 for _ in identify_variables(body)) > 1
+    return np.asarray((program.lower == program.upper) & has_several)
 
 
 def is_two_valued(variable: Any) -> bool:

@@ -45,6 +45,10 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
     # Pyomo's own evaluation may have overruled the search on the point that the verdict speaks of.
     standing = Standing(setup, findings, best if optima else None)
 
+    with problem.boxes.ledger.recalling():
+        for end in findings.stages:
+            problem.keep_answers(end.point.x)
+
     def point(candidate: Candidate) -> Point:
         return Point(setup.outline, candidate.x, candidate.multipliers)
 

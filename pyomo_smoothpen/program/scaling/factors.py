@@ -20,6 +20,8 @@ _ORDINARY_SHARE = 0.9  # ordinary sizes stay unscaled only if this share of the 
 _SIZE_IN_UNITS = 3.0  # the size that scaling gives a variable
 _LARGE_ROW = 1e4  # a larger row is scaled down to this size
 _IDLE_LIMIT = 1e6  # a limit beyond 1e19 is none if it is this many times the size of what it limits
+_TINY = 1e-3  # as a start value, or as the share by which a function changes
+_DOUBLINGS = 32  # the most points at which tiny arguments are tried
 _DEAR = 100  # costs that are this many times all the others are those of slacks
 _NEGLIGIBLE = 1e-13  # a cost of a smaller share of the largest is lost in rounding
 _ROUNDING_REACH = 1e3  # in a variable's size: further out, rounding excuses no contradiction
@@ -40,7 +42,7 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
         fitted = Magnitudes(_unless_given(1 / users.variables, 1.0), np.ones(len(program.outputs)))
         slopes, offsets = fitted.outputs, _objective_offsets(program.algebra)
         if program.has_cheap_jacobian:
-            modest = without_big_ms(program)
+            modest, start = without_big_ms(program), _without_leftovers(program, start)
             fitted = magnitudes_of(modest, start, 1 / users.variables)
             if program.sites:  # their calibration needs sizes, and then is evidence of them
                 calibrate(program.tape, start, fitted.variables, program.x_lower, program.x_upper)
@@ -70,6 +72,24 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
             x_unit=_units(users.variables, sizes),
             x_reach=_ROUNDING_REACH * sizes,
         )
+
+
+def _without_leftovers(program: Program, start: Array) -> Array:
+    """With 0 for a tiny argument of a black box, if doubling that changes next to nothing.
+
+    It is then what an earlier solve has left of 0, and no sign of the argument's size.
+    """
+    x = program.clip(np.nan_to_num(start))
+    columns = np.flatnonzero(program.is_argument & (x == start) & (x != 0) & (np.abs(x) < _TINY))
+    if not len(columns):
+        return start
+    groups = np.array_split(columns, min(len(columns), _DOUBLINGS))
+    doubled = np.array([np.isin(np.arange(len(x)), group) for group in groups])
+    values = np.c_[program.evaluate(program.clip(np.vstack([x, x + doubled * x])))]
+    limits = np.nan_to_num([program.lower, program.upper], posinf=0, neginf=0)
+    sizes = np.maximum(np.abs(values[0]), np.r_[0, np.abs(limits).max(axis=0)])
+    is_idle = (np.abs(values[1:] - values[0]) <= _TINY * sizes).all(axis=1)
+    return np.where(doubled[is_idle].any(axis=0), 0.0, start)
 
 
 def _ordinary_cost(

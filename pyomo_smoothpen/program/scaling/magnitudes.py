@@ -121,7 +121,7 @@ def _add_variables(
     fit.add(columns, np.where(is_generous, 0, most), _BOUND_EVIDENCE)
     given = np.abs(np.nan_to_num(program.clip(start)))
     modest = np.where((given > least) & (given < 1), given, np.maximum(least, 1))
-    fit.add(columns, np.where(is_generous, modest, 0), _GENEROUS_EVIDENCE)
+    fit.add(columns, np.where(is_generous, modest, 0), _GENEROUS_EVIDENCE, may_be_noise=False)
     finite_end[is_generous & (finite_end > _GENEROUS_BOUND)] = 0
     fit.add(columns, least, _FLOOR_EVIDENCE)
     fit.add(columns, np.where(np.isinf(most) & (least == 0), finite_end, 0), _LONE_BOUND_EVIDENCE)
@@ -153,12 +153,14 @@ class _Fit:
         decades = np.nan_to_num(_decades(tape.constants), posinf=0, neginf=0)
         self._place[constants] = self._sums(decades)
 
-    def add(self, nodes: Indices, sizes: Array, evidence: tuple[float, float]) -> None:
+    def add(
+        self, nodes: Indices, sizes: Array, evidence: tuple[float, float], may_be_noise: bool = True
+    ) -> None:
         """Evidence that the nodes have these sizes. One of 0, or not finite, is none."""
         decades = _decades(sizes)
         speaks = np.isfinite(decades) & ~is_noise(sizes)
         ratios = self._sums(-decades[speaks], (1.0, nodes[speaks]))
-        is_tiny = np.abs(sizes[speaks]) < _MAY_BE_NOISE
+        is_tiny = may_be_noise & (np.abs(sizes[speaks]) < _MAY_BE_NOISE)
         self._require(ratios, evidence, is_tiny & self._is_linear[nodes[speaks]])
 
     def add_layer(self, layer: Layer, is_objective: Mask) -> None:

@@ -35,6 +35,7 @@ def with_best_call(local: LocalSearch, report: Report) -> Report:
     to_beat = min([plan.incumbent, *(point.f for point in reached)])
     x = plan.x0 if report.point is None else report.point.x
     found = workspace.recall.best(x, -math.inf if plan.is_baseline else to_beat, local.tolerance)
+    workspace.recall.refresh([each.x for each in (report.point, report.nearby, found) if each])
     return replace(report, nearby=found or report.nearby)
 
 

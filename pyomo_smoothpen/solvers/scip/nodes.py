@@ -30,7 +30,7 @@ from .terms import (
 )
 
 _LARGEST = 1e18  # in SCIP's units: no part of a nonlinear expression may be larger
-_OPEN_REACH = 1e7  # in its units: how far a variable that nothing bounds is taken to reach
+_OPEN_REACH = 5e5  # in its units: how far a variable that nothing bounds is taken to reach
 _LARGEST_QUOTIENT = 1e3  # in its units: with more, a tiny divisor would matter in a product
 _STEEPEST_TANH = 10.0  # SCIP gets tanh as an exponential, which must stay of modest size
 _ROOM = 1e-3  # relative: how far short of its range a limit on an argument stays

@@ -12,7 +12,6 @@ FOR_BOUNDS: Settings = {
     "heuristics": False,
     "heuristics/trysol/freq": 1,  # which hands in the nodes' own solutions, at no cost
     "nodeselection/bfs/stdpriority": 10**6,
-    "nodeselection/bfs/maxplungedepth": 0,
     "separating/maxstallroundsroot": 3,
     "branching/relpscost/maxreliable": 1.0,
 }

@@ -11,7 +11,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
-from pyomo_smoothpen.compiler import is_ready
+from pyomo_smoothpen.compiler import can_run
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.search.discrete.fixing import Fixed
@@ -141,7 +141,7 @@ def test_the_compiled_tabu_search_reaches_the_optimum(build):
     search = [TabuSearch(Lifting(program).flips, seed) for seed in range(4)]
     ends = [Candidate.at(program, s.solve(np.zeros(program.variables), Budget()).x) for s in search]
     assert min(end.f for end in ends if end.infeasibility == 0) == best
-    assert compiled.advance.signatures and is_ready(compiled.advance)
+    assert compiled.advance.signatures and can_run(compiled.advance, may_wait=False)
 
 
 def test_with_no_time_to_compile_numpy_does_the_search(monkeypatch):
