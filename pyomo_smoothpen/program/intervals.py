@@ -34,6 +34,21 @@ def of_layer(layer: Layer, ends: Array) -> Array:
     return np.where(np.isnan(own), EVERYTHING, own)
 
 
+def may_be_undefined(tape: Tape, ranges: Bounds) -> Mask:
+    """The nodes that may lack a value somewhere within these ranges of all nodes."""
+
+    def leaves_domain(layer: Layer) -> Mask | bool:
+        least = ranges.lower[layer.operands[0]]
+        if layer.operation == "pow":
+            return np.asarray((least < 0) & (ranges.lower[layer.operands[1]] % 1 != 0))
+        return np.asarray(least < _LEAST_ARGUMENTS[layer.operation])
+
+    has_domain = {*_LEAST_ARGUMENTS, "pow"}
+    marked = tape.where(lambda each: each.operation in has_domain and leaves_domain(each))
+    marked |= tape.where(lambda each: each.operation != "sum") & ~np.isfinite(ranges).all(axis=0)
+    return tape.above(marked)
+
+
 def implied_intervals(program: Program) -> Bounds:
     """Those of `switched_on`'s nodes, within the bounds that the steady linear rows imply."""
     bounds = Bounds(program.x_lower, program.x_upper)

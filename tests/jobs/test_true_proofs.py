@@ -30,6 +30,8 @@ FUNCTIONS = {
     "root": lambda x, y: pyo.sqrt(x - y),
     "small power": lambda x, y: x**0.1,
     "high power": lambda x, y: x**8,
+    "high power of a difference": lambda x, y: (x - y) ** 6,
+    "cubic product": lambda x, y: x * x * y,
     "root of an inverse square": lambda x, y: pyo.sqrt(1 / x**2),
     "inverse distance": lambda x, y: (x**2 + (y * 1e-30) ** 2) ** -1.5,
     "exp": lambda x, y: pyo.exp(x),
@@ -73,8 +75,10 @@ def hostile(seed):
     if rng.random() < 0.4:
         m.choice = Disjunction(expr=[[pyo.inequality(*row) for row in rows], [steep, m.u <= 1]])
     else:
-        for row in rows:
-            m.rows.add(row)
+        m.is_off, big_m = pyo.Var(**BINARY, initialize=0), rng.choice([0, 0, 1e6, 1e9])
+        for low, body, high in rows:
+            room = big_m * abs(pyo.value(body)) * m.is_off * ((low is None) - (high is None))
+            m.rows.add((low, body - room, high))
     if rng.random() < 0.5:  # then the search has no point at all
         m.rows.add(depth >= 0.5)
     function, value = defined(m)
@@ -86,7 +90,7 @@ def hostile(seed):
 def proof_and_witness(seed):
     model = hostile(seed)
     witness = pyo.value(model.f)
-    for variable in (model.x, model.y, model.u, model.v):
+    for variable in model.component_data_objects(pyo.Var):
         variable.value = None
     return sp.solve(model, prove=True, starts=1, time_limit=4), witness
 
@@ -124,9 +128,10 @@ def in_a_well(objective, *rows, **variables):
         (in_a_well(lambda m: m.x, lambda m: pyo.sqrt(1 / m.x**2) >= 1, x=(-3, -0.5)), -1),
         (in_a_well(lambda m: m.a, lambda m: (0, pyo.log(m.a - m.b), 1), a=(1, 6), b=(4, 10)), 5),
         (in_a_well(lambda m: m.y - m.x, lambda m: (1, m.x / m.y, 3), x=(0, 6), y=(0, 9)), -4),
+        (in_a_well(lambda m: -m.x, lambda m: (1e-9, m.x**9, 0.11**9), x=(0, 1000)), -0.11),
         (in_a_well(lambda m: pyo.log(m.n), n=integer(0, 5)), 0),
     ],
-    ids=["pH", "ion product", "nested powers", "domain", "quotient", "count"],
+    ids=["pH", "ion product", "nested powers", "domain", "quotient", "tiny power", "count"],
 )
 def test_what_is_out_of_scips_range_is_rewritten_and_proven(model, best):
     result = sp.solve(model, prove=True, starts=1)
@@ -146,6 +151,7 @@ def test_a_limit_that_only_a_domain_sets_is_no_contradiction():
             "'c1' holds a value of exp that may pass 1e+18",
         ),
         (lambda x: -((1e3 * x + 1) ** 9), "'c1' holds a power that may pass 1e+18"),
+        (lambda x: 1e12 * (x - 5) ** 8, "'c1' holds a power that SCIP would take for 0"),
         (lambda x: -1 / x, "'c1' divides by something that may be 0"),
     ],
 )
@@ -162,6 +168,13 @@ def test_a_steep_row_of_a_disjunct_that_is_off_cuts_nothing_off(steep):
     model.choice = Disjunction(expr=[[steep(model.x)], [model.x >= 2]])
     result = sp.solve(model, prove=True, starts=1)
     assert (result.stop_reason, result.objective) == ("gap", pytest.approx(-4.223, abs=1e-3))
+
+
+def test_no_gap_closes_on_the_way_into_a_pole():
+    result = sp.solve(model_of(lambda m: m.x + pyo.log(m.x), x=(0, 1)), prove=True, starts=4)
+    assert "proven optimal" not in result.message
+    entropy = model_of(lambda m: m.x * pyo.log(m.x) + m.y * pyo.log(m.y), x=(0, 1), y=(0, 1))
+    assert sp.solve(entropy, prove=True, starts=4).bound == pytest.approx(-2 / math.e, abs=1e-3)
 
 
 def test_a_cost_that_only_disjuncts_limit_has_a_bound():

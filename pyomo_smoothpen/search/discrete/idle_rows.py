@@ -6,7 +6,7 @@ import numpy as np
 
 from ...program import Array, Mask, Program
 from ...program.implied_bounds import CLOSED_RANGE, Bounds, LinearRows
-from ...program.intervals import intervals
+from ...program.intervals import intervals, may_be_undefined
 from ...program.tape import Tape
 from ...program.tape.pruning import Pruning
 
@@ -34,12 +34,11 @@ def needed_curves(program: Program, pruning: Pruning, is_curved: Mask) -> tuple[
     if (program.lower == program.upper)[is_curved].all():
         return program, is_curved
     tape, nodes = pruning.tape(program.outputs[1:], np.arange(program.variables))
-    least, most = (
-        ends[nodes] for ends in intervals(tape, Bounds(program.x_lower, program.x_upper))
-    )
+    ranges = intervals(tape, Bounds(program.x_lower, program.x_upper))
+    least, most = (ends[nodes] for ends in ranges)
     hair = CLOSED_RANGE * program.row_unit
     is_off = (least >= program.lower - hair) & (most <= program.upper + hair)
-    is_off &= np.isfinite(most - least)  # or else the row may keep a solve where it is defined
+    is_off &= ~may_be_undefined(tape, ranges)[nodes]  # such a row keeps a solve in its domain
     constants = tape.constant_terms()[nodes]
     limits = Bounds(program.lower - constants, program.upper - constants)
     return _merged(program, limits, _at_probes(tape)[:, nodes], is_curved & ~is_off)

@@ -10,6 +10,8 @@ _FAR = 1e9  # how far a variable without a bound is taken to reach
 _WIDEST_ROW = 1e8  # beyond this, and this many times a row's least, a coefficient misleads SCIP
 
 _LEAST_FLOAT = math.ulp(0.0)
+# The second is beyond that of any float, so that no gap closes on the way into a pole.
+_ALL_BUT_0, _LOGARITHM_OF_0 = 1e-280, -1e3
 # SCIP's own thresholds.
 _LEAST_COEFFICIENT, _TOLERANCE, _INFINITY = 1e-9, 1e-6, 1e20
 
@@ -35,8 +37,8 @@ class Variable(NamedTuple):
         def logarithm(size: float) -> float:
             return math.log(max(size, _LEAST_FLOAT)) - math.log(abs(unit))
 
-        lower, upper = logarithm(least) - _TOLERANCE, logarithm(most) + _TOLERANCE
-        return cls(lambda nodes: logarithm(abs(nodes[node])), lower, upper)
+        lower = logarithm(least) - _TOLERANCE if least > _ALL_BUT_0 else _LOGARITHM_OF_0
+        return cls(lambda nodes: logarithm(abs(nodes[node])), lower, logarithm(most) + _TOLERANCE)
 
 
 def column_of(name: str) -> int:

@@ -27,7 +27,11 @@ class Columns:
         self._program, n = program, program.variables
         (near, far), ends = magnitude(np.array(ranges)), np.array(ranges)[:, :n]
         self._near, self._far, usual = near[:n], far[:n], 1 / program.x_factor
-        sizes = np.where((far[:n] > 0) & (far[:n] < _ORDINARY[0] * usual), far[:n], usual)
+        tape = program.switched_on.tape
+        # The eighth power of 0.05 is 0 to SCIP.
+        is_raised = tape.under(tape.where(lambda layer: layer.operation == "pow"))[:n]
+        is_small = (far[:n] > 0) & (far[:n] < np.where(is_raised, 0.5, _ORDINARY[0]) * usual)
+        sizes = np.where(is_small, far[:n], usual)
         sizes = np.where(near[:n] > _ORDINARY[1] * usual, near[:n], sizes)
         self.sizes = np.where(
             program.is_integer, 1.0, np.where(sizes == usual, usual, power_of_two(sizes))
@@ -35,7 +39,6 @@ class Columns:
         room = (_ROOM[0] * np.abs(ends) + _ROOM[1] * self.sizes) * ~program.is_integer
         room = np.where(np.isinf(ends), 0.0, room)
         self.bounds = Bounds(*program.clip(ends + np.array([[-1.0], [1.0]]) * room))
-        tape = program.switched_on.tape
         is_tiny = (ends[0] > 0) & (near[:n] < TINY * self.sizes) & ~program.is_integer
         self._is_logarithm = is_tiny & _feels_decades(tape, far)
 

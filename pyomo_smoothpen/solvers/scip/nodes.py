@@ -99,11 +99,13 @@ class Nodes:
         return OPERATIONS[operation](*arguments)
 
     def _check(self, layer: Layer, operands: list[int]) -> None:
-        """Those functions that SCIP gets in terms of others."""
+        """What no rewriting brings into range."""
         if layer.operation == "tanh" and self._far[operands[0]] > _STEEPEST_TANH:
             raise BadNumber(
                 f"holds a tanh, whose argument SCIP needs bounded within {_STEEPEST_TANH:g} of 0"
             )
+        if layer.operation == "pow" and self._hides_base(*operands):
+            raise BadNumber("holds a power that SCIP would take for 0. Give its base a variable")
         if layer.operation == "tan" and self._far[self.node] > 1 / TINY:
             raise BadNumber("holds a tan, whose argument SCIP needs bounded away from its poles")
         if (
@@ -112,6 +114,13 @@ class Nodes:
             and self._ranges.lower[operands[0]] <= 0
         ):
             raise BadNumber("holds a variable exponent, whose base SCIP needs bounded above 0")
+
+    def _hides_base(self, base: int, exponent: int) -> bool:
+        """Whether the power is tiny all over a range of its base that is not."""
+        terms = self._terms[base]
+        size = self._far[base] / unit_of(terms)
+        is_tiny = size ** self._ranges.lower[exponent] < TINY
+        return bool(TINY**0.5 < size < 1 and is_tiny and not as_exponential(terms))
 
     def _power(self, layer: Layer, operands: list[int]) -> float | None:
         """What it raises its argument to, with 0 for a logarithm. None if it takes any argument."""
