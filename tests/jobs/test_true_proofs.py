@@ -16,6 +16,7 @@ from tests.support.models import BINARY, integer, model_of, two_wells
 
 pytest.importorskip("pyscipopt")
 
+WIDE = (1e-3, 1e9)
 RANGES = [(1e-14, 1), (0, 1), (0, 1000), (-3, -0.5), (-4, 5), (1e-3, 1e9), (8, 10), (0, 1e-8)]
 FUNCTIONS = {
     "log": lambda x, y: pyo.log(x),
@@ -129,9 +130,19 @@ def in_a_well(objective, *rows, **variables):
         (in_a_well(lambda m: m.a, lambda m: (0, pyo.log(m.a - m.b), 1), a=(1, 6), b=(4, 10)), 5),
         (in_a_well(lambda m: m.y - m.x, lambda m: (1, m.x / m.y, 3), x=(0, 6), y=(0, 9)), -4),
         (in_a_well(lambda m: -m.x, lambda m: (1e-9, m.x**9, 0.11**9), x=(0, 1000)), -0.11),
+        (in_a_well(lambda m: m.x**0.1, lambda m: m.x * m.y >= 1e7, x=WIDE, y=WIDE), 0.01**0.1),
         (in_a_well(lambda m: pyo.log(m.n), n=integer(0, 5)), 0),
     ],
-    ids=["pH", "ion product", "nested powers", "domain", "quotient", "tiny power", "count"],
+    ids=[
+        "pH",
+        "ion product",
+        "nested powers",
+        "domain",
+        "quotient",
+        "tiny power",
+        "far bound",
+        "count",
+    ],
 )
 def test_what_is_out_of_scips_range_is_rewritten_and_proven(model, best):
     result = sp.solve(model, prove=True, starts=1)

@@ -17,7 +17,7 @@ from .terms import Terms, exponential
 TINY = 1e-7  # in SCIP's units: it cannot be trusted to tell a smaller argument from 0
 _ORDINARY = (1e-2, 1e4)  # in its units: a variable whose range misses these sizes gets new ones
 _ROOM = (1e-3, 1e-5)  # an implied bound is widened by this share of it, and of the variable's size
-_FAR_BOUND = 1e8  # in its units: a bound this far out stands for none, and only costs accuracy
+_FAR_BOUND = 1e8  # in its units: for a linear variable, a bound this far out only costs accuracy
 
 
 class Columns:
@@ -48,7 +48,8 @@ class Columns:
         is_binary = program.is_binary & (program.x_lower == 0)
         kinds = np.where(is_binary, "binary", np.where(program.is_integer, "integer", "continuous"))
         lower, upper = np.array(self.bounds) / sizes
-        lower[lower <= -_FAR_BOUND], upper[upper >= _FAR_BOUND] = -np.inf, np.inf
+        far = np.where(program.switched_on.is_nonlinear_variable, np.inf, _FAR_BOUND)
+        lower[lower <= -far], upper[upper >= far] = -np.inf, np.inf
         for node, (size, *domain) in enumerate(
             zip(sizes.tolist(), lower.tolist(), upper.tolist(), kinds.tolist(), strict=True)
         ):

@@ -180,7 +180,8 @@ class Nodes:
     def _quotient(self, dividend: Terms, divisor: Terms) -> Terms:
         """A variable, whose product with the divisor is the dividend."""
         node, of_divisor = self.node, unit_of(divisor)
-        unit = max(unit_of(dividend) / of_divisor, float(self._far[node]) / _LARGEST_QUOTIENT)
+        far, unit = float(self._far[node]), unit_of(dividend) / of_divisor
+        unit = min(max(unit, far / _LARGEST_QUOTIENT), far or unit)
         ends = (float(each[node]) / unit for each in self._ranges)
         lower, upper = (
             end + math.copysign(_ROOM, side) for end, side in zip(ends, (-1, 1), strict=True)
