@@ -32,6 +32,7 @@ from .terms import (
 _LARGEST = 1e18  # in SCIP's units: no part of a nonlinear expression may be larger
 _OPEN_REACH = 5e5  # in its units: how far a variable that nothing bounds is taken to reach
 _LARGEST_QUOTIENT = 1e3  # in its units: with more, a tiny divisor would matter in a product
+_STEEP_ROOT = 0.3  # a lower power of an argument that SCIP takes for 0 is still far from 0
 _STEEPEST_TANH = 10.0  # SCIP gets tanh as an exponential, which must stay of modest size
 _ROOM = 1e-3  # relative: how far short of its range a limit on an argument stays
 _LONGEST_REPEAT = 5000  # characters: a longer expression that is used again becomes a variable
@@ -86,7 +87,7 @@ class Nodes:
         argument, power = operands[place], self._power(layer, operands)
         if power is None or arguments[place].keys() <= {CONSTANT}:
             return OPERATIONS[operation](*arguments)
-        if power > 0 or not self._comes_near_0(layer, operands, power):
+        if power > _STEEP_ROOT or not self._comes_near_0(layer, operands, power):
             self._keep_in_domain(argument, may_be_0=power > 0)
         elif self._has_logarithm(argument, power):
             arguments[place] = self._as_exponential(argument)
@@ -133,7 +134,7 @@ class Nodes:
     def _comes_near_0(self, layer: Layer, operands: list[int], power: float) -> bool:
         """A limit on a quotient keeps its divisor off 0, even where that may have either sign."""
         argument, near = operands[critical_operand(layer)], 0.0
-        if power:
+        if power < 0:
             dividend = self._near[operands[0]] if layer.operation == "div" else 1.0
             near = np.nan_to_num((self._far[self.node] / dividend) ** (1 / power))
         near = max(near, self._near[argument], 1.0 * self._is_integral[argument])
@@ -143,7 +144,7 @@ class Nodes:
     def _has_logarithm(self, node: int, power: float) -> bool:
         """Whether it has one sign, and this power of it stays in range."""
         least = self._near[node] / unit_of(self._terms[node])
-        return power == 0 or bool(least**power <= _LARGEST)
+        return power >= 0 or bool(least**power <= _LARGEST)
 
     def _keep_in_domain(self, node: int, may_be_0: bool) -> None:
         """By a row, unless the bounds do. SCIP's dual fixing heeds no function's domain."""
