@@ -52,6 +52,8 @@ def is_alive(process):
 
 @pytest.mark.parametrize("job", [IN_A_FUNCTION, WHILE_SCIP_IS_PAUSED], ids=["worker", "scip"])
 def test_nothing_outlives_a_parent_that_is_killed(job, tmp_path):
+    if "prove" in job:
+        pytest.importorskip("pyscipopt")
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(
         [sys.executable, "-c", job], cwd=ROOT, env=environment, stderr=subprocess.PIPE

@@ -19,6 +19,8 @@ from tests.support.models import integer, model_of
     ],
 )
 def test_the_tolerance_buys_no_integer(row, least, prove):
+    if prove:
+        pytest.importorskip("pyscipopt")
     assert sp.solve(model_of(lambda m: m.n, row, n=integer(1, 40)), prove=prove).objective == least
 
 
