@@ -181,6 +181,17 @@ def test_a_steep_row_of_a_disjunct_that_is_off_cuts_nothing_off(steep):
     assert (result.stop_reason, result.objective) == ("gap", pytest.approx(-4.223, abs=1e-3))
 
 
+@pytest.mark.parametrize("count", [(0, 3), integer(0, 3)])
+def test_a_well_that_scip_finds_is_not_left_again(count):
+    def cost(m):
+        return pyo.sin(m.x) + m.n * m.x - 5 * pyo.exp(-(((m.x - 0.003) / 0.0005) ** 2))
+
+    rows = lambda m: m.total == cost(m), lambda m: m.x + m.n <= 8
+    model = model_of(lambda m: m.total, *rows, x=(0, 9), n=count, total=(-1e3, None))
+    result = sp.solve(model, prove=True, starts=1)
+    assert (result.stop_reason, result.objective) == ("gap", pytest.approx(-4.997, abs=1e-3))
+
+
 def test_no_gap_closes_on_the_way_into_a_pole():
     result = sp.solve(model_of(lambda m: m.x + pyo.log(m.x), x=(0, 1)), prove=True, starts=4)
     assert "proven optimal" not in result.message

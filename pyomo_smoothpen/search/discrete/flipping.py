@@ -100,3 +100,7 @@ class AdoptWhole(Resample):
     """Completes the assignment of a point that another solver has found."""
 
     name = "adopt"
+
+    def search(self, search: IntegerSearch) -> None:
+        search.complete(search.x0)
+        search.keep(search.x0)  # the descent may have left a narrow well

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...program import Array, Candidate, Program
 from ...program.implied_bounds import Bounds
+from ...program.projection import made_exact
 from ...program.scaling.big_m import without_big_ms
 from ...program.scaling.scales import scales_near
 from ...solvers import Outcome
@@ -108,6 +109,11 @@ class IntegerSearch:
         self._ends.append(end := refined_completion(local, x))
         self.report.visited.insert(0, end.point.x)
         return end.point
+
+    def keep(self, x: Array) -> None:
+        """As an end, moved onto its constraints."""
+        point = made_exact(self.program, Candidate.at(self.program, x), self.local.budget)
+        self._ends.append(End(point, "failed"))
 
     def step(
         self,
