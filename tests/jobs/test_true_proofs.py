@@ -274,6 +274,15 @@ def test_a_dual_is_not_lost_beside_an_idle_bound_or_a_dear_slack(most, price, do
     assert model.dual[model.c1] == pytest.approx(-4e-8 / 1.08, rel=1e-3, abs=0)
 
 
+@pytest.mark.parametrize("domain", [BINARY, {"bounds": (0, 1)}])
+def test_a_dual_is_not_lost_beside_a_sunk_cost_in_a_bounded_total(domain):
+    rows = lambda m: 2 * m.x <= 1 + m.y, lambda m: m.total == 1e8 - 0.3 * m.x + m.y
+    model = model_of(lambda m: m.total, *rows, x=(0, 3), y=domain, total=(-1e3, 1e12))
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    sp.solve(model)
+    assert model.dual[model.c1] == pytest.approx(-0.15, rel=1e-3)
+
+
 def test_a_gap_is_not_closed_if_its_check_is_cut_short(monkeypatch):
     hear = by_scip.ScipBounding._hear_second_opinion
 

@@ -7,6 +7,8 @@ Settings = dict[str, Any]
 # For every run. At its default of 1e-9, a variable that a row pins down has a range of about SCIP's
 # epsilon. Probing then rules out feasible values of binary variables.
 ALWAYS: Settings = {"constraints/nonlinear/conssiderelaxamount": 1e-8, "misc/catchctrlc": False}
+# Multiplied out, (500 x − 3000)² is a difference of terms whose tolerances hide a narrow well.
+ALWAYS["expr/pow/expandmaxexponent"] = 1
 # Beside a search that has a point, SCIP need only raise the bound. That about halves its time.
 FOR_BOUNDS: Settings = {
     "heuristics": False,
@@ -20,6 +22,7 @@ SECOND_OPINION: Settings = {
     "propagating/obbt/freq": -1,
     "propagating/probing/maxprerounds": 0,
     "misc/allowstrongdualreds": False,
+    "numerics/dualfeastol": 1e-9,
     "randomization/randomseedshift": 1,
 }
 # For one more run, after one that has ended in this way and settled nothing.
