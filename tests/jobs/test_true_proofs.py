@@ -283,6 +283,16 @@ def test_a_dual_is_not_lost_beside_a_sunk_cost_in_a_bounded_total(domain):
     assert model.dual[model.c1] == pytest.approx(-0.15, rel=1e-3)
 
 
+def test_a_sunk_cost_in_a_bounded_total_does_not_close_the_gap():
+    rows = lambda m: m.total == 10 + small_cost(m) + m.s + 1e-6 * m.z, lambda m: m.x <= 9 + m.s
+    free = {"x": (0, 10), "s": (0, None), "z": (None, None), "total": (-1, 1e6)}
+    model = model_of(lambda m: m.total, *rows, **free)
+    model.fee = Disjunction(expr=[[model.z == 0], [model.z == 1]])
+    result = sp.solve(model, prove=True, starts=1, time_limit=2)
+    is_best = result.objective - 10 == pytest.approx(-1.0978e-6, rel=1e-2)
+    assert is_best or "proven optimal" not in result.message
+
+
 def test_a_gap_is_not_closed_if_its_check_is_cut_short(monkeypatch):
     hear = by_scip.ScipBounding._hear_second_opinion
 

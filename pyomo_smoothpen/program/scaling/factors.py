@@ -130,14 +130,17 @@ def _without_wide_bounds(program: Program) -> Program:
 
 def _objective_offsets(program: Program) -> tuple[float, ...]:
     """The constant in f, and the same with those that bounds and defining equalities put there."""
-    constant = hidden = program.tape.constant_terms()[program.outputs[0]]
+    constant = hidden = sunk = program.tape.constant_terms()[program.outputs[0]]
     if program.has_cheap_jacobian:
+        if (totals := without_defined_costs(_without_wide_bounds(program))) is not None:
+            sunk = totals.program.tape.constant_terms()[totals.program.outputs[0]]
         jacobian, origin = program.derivatives, program.clip(np.zeros(program.variables))
         is_cost = (jacobian.rows == 0) & ~program.is_nonlinear_variable[jacobian.columns]
         if is_cost.any():
             x = Definitions(program, needs_all=False).completed(origin[None])[0]
             hidden = constant + jacobian.entries(origin)[is_cost] @ x[jacobian.columns[is_cost]]
-    return tuple(sorted({float(each) for each in (constant, hidden) if 0 < abs(each) < np.inf}))
+    offsets = {float(each) for each in (constant, hidden, sunk) if 0 < abs(each) < np.inf}
+    return tuple(sorted(offsets))
 
 
 def _units(given_factors: Array, sizes: Array) -> Array:
