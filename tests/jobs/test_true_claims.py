@@ -67,3 +67,13 @@ def test_one_infeasible_from_highs_is_no_proof(far):
     model = model_of(lambda m: 16 * m.k + 2003 * m.y, *rows, **whole, x=(0, far), y=(-far, far))
     result = sp.solve(model)
     assert result.bound is None or result.bound <= 16 * 4 - 2003 * 17  # a feasible point's value
+
+
+@pytest.mark.parametrize("size", [1e5, 3e6, 1e8])
+def test_large_equalities_that_leave_one_point_are_met(size):
+    rows = (
+        lambda m: size * (0.73 * m.x + 0.098 * m.y) == 7.6 * size,
+        lambda m: size * (0.31 * m.x - 0.9 * m.y + m.n) == -1.3 * size,
+    )
+    model = model_of(lambda m: m.n, *rows, x=(0, 20), y=(0, 20), n=integer(0, 3))
+    assert sp.solve(model, prove=True).stop_reason == "gap"

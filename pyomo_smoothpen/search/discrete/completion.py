@@ -20,6 +20,7 @@ from .fixing import Fixed
 
 _STATIONARY = 1e-6  # the share of the gradient that an optimum's multipliers may leave
 _BEHIND = 1e-3  # a completion that is this share worse than the incumbent is not refined
+_CLOSING = 1e-5  # in scaled units: the most that closing narrow ranges may violate a row by
 _DEAR = 1e3  # in sizes of f: a variable is a dear slack if its own size costs this much
 _UNUSED = 1e-3  # a dear slack is unused within this share of its size
 _EFFORT_OF_FIXING = 6  # what it costs to fix the integer variables, and to measure the end
@@ -53,7 +54,7 @@ def completion(local: LocalSearch, x: Array, held: Mask | bool = False) -> End:
     program, plan = local.program, local.plan
     fixed = Fixed(program, x, program.is_integer | held)
     local.tally.add_effort(_EFFORT_OF_FIXING + program.size / _SIZE_PER_FIXING_EFFORT)
-    start = Candidate.at(program, fixed.start)
+    start = _mended(local, Candidate.at(program, fixed.start))
     is_broken = (start.infeasibilities[fixed.is_settled] > local.tolerance).any()
     if is_broken or not fixed.is_consistent:
         return End(start, "infeasible")
@@ -68,12 +69,20 @@ def completion(local: LocalSearch, x: Array, held: Mask | bool = False) -> End:
     report = _descend(inner, local)
     used_ipopt = inner.tally.forms[-1:] == [plan.finish]
     local.tally.add_effort(used_ipopt * fixed.program.size / _SIZE_PER_BUILDING_EFFORT)
-    point = start if report.point is None else fixed.invert(report.point)
+    point = start if report.point is None else _mended(local, fixed.invert(report.point))
     if local.is_feasible(start) and not local.is_optimum(point) and report.status != "unbounded":
         # HiGHS's own tolerance may have bought the start a little.
         is_level = program.value_gap(point.f, start.f) < SAME_VALUE
         point = point if is_level and local.is_feasible(point) else start
     return End(point, report.status, used_ipopt * report.iterations, report.error)
+
+
+def _mended(local: LocalSearch, point: Candidate) -> Candidate:
+    """Closing a narrow range moves a variable a little, which a large row may not forgive."""
+    program = local.program
+    scaled = (program.violations(point.rows) * program.row_factor).max(initial=0.0)
+    is_mendable = scaled < _CLOSING and not local.is_feasible(point)
+    return made_exact(program, point, local.budget) if is_mendable else point
 
 
 def nested(local: LocalSearch, workspace: Workspace, x: Array, **changes: Any) -> LocalSearch:
