@@ -82,12 +82,18 @@ def test_a_worker_that_cannot_see_our_files_is_sent_the_model_once():
     assert sum(payloads) == 1
 
 
+def workers_besides(others):
+    """Without the shells that guard them."""
+    new = set(psutil.Process().children()) - others
+    return [each for each in new if "serve()" in " ".join(each.cmdline())]
+
+
 def test_a_killed_worker_costs_only_its_own_start(leaves_nothing):
     others, environments = set(psutil.Process().children()), []
 
     def kill_one(_):
         if not environments:
-            victim = (set(psutil.Process().children()) - others).pop()
+            victim = workers_besides(others).pop()
             environments.append(victim.environ())
             victim.kill()
 
@@ -102,8 +108,7 @@ def test_workers_start_before_the_model_is_read_and_end_if_it_is_refused(leaves_
     others, seen = set(psutil.Process().children()), []
 
     def datum(_):
-        new = set(psutil.Process().children()) - others
-        seen.append([each for each in new if "serve()" in " ".join(each.cmdline())])
+        seen.append(workers_besides(others))
         return math.nan
 
     model = calling(datum, None, x=(0, 1))
