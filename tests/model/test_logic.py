@@ -32,8 +32,8 @@ def test_a_shared_part_is_read_once():
         first, *others = m.y.values()
         return reduce(lambda a, b: pyo.lor(pyo.land(a, b), pyo.land(~a, ~b)), others, first)
 
-    rows = [len(read(with_booleans(n, doubling)).program.lower) for n in (30, 60)]
-    assert 0 < rows[1] <= 2.2 * rows[0]
+    nodes = [read(with_booleans(n, doubling)).program.tape.nodes for n in (30, 60)]
+    assert nodes[0] < nodes[1] <= 2.2 * nodes[0]
 
 
 @pytest.mark.parametrize(("allowed", "best"), [(np.True_, 1), (np.False_, 4)])
