@@ -44,7 +44,7 @@ class Components:
         ]
         return list(dict.fromkeys([*columns, *range(len(self.variables))]))
 
-    @cached_property
+    @property
     def linked_booleans(self) -> list[tuple[Any, Any]]:
         """The free BooleanVars that go by a column or by a fixed binary, each with that."""
         pairs = ((each, associated_binary(each)) for each in self._all(pyo.BooleanVar))

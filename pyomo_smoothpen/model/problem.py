@@ -132,8 +132,8 @@ class Problem(Components):
     def holding(self, x: Array) -> Iterator[None]:
         """Put x into the variables for a while, and round the fixed ones as they were read."""
         with _rounding(self.nearly_whole), _holding(self.variables, x.tolist()):
-            booleans = [boolean for boolean, _ in self.linked_booleans]
-            with _holding(booleans, [binary.value for _, binary in self.linked_booleans]):
+            linked = self.linked_booleans
+            with _holding([each for each, _ in linked], [binary.value for _, binary in linked]):
                 yield
 
 

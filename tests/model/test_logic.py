@@ -85,6 +85,15 @@ def test_deferred_loading_sets_the_booleans(interface):
     assert model.is_low.value is True and low.value is True
 
 
+def test_loading_again_leaves_a_boolean_that_has_been_fixed_since():
+    model = with_booleans(1, lambda m: m.y[0], binary=BINARY)
+    model.y[0].associate_binary_var(model.binary)
+    result = sp.solve(model)
+    model.y[0].fix(False)
+    result.load()
+    assert model.y[0].value is False
+
+
 def test_loading_leaves_alone_what_only_unchosen_disjuncts_hold():
     model = model_of(lambda m: m.cost, cost=(0, 99), size=(1, 9), duty=(1, 9))
     model.duty.value = 7.5
