@@ -1,10 +1,13 @@
-"""The one exception family, and the one warning."""
+"""The one exception family, the one warning, and how their messages list names."""
 
 import contextlib
 import inspect
 import os
 import traceback
 import warnings
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
 
 from pyomo.common.errors import PyomoException
 
@@ -69,3 +72,15 @@ def cannot_write(option: str, path: str | os.PathLike[str], error: OSError) -> O
         f"{option}={os.fspath(path)!r} cannot be written: {error.strerror}. "
         "Name a file in a folder that exists."
     )
+
+
+def shown_of(total: int, most: int) -> int:
+    """How many items a list shows. One more takes no more room than saying that it is left out."""
+    return total if total <= most + 1 else most
+
+
+def some_names(components: Collection[Any], most: int = 3) -> str:
+    """The first few names for a message, and how many more there are."""
+    names = [each.name for each in islice(components, shown_of(len(components), most))]
+    others = len(components) - len(names)
+    return ", ".join(names) + (f" and {others} more" if others else "")

@@ -10,12 +10,13 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import BlockData
 
 from .. import validation
+from ..errors import some_names
 from ..model.checks import check_structure
 from ..model.problem import Problem, read
 from ..options import Options
 from ..penalty.application import applications, enforced_in, set_aside, weights_of
 from ..program import Array
-from ..results.record import SoftViolation, some_names
+from ..results.record import SoftViolation
 
 
 @contextmanager

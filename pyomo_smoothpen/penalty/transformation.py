@@ -9,7 +9,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from .. import validation
-from ..errors import ModelError, OptionError, warn
+from ..errors import ModelError, OptionError, some_names, warn
 from ..model import checks, selection
 from ..model.units import units_of
 from ..stored import Stored
@@ -28,7 +28,6 @@ _DEFAULT_WIDTH = 2e-3
 # Below the first width Ipopt sees a cusp. Below the second, (u/w)² overflows.
 _NARROW_WIDTH = 1e-8
 _UNUSABLE_WIDTH = 1e-120
-_NAMED = 3  # the most constraints that a warning names
 _Record = Application  # its name in pickles of format versions 1 and 2
 
 
@@ -313,13 +312,12 @@ def _warn_if_narrow(smoothing: Smoothing) -> bool:
 
 def _warn_if_violated(model: BlockData) -> None:
     sources = {id(c): c for block in applications(model, active=True) for c in block.record.sources}
-    amounts = {each.name: amount for each in sources.values() if (amount := terms.violation(each))}
+    amounts = {key: amount for key, each in sources.items() if (amount := terms.violation(each))}
     if amounts:
-        worst = sorted(amounts, key=lambda name: -amounts[name])
-        others = f" and {len(worst) - _NAMED} more" * (len(worst) > _NAMED)
+        worst = [sources[key] for key in sorted(amounts, key=lambda key: -amounts[key])]
         warn(
-            f"The point violates {', '.join(worst[:_NAMED])}{others}, by up to "
-            f"{amounts[worst[0]]:.3g}, since the copy only penalised that. To make it hold, call "
+            f"The point violates {some_names(worst)}, by up to {max(amounts.values()):.3g}, since "
+            "the copy only penalised that. To make it hold, call "
             "solve() on the copy's token, or raise its q."
         )
 

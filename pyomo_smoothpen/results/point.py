@@ -72,13 +72,14 @@ def columns_of(point: Point) -> Array:
     return point._x
 
 
-def values_to_load(point: Point, components: Components) -> list[tuple[Any, Any]]:
+def values_to_load(
+    point: Point, components: Components, with_unchosen: bool = False
+) -> list[tuple[Any, Any]]:
     """A fixed value that a repair has weighed stays, unless it has been unfixed since."""
     outline, x = point._outline, point._x
     kept = {column for column in outline.fixed_columns if components.variables[column].fixed}
-    return components.values(
-        x, (each for each in outline.columns_that_count(x) if each not in kept)
-    )
+    columns = range(len(x)) if with_unchosen else outline.columns_that_count(x)
+    return components.values(x, (each for each in columns if each not in kept))
 
 
 def multipliers_of(point: Point) -> Multipliers | None:

@@ -1,9 +1,8 @@
 """What the records of all three jobs share."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, NamedTuple
 
 from pyomo.common.collections import ComponentMap
@@ -97,15 +96,3 @@ def soft_for_json(record: Record) -> dict[str, Any]:
 def calls_for_json(calls: int | None) -> dict[str, int]:
     """Only a model with Python functions has this key."""
     return {"calls": calls} if calls else {}
-
-
-def shown_of(total: int, most: int) -> int:
-    """How many items a list shows. One more takes no more room than saying that it is left out."""
-    return total if total <= most + 1 else most
-
-
-def some_names(components: Collection[Any], most: int = 3) -> str:
-    """The first few names for a message, and how many more there are."""
-    names = [each.name for each in islice(components, shown_of(len(components), most))]
-    others = len(components) - len(names)
-    return ", ".join(names) + (f" and {others} more" if others else "")

@@ -102,6 +102,8 @@ def test_loading_leaves_alone_what_only_unchosen_disjuncts_hold():
     )
     assert sp.solve(model).objective == pytest.approx(3)
     assert (model.size.value, model.duty.value) == (pytest.approx(1), 7.5)
+    loader = SolverFactory("smoothpen").solve(model, load_solutions=False).solution_loader
+    assert model.duty not in loader.get_vars() and model.duty in loader.get_vars([model.duty])
 
 
 def test_a_disjunct_that_discretising_has_left_incomplete_is_refused():

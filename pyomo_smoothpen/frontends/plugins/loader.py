@@ -29,7 +29,8 @@ class OptimaLoader(SolutionLoader):
         return list(range(self.get_number_of_solutions()))
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return _subset(values_to_load(self._point(), self._components), vars_to_load)
+        is_named = vars_to_load is not None
+        return _subset(values_to_load(self._point(), self._components, is_named), vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         return dict(_subset(self._suffix("dual"), cons_to_load))

@@ -64,7 +64,9 @@ class ConflictSearch:
         self._weights = tie_broken(program.weights)
         work = _LINEAR_REPAIR_WORK if stakes.is_linear else _REPAIR_WORK
         self._count = options.starts or int(np.clip(work // program.size, *REPAIR_STARTS))
-        is_futile = stakes.is_linear or (stakes.is_flowsheet and not self._policy.retries_failures)
+        is_futile = stakes.is_linear or (
+            stakes.is_nearly_square and not self._policy.retries_failures
+        )
         further = 0 if is_futile else min(self._count // _STARTS_PER_SHRINK, _SHRINKS)
         self._shrinking_starts = [_EVEN.draw(sampling, []) for _ in range(further)]
         (self._swap_rng,) = sampling.rng.spawn(1)
@@ -136,7 +138,7 @@ class ConflictSearch:
     def _single_rows(self, first: RelaxedSet, given: list[Array]) -> list[Attempt]:
         """Where the equations hold at the first point, one of the few rows that fail may do."""
         stakes, rows = self._stakes, self._stakes.movable(first)
-        if not stakes.is_flowsheet or first.equalities or not 1 < len(rows) <= _SINGLE_ROWS:
+        if not stakes.is_nearly_square or first.equalities or not 1 < len(rows) <= _SINGLE_ROWS:
             return []
         rows.sort(key=lambda row: stakes.program.weights[row])
         return [partial(Attempts.without, x=x, row=row) for x in given[:2] for row in rows]
@@ -153,7 +155,7 @@ class ConflictSearch:
             weights = self._weights * np.exp(unevenness * rng.normal(size=len(self._weights)))
             k = self._k if number % 2 else self._k / 2
             is_narrow = self._stakes.is_linear and (number + 1) % _STARTS_PER_NARROW_BAND == 0
-            preset: Preset = "warm" if is_narrow or self._stakes.is_flowsheet else "cold"
+            preset: Preset = "warm" if is_narrow or self._stakes.is_nearly_square else "cold"
             attempt = partial(Attempts.fresh, x=x, k=k, preset=preset)
             if number % _STARTS_PER_HARD_EQUALITIES == 0:
                 yield from (
@@ -173,7 +175,9 @@ class ConflictSearch:
         if self._stakes.spared and is_equality[row] and rng.random() < 0.5:
             weights = np.where(is_equality & ~relaxed.given_up, 0.0, weights)
         weights[row] = 0.0 if self._stakes.is_linear else _INSISTENCE * self._weights.max()
-        preset: Preset = "cold" if rng.random() < 0.5 and not self._stakes.is_flowsheet else "warm"
+        preset: Preset = (
+            "cold" if rng.random() < 0.5 and not self._stakes.is_nearly_square else "warm"
+        )
         return partial(
             Attempts.descend, x=relaxed.point.x, weights=weights, k=self._k, preset=preset
         )
@@ -189,7 +193,7 @@ class ConflictSearch:
         if (choices[0] == weights).all() or self._has_laws(best):
             choices.pop()
         most = _ALTERNATIVE_GROWTH * (1 + int(best.given_up.sum()))
-        preset: Preset = "warm" if self._stakes.is_flowsheet else "cold"
+        preset: Preset = "warm" if self._stakes.is_nearly_square else "cold"
         attempt = partial(Attempts.alternative, x=best.point.x, k=self._k, preset=preset, most=most)
         other = self._run([partial(attempt, weights=each) for each in choices if each.any()])
         other = other and self._shrunken(other, [])
@@ -200,7 +204,11 @@ class ConflictSearch:
 
     def _has_laws(self, best: RelaxedSet) -> bool:
         """Whether to break an equation would be no real alternative."""
-        return self._stakes.is_flowsheet and self._policy.equations_are_laws and not best.equalities
+        return (
+            self._stakes.is_nearly_square
+            and self._policy.equations_are_laws
+            and not best.equalities
+        )
 
     def _shrunken(self, relaxed: RelaxedSet, starts: list[Array], essential: int = 0) -> RelaxedSet:
         if not self._stakes.movable(relaxed):

@@ -116,7 +116,7 @@ class _Job:
         self._course.begin("objective", 1.0)
         # A flowsheet that is pressed against its limit has no room for another optimum.
         is_violated = answer.point.infeasibility > self._options.tolerance
-        is_pressed = self._stakes.is_flowsheet and is_violated
+        is_pressed = self._stakes.is_nearly_square and is_violated
         starts = 1 if is_pressed and not Policy(self._program).retries_failures else None
         best, is_unbounded = self._searches.optimum(self._program, answer.point, starts)
         return replace(answer, point=best, is_unbounded=is_unbounded)
@@ -130,9 +130,9 @@ class _Job:
         loose, stakes, points = self._loose, self._stakes, self._given
         is_hard = loose.weights == 0
         equations = is_hard | (stakes.is_equality & ~loose.is_constant)
-        is_flowsheet = stakes.is_flowsheet and not self._setup.problem.is_mixed
-        spares_more = is_flowsheet and bool((equations & ~is_hard).any())
-        if spares_more or (is_flowsheet and self._is_added.any()):
+        is_nearly_square = stakes.is_nearly_square and not self._setup.problem.is_mixed
+        spares_more = is_nearly_square and bool((equations & ~is_hard).any())
+        if spares_more or (is_nearly_square and self._is_added.any()):
             self._course.begin("equalities", EQUALITIES_UNTIL)
             point, is_feasible = self._searches.meeting(self._program, self._own(equations), points)
             self._has_tried_whole = bool(self._own(equations | loose.is_constant).all())

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 
-from ...errors import OptionError, warn
+from ...errors import OptionError, some_names, warn
 from ...model import checks, selection
 from ...model.components import VARIABLE_TYPES
 from ...model.problem import Problem
@@ -17,7 +17,6 @@ from ...model.reformulations import Reformulations, is_part_of_piecewise, keeps_
 from ...options import Options
 from ...program import Array, Mask
 from ...program.reductions.rows import BoundsAsRows
-from ...results.record import some_names
 from ...validation import positive
 
 _EQUALITIES = (0.6, 1.5)  # a flowsheet has this many for each free variable
@@ -30,7 +29,6 @@ class Negotiable:
     """Takes the variables out of the options. What is left in `options` speaks of rows alone."""
 
     def __init__(self, model: Any, options: Options) -> None:
-        checks.check_structure(model)
         is_open = options.equalities is None and options.targets is None
         self.spares_balances = is_open and _is_flowsheet(model)
         fixed = self.spares_balances if options.fixed is None else options.fixed

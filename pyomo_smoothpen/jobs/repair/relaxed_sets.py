@@ -14,7 +14,7 @@ from ...search.starts import samplers
 from ...search.starts.sampling import Sampling
 
 _LOOSE_BOUNDS = 1e3  # a row's scale is at most this many times what it is near the model's values
-_FLOWSHEET_EQUALITIES = (0.8, 1.5)  # a model with this many for each variable counts as a flowsheet
+_SQUARE = (0.8, 1.5)  # a nearly square program has this many equalities for each variable
 _ALTERNATIVES = 3  # the most further sets
 _ALTERNATIVE_ATTEMPTS = 5  # the most searches for further sets
 _DIGITS = 12  # of a total weight, which the order of adding does not change
@@ -57,9 +57,9 @@ class Stakes:
         return bool(self.program.is_linear_row.all()) and self.program.has_cheap_jacobian
 
     @property
-    def is_flowsheet(self) -> bool:
-        """Whether it is nearly square, so that a cold barrier or a sample lands far off."""
-        least, most = (share * self.program.variables for share in _FLOWSHEET_EQUALITIES)
+    def is_nearly_square(self) -> bool:
+        """And nonlinear, so that a cold barrier or a sample lands far off."""
+        least, most = (share * self.program.variables for share in _SQUARE)
         return least <= self.program.equalities <= most and not self.is_linear
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...budget import Budget
+from ...errors import some_names
 from ...model.checks import variable_limits
 from ...model.problem import Problem
 from ...options import Options
@@ -14,7 +15,7 @@ from ...program import Array, Candidate
 from ...program.feasibility import bound_infeasibilities
 from ...results import Relaxation, Repair
 from ...results.point import Point
-from ...results.record import Details, some_names
+from ...results.record import Details
 from ...results.repair import Status
 from ...search.driver import Findings
 from ..penalised import caveat

@@ -2,10 +2,11 @@
 
 import math
 
+from ...errors import some_names
 from ...options import Options
 from ...program import Candidate
 from ...results import Result
-from ...results.record import details_of, some_names
+from ...results.record import details_of
 from ...results.solve import starts_of, times_found
 from ...results.views import cells
 from ...validation import apart

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import SmoothPenError
+from ...errors import SmoothPenError, shown_of
 from ..comparison import ComparisonRecord
 from ..point import Point, columns_of
-from ..record import Record, details_of, shown_of
+from ..record import Record, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord, starts_of
 from . import cells

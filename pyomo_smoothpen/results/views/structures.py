@@ -1,7 +1,8 @@
 """The tables on a model's disjunctions: what a point chooses, and how the best ones differ."""
 
+from ...errors import shown_of
 from ..point import Point, columns_of
-from ..record import Record, details_of, shown_of
+from ..record import Record, details_of
 from ..solve import SolveRecord
 from . import cells
 from .readings import level_optima

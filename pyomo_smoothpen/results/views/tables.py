@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import shown_of, some_names
 from ...validation import digits_apart
 from ..comparison import ComparisonRecord
 from ..outline import Outline
 from ..point import Point, columns_of
-from ..record import Record, details_of, shown_of, some_names
+from ..record import Record, details_of
 from ..repair import Relaxation, RepairRecord
 from ..solve import SolveRecord, groups_by_value, times_found
 from . import cells

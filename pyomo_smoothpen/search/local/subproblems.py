@@ -13,12 +13,11 @@ from ...program.feasibility import units_and_rounding
 from ...program.program import OUTGROWN
 from ...program.scaling.scales import Scales
 from ...solvers import Subproblem
-from ...solvers.ipopt.problem import IpoptProblem, Preset
+from ...solvers.ipopt.problem import BOUND_PUSH, IpoptProblem, Preset
 from ..policy import ROUGH_ITERATIONS
 
 _ROUNDING_MARGIN = 100  # a solver is asked for no less than this many rounding errors
 _SHRUNKEN = 1e-7  # in its unit: a variable this small gets a new unit, if its bounds exclude 0
-_PUSHED = 1e-2  # in its unit: how far Ipopt moves a start off a bound
 _OBJECTIVE_SCALES = (1e-2, 1e6)  # a finish rescales an objective that varies less or more
 _FAINT_OBJECTIVE_TO = 1.0  # the scale that a finish gives an objective which varies too little
 FAINT_SCALE = 1e-2  # Ipopt's tolerances are absolute, so a function that varies less is scaled up
@@ -54,7 +53,7 @@ def _x_factor_of_start(program: Program, x: Array) -> Array:
     """Ipopt pushes a start off its bounds, and so would lift it out of all the lower decades."""
     (columns, near, _), factors = program.decades, program.x_factor.copy()
     own = np.abs(x[columns])
-    low = columns[(own > 2 * np.abs(near)) & (own * factors[columns] < _PUSHED)]
+    low = columns[(own > 2 * np.abs(near)) & (own * factors[columns] < BOUND_PUSH)]
     factors[low] = 2.0 ** -np.frexp(x[low])[1]
     return factors
 

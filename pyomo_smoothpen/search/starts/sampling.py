@@ -13,6 +13,7 @@ from ...penalty.smoothing import Smoothing
 from ...program import Array, Program
 from ...program.definitions import Definitions
 from ...program.program import OPEN_RANGE
+from ...solvers.ipopt.problem import BOUND_PUSH
 from ..policy import Policy
 from .region import tightened_box
 
@@ -22,7 +23,6 @@ _EVEN_DIMENSIONS = 8  # in more dimensions, an even sequence covers no better th
 _BATCH_NUMBERS = 200_000  # the node values in a batch of points that are evaluated at once
 _BATCH_POINTS = (4, 256)  # the fewest and the most points in a batch
 _DEAR_BATCH_POINTS = 12  # the most where each takes calls of black boxes
-_BOUND_PUSH = 1e-2  # how far Ipopt moves a start off its bounds
 _WOBBLE = 1e-9  # a function that is undefined this close to a start has no slope there
 _ESCAPE_RADII = (1e-2, 1e2)  # the distances between which to look for a point where all is defined
 _ESCAPE_STEPS = 32  # at how many distances to look for such a point
@@ -106,7 +106,7 @@ def defined_near(program: Program, x: Array, rng: np.random.Generator) -> Array:
     inward = np.where(x + reach / 2 > program.x_upper, -1.0, 1.0)
     # Ipopt moves off the bounds by itself, so test where it will really begin.
     on_bound = (x == program.x_lower) | (x == program.x_upper)
-    pushed = x + _BOUND_PUSH * reach * inward * on_bound
+    pushed = x + BOUND_PUSH * reach * inward * on_bound
     wobble = _WOBBLE * reach * ~(on_bound | program.is_argument)  # differences need only one side
     wobble[program.decades.columns] = 0.0  # a tiny value is no singularity there
     if _defined(program, np.array([pushed, pushed + wobble, pushed - wobble])).all():

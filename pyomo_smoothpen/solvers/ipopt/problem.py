@@ -9,6 +9,8 @@ from ...penalty.smoothing import Smoothing
 from ...program import Array, Multipliers
 from ..interface import Status, Subproblem
 
+BOUND_PUSH = 1e-2  # in a variable's unit: how far Ipopt moves a start off a bound
+
 # How Ipopt's barrier begins and falls. The engine says what each means.
 Preset = Literal["cold", "adaptive", "central", "warm", "polish", "interior", "confirm"]
 

@@ -34,7 +34,8 @@ def with_arguments_of_their_own(
         return None
     on, known = program.switched_on, tightening(program)
     tape, is_steady = on.tape, np.r_[True, program.switches.is_steady]
-    is_unsafe = tape.where(lambda layer: _is_unsafe(layer, known.ranges))
+    ends = np.array(known.ranges)
+    is_unsafe = tape.where(lambda layer: _is_unsafe(layer, ends))
     is_unsafe &= ~tape.under(tape.marking(on.outputs[is_steady]))
     is_unsafe &= tape.under(tape.marking(on.outputs))
     return _OwnArguments(program, is_unsafe, known) if is_unsafe.any() else None
@@ -45,13 +46,13 @@ def critical_operand(layer: Layer) -> int:
     return int(layer.operation == "div")
 
 
-def _is_unsafe(layer: Layer, ranges: Bounds) -> Mask | bool:
+def _is_unsafe(layer: Layer, ends: Array) -> Mask | bool:
     if layer.operation in ("sum", "mul"):
         return False
-    ends, operand = np.array(ranges), layer.operands[critical_operand(layer)]
+    operand = layer.operands[critical_operand(layer)]
     is_large = magnitude(ends[:, layer.start : layer.stop])[1] > _LARGE
     near, far = magnitude(ends[:, operand])
-    may_be_0, may_be_negative = near <= far / _LARGE, ranges.lower[operand] < 0
+    may_be_0, may_be_negative = near <= far / _LARGE, ends[0, operand] < 0
     if layer.operation == "pow":
         least, most = ends[:, layer.operands[1]]
         is_root = (least % 1 != 0) | (least < most)
