@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,9 +14,7 @@ from pyomo_smoothpen.jobs.compare.baseline import direct_multistart
 from pyomo_smoothpen.jobs.setup import Setup
 from pyomo_smoothpen.jobs.solve.job import search
 from pyomo_smoothpen.model.checks import associated_binary
-from pyomo_smoothpen.options import MOVES, Options
-from pyomo_smoothpen.search.mix import SEARCHES
-from pyomo_smoothpen.search.opening.users_starts import UsersStarts
+from pyomo_smoothpen.options import Options
 from tools.judging import variables_of
 
 from .common import values_of
@@ -98,22 +95,4 @@ _FOR_DISJUNCTIONS: dict[str, Method] = {
     "scip-big-m": partial(through_big_m, scip),
     "loa": loa,
 }
-
-
-def without(move: str, *arguments: Any) -> Any:
-    """The default search less one move. `moves=` would also lift the others' conditions."""
-    with patch.dict(SEARCHES, default=SEARCHES["default"] - {move}):
-        return timed(*arguments)
-
-
-def without_first_aid(*arguments: Any) -> Any:
-    with patch.object(UsersStarts, "first_aid", lambda _: None):
-        return timed(*arguments)
-
-
-ABLATIONS: dict[str, Method] = {
-    f"without-{move}": partial(without, move)
-    for move in MOVES
-    if move in SEARCHES["default"] - {"direct"}
-} | {"without-first-aid": without_first_aid}
-ALL_METHODS = METHODS | _FOR_DISJUNCTIONS | ABLATIONS
+ALL_METHODS = METHODS | _FOR_DISJUNCTIONS

@@ -32,8 +32,6 @@ class Referee:
     bound: float | None = None  # that the method claims
     own_objective: float | None = None  # of its best point by its own check, if that differs
     mishap: str | None = None  # a crash or an overrun, after which there may still be a point
-    move: str | None = None  # of ours, which reached the best known value
-    moves_run: tuple[str, ...] = ()  # by their names in the option `moves`, and first aid
     units: Rescaled | None = None  # of the model that the method sees, if they are others
     binaries: dict[str, str] = field(default_factory=dict)  # what the method has for each Boolean
     announced: list[tuple[float, Any]] = field(default_factory=list)  # the first points, and when
@@ -77,13 +75,7 @@ class Referee:
         return min(abs(objective - self.bound) / max(1.0, abs(objective)), 1.0)
 
     def hear(self, result: Any) -> None:
-        self.said_feasible, runs, self.bound = result.feasible, result.runs, result.bound
-        names = {name for run in runs for name in (run.move, run.origin, *run.forms)}
-        names |= {"hop"} if names & {"shake", "cross"} else set()
-        is_aided = any(run.origin == "best" and run.move in ("slp", "tabu") for run in runs[:2])
-        is_aided |= [run.move for run in runs[:2]] == ["propagate", "relax"]
-        names |= {"first-aid"} if is_aided else set()
-        self.moves_run = tuple(sorted(names))
+        self.said_feasible, self.bound = result.feasible, result.bound
 
     def first_feasible_at(self) -> float | None:
         """They are judged afterwards, since that takes seconds on a large model."""
@@ -99,5 +91,4 @@ class Referee:
         objective = better.objective / (self.units.objective_factor if self.units else 1)
         if self.solved_at is None and self.is_good_enough(objective):
             self.judge(better.point.to_dict())
-            self.move = better.run.move
         return self.stops_when_solved and self.solved_at is not None

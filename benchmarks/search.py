@@ -9,7 +9,6 @@ import math
 import multiprocessing
 import os
 import time
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
@@ -19,12 +18,10 @@ from statistics import median
 
 import pyomo.environ as pyo
 
-import pyomo_smoothpen as sp
-from tools.generated import maximum_cut
 from tools.judging import MODELS, best_known, load
 from tools.rescaled import rescaled
 
-from . import proofs
+from . import proofs, warming
 from .common import (
     PeakMemory,
     held_out,
@@ -68,8 +65,6 @@ class Record:
     is_near: bool  # within 10%
     feasible_at: float | None  # when a callback first saw a feasible point
     gigabytes: float  # the peak of its process and that one's children
-    move: str | None
-    moves_run: tuple[str, ...]
     bound: float | None
     gap: float
     false_bound: bool
@@ -134,7 +129,7 @@ def contest(
     false_claim = referee.said_feasible and objective is None
     gaps = [objective is not None and is_as_good(model, objective, best, g) for g in (1e-2, 1e-1)]
     outcome = (objective, best, claimed, referee.mishap, *beaten, false_claim, *gaps)
-    course = (referee.first_feasible_at(), memory.gigabytes, referee.move, referee.moves_run)
+    course = (referee.first_feasible_at(), memory.gigabytes)
     proof = (referee.bound, referee.gap(objective), referee.has_false_bound())
     return Record(method, path.stem, seed, solved_at, seconds, *outcome, *course, *proof)
 
@@ -144,11 +139,7 @@ def warm_up(methods: list[str]) -> None:
     logging.disable(logging.ERROR)
     for method in methods:
         contest(method, MODELS / "paper_example_2_1.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
-    contest("one-start", MODELS / "eight_processes.py", -math.inf, 0, 0.1, False, IpoptSolve(0))
-    sp.solve(maximum_cut(), starts=3, moves=["tabu"])  # Numba compiles once after an install
-    sp.solve(load(MODELS / "haverly_pooling.py"), starts=1, moves=["gradient"])
-    import highspy  # noqa: F401
-    import scipy.stats  # noqa: F401
+    warming.warm_up()
 
 
 def arena(jobs: int, methods: list[str]) -> ProcessPoolExecutor:
@@ -201,16 +192,10 @@ def summary(records: list[Record], limit: float) -> str:
                 sum(r.error is not None for r in own),
             ]
         )
-        misses = Counter(r.instance for r in own if not (r.solved_at or r.instance in unseen))
         if 0 < len(beaten) <= 10:
             lost.append(f"One Ipopt solve beats {method} on: {', '.join(beaten)}.")
         if outside:
             lost.append(f"Only outside the bounds, it beats {method} on: {', '.join(outside)}.")
-        if method in ("default", "penalty", "paper", "no-options"):
-            listed = ", ".join(f"{name} ({count})" for name, count in sorted(misses.items()))
-            lost.append(f"Lost by {method}, of those tuned on, with the seeds: {listed or 'none'}.")
-            moves = Counter(r.move for r in own if r.solved_at).most_common()
-            lost.append(f"Solved by the moves: {', '.join(f'{m} {n}' for m, n in moves)}.")
     total = len(names)
     headers = ["method", f"solved of {total}", "by seed", f"of the {total - len(unseen)} tuned on"]
     headers += [f"of the {len(unseen)} held out", "within 1%", "within 10%", "feasible"]

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pyomo_smoothpen
@@ -15,6 +16,7 @@ from tools.judging import MODELS, load, violation
 
 from . import black_boxes
 from .common import ipopt_on_path
+from .integral import primal_integral, ratio_with_interval
 from .methods import ALL_METHODS, METHODS
 from .search import IpoptSolve, contest
 from .steps import costs
@@ -71,7 +73,7 @@ def test_the_search_benchmark_notices_a_defeat_and_a_false_claim(monkeypatch):
     assert record.feasible_at is None and contest("direct", *task, IpoptSolve(0)).feasible_at > 0
 
 
-@pytest.mark.parametrize("method", ["default", "without-outer", "scip", "bonmin"])
+@pytest.mark.parametrize("method", ["default", "scip", "bonmin"])
 def test_the_search_benchmark_with_integer_variables(method):
     if method == "scip":
         pytest.importorskip("pyscipopt")
@@ -127,11 +129,28 @@ def test_the_transformation_benchmark(folder):
     assert "| lifted | 1 | 1 | 1 |" in printed
 
 
-def test_the_ablations_switch_off_only_the_moves_that_ran(tmp_path, folder):
+def test_the_primal_integral_is_the_mean_gap_over_the_limit():
+    assert primal_integral([], -5, 10) == 1 == primal_integral([(0, 3)], -5, 10)
+    course = [(1, 200), (3, 125), (5, 100.001), (12, 90)]
+    assert primal_integral(course, 100, 10) == pytest.approx((1 + 2 * 0.5 + 2 * 0.2) / 10)
+
+
+@pytest.mark.parametrize("is_geometric", [False, True])
+def test_the_interval_tells_a_gain_from_luck(is_geometric):
+    sizes, luck = np.random.default_rng(0).uniform(0.1, 1, (2, 120, 2))
+    pairs = [(str(i // 3), *(sizes[i, 0] * luck[i])) for i in range(120)]
+    _, low, high = ratio_with_interval(pairs, is_geometric)
+    assert low < 1 < high
+    ratio, low, high = ratio_with_interval([(n, a, b / 2) for n, a, b in pairs], is_geometric)
+    assert low < ratio < high < 0.7
+
+
+def test_a_paired_run_takes_away_only_the_moves_that_ran(tmp_path, folder):
     (folder / "models.solu").write_text("=opt= process_synthesis 6.009759\n")
-    flags = ["--seeds=1", "--time-limit=20", f"--output={tmp_path}", "--moves", "relax", "tabu"]
-    command = [sys.executable, "-m", "benchmarks.ablations", folder, *flags]
+    flags = ["--seeds=1", "--time-limit=20", f"--output={tmp_path}", "--"]
+    sides = ["", "-tabu", "starts=1", "-relax"]
+    command = [sys.executable, "-m", "benchmarks.paired", folder, *flags, *sides]
     printed = subprocess.check_output(command, cwd=_ROOT, text=True)
-    assert "| relax | 1 | 1 | 1 |" in printed and "| tabu | 0 | 0 | 0 |" in printed
-    assert "flip" not in printed
-    assert "relax,process_synthesis,1,1" in (tmp_path / "ablations.csv").read_text()
+    assert "| checkout | 1 (1) | 1 | 1 |" in printed and "| -relax | 1 (1) |" in printed
+    rows = [line.split(",") for line in (tmp_path / "paired.csv").read_text().splitlines()]
+    assert rows[1][1:] == rows[2][1:] != rows[4][1:]

@@ -106,6 +106,26 @@ class SolveRecord(Record):
     gap: float | None = None  # from the objective to the bound, as a share of the objective
     _details: Details = field(kw_only=True)
 
+    def run_summary(self) -> list[dict[str, Any]]:
+        """A row for each move, the slowest first, in a form that `pandas.DataFrame` takes.
+
+        A row has the `move`, its `runs`, their `seconds`, and its `finds`: the runs that ended at
+        a better value than all before.
+        """
+        sense, best = details_of(self).outline.sense, None
+        rows: dict[str, dict[str, Any]] = {}
+        for run in self.runs:
+            row = rows.setdefault(run.move, {"move": run.move, "runs": 0, "seconds": 0, "finds": 0})
+            row["runs"] += 1
+            row["seconds"] += run.seconds
+            value = run.objective if run.feasible else None
+            if value is not None and (
+                best is None or (sense * value < sense * best and not _is_level(self, value, best))
+            ):
+                best = value
+                row["finds"] += 1
+        return sorted(rows.values(), key=lambda row: -row["seconds"])
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with components given by name."""
         return {
