@@ -5,8 +5,9 @@ python -m benchmarks.paired FOLDER SIDE SIDE...
 A side is a comma-separated list of any of these. An empty one is the checkout as it stands.
   238d688                 a commit
   workers=2               an option of solve(); time_limit=None takes the limit away
-  -flip                   the default search without that move
-  search.sizes.COSTLY=0   another value for a constant of the package
+  -flip                   without that heuristic or sampler
+  all-cores               with the default workers; pass --jobs 1
+  search.sizes._TINY=0    another value for a constant of the package
 
 Each later side is compared with the first, on the same problems and seeds.
 """
@@ -25,7 +26,7 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from io import BytesIO
 from pathlib import Path
@@ -50,6 +51,7 @@ class Side:
     options: dict[str, Any] = field(default_factory=dict)
     constants: dict[str, Any] = field(default_factory=dict)
     without: set[str] = field(default_factory=set)
+    takes_cores: bool = False
 
     @classmethod
     def parse(cls, text: str) -> "Side":
@@ -60,18 +62,18 @@ class Side:
                 (side.constants if "." in name else side.options)[name] = ast.literal_eval(value)
             elif name.startswith("-"):
                 side.without.add(name[1:])
+            elif name == "all-cores":
+                side.takes_cores = True
             else:
                 side.commit = name
         return side
 
     def repeats(self, first: "Side", its: "Score") -> bool:
-        """Whether it only lacks moves that the first side did not get to."""
-        if (self.commit, self.options, self.constants) != (
-            *(first.commit, first.options, first.constants),
-        ):
-            return False
+        """Whether it only lacks moves that the first did not get to. A helper's name has spaces."""
+        is_alike = replace(self, text=first.text, without=first.without) == first
         lacking = self.without - first.without
-        return bool(lacking) and self.without > first.without and not lacking & its.names
+        is_unused = all(name.isalpha() and name not in its.names for name in lacking)
+        return is_alike and self.without > first.without and is_unused
 
 
 class Score(NamedTuple):
@@ -125,9 +127,22 @@ def _changed(side: Side) -> Iterator[None]:
         for name, value in side.constants.items():
             stack.enter_context(patch(f"{_PACKAGE}.{name}", value))
         if side.without:  # moves= would also lift the conditions of the others
-            searches = import_module(f"{_PACKAGE}.search.mix").SEARCHES
-            stack.enter_context(patch.dict(searches, default=searches["default"] - side.without))
+            for each in _removable(side.without):
+                stack.enter_context(patch.object(each, "searches", ()))
+        if side.takes_cores:  # a search stays on one core in a pool such as ours
+            stack.enter_context(patch("multiprocessing.parent_process", lambda: None))
         yield
+
+
+def _removable(names: set[str]) -> list[Any]:
+    from pyomo_smoothpen.search import mix, scheduler
+    from pyomo_smoothpen.search.discrete.mix import HELPERS, MOVES
+
+    known = [*mix.DESCENTS.values(), *mix.SAMPLERS, *MOVES.values(), *HELPERS]
+    found = [each for each in (*known, *scheduler.HEURISTICS) if each.name in names]
+    if unknown := names - {each.name for each in found}:
+        raise ValueError(f"No heuristic or sampler is called {min(unknown)!r}.")
+    return found
 
 
 def _begin(source: Path) -> None:

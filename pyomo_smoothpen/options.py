@@ -299,9 +299,14 @@ class Options:
     )
     workers: int | None = _declare(
         None,
-        "Number of processes. With an executor, it is how many tasks that can run at once.",
+        "Number of processes. By default, a search that has a time_limit takes the idle cores "
+        "after a second. With an executor, it is how many tasks that can run at once.",
         _whole,
         int,
+        compare={
+            "text": "Number of processes. With an executor, it is how many tasks that can run "
+            "at once."
+        },
         repair={"text": "Number of processes."},
     )
     executor: Executor | None = _declare(

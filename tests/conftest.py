@@ -18,6 +18,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # For the programs that tests start, as pyproject.toml says for the tests themselves.
 os.environ["PYTHONWARNINGS"] = "error:A programming error"
+# The tests share the cores already. Those of the default workers say otherwise.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 def pytest_addoption(parser):

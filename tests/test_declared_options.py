@@ -11,7 +11,7 @@ from pyomo_smoothpen.frontends.cli.main import main
 from pyomo_smoothpen.options import MOVES, options_of
 from pyomo_smoothpen.search import mix
 from pyomo_smoothpen.search.continuous.descents import RoughDescent
-from pyomo_smoothpen.search.discrete import selection
+from pyomo_smoothpen.search.discrete import mix as integer_mix
 from pyomo_smoothpen.search.starts.samplers import Sampler
 from tests.support.models import one_limit, two_wells
 from tools import update_api
@@ -77,13 +77,13 @@ def test_the_config_has_the_real_defaults_and_domains():
 
 def test_the_option_names_exactly_the_moves_that_there_are():
     samplers = {sampler.switch for sampler in mix.SAMPLERS} - {None}
-    assert sorted(MOVES) == sorted([*mix.DESCENTS, *samplers, *selection.MOVES])
-    assert tuple(mix.SEARCHES) == options_of("solve")["search"].choices
-    assert set().union(*mix.SEARCHES.values()) <= set(MOVES)
+    assert sorted(MOVES) == sorted([*mix.DESCENTS, *samplers, *integer_mix.MOVES])
+    searches = {name for each in (*mix.DESCENTS.values(), *mix.SAMPLERS) for name in each.searches}
+    assert searches == set(options_of("solve")["search"].choices)
 
 
 class Hasty(RoughDescent):
-    name = "hasty"
+    name, searches = "hasty", ()
 
     def subproblem(self, local, base, scales):
         return base
@@ -91,7 +91,7 @@ class Hasty(RoughDescent):
 
 class Mirror(Sampler):
     name = switch = "mirror"
-    needs_optima = True
+    needs_optima, searches = True, ()
 
     def draw(self, sampling, optima):
         return -optima[0]

@@ -48,13 +48,15 @@ def cover(tape: Tape, is_curved: Mask, holds_first: Preference) -> Mask:
     return tape.under(marked)[: tape.variables]
 
 
-def bilinear_cover(program: Program) -> Mask | None:
-    """The kinds with the narrower ranges: beside held shares, flows can always fall to 0.
+def is_bilinear(program: Program) -> bool:
+    """Whether all that is nonlinear is a product, as in a pooling network."""
+    return {layer.operation for layer in program.tape.layers} == {"sum", "mul"}
 
-    There is none unless all that is nonlinear is a product, as in a pooling network.
-    """
+
+def bilinear_cover(program: Program) -> Mask | None:
+    """The kinds with the narrower ranges: beside held shares, flows can always fall to 0."""
     tape = program.tape
-    if {layer.operation for layer in tape.layers} != {"sum", "mul"}:
+    if not is_bilinear(program):
         return None
     lower, upper = intervals(tape, Bounds(program.x_lower, program.x_upper))
     widths = upper - lower

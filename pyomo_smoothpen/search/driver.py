@@ -1,31 +1,26 @@
 """Algorithm (SP): for each (q, ε), look for the global minimiser of φ from many starts.
 
-The state says which phases of the stage have begun, so a search can go on from any saved one.
+The state says how far the stage has come, so a search can go on from any saved one.
 """
 
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import get_args
 
-from ..program import Candidate, Program
+from ..program import Candidate
 from ..program.gaps import Verdict
 from ..program.reductions.chain import Chain, Reduction
 from ..solvers.scip.obstacles import is_scip_installed, missing_scip
-from .finishing import Finishing
-from .local import Task
+from .mix import Mix
 from .multistart import Brief, Multistart, Observer, Saver
-from .opening.users_starts import UsersStarts
+from .planner import Planner
 from .pool import Entry, without_twins
 from .proof import Hitch, Proof
 from .proving.prover import Prover
-from .resuming import drop_surplus, extend
-from .selection import Selection
-from .state import Phase, StageEnd, State, Step
-from .stopping import Stopping, share_of_budget
-
-_PHASES = get_args(Phase)
+from .resuming import drop_surplus, has_ended, reopen_last_stage
+from .scheduler import Scheduler
+from .state import StageEnd, StageProgress, State, Step
 
 
 @dataclass(frozen=True)
@@ -62,56 +57,46 @@ class Findings:
 
 def algorithm_sp(search: Multistart) -> Findings:
     state, stages = search.state, len(search.schedule)
-    selection = _rules_for(search.brief.program)[0](search)
-    users, finishing = UsersStarts(search, selection), Finishing(search, selection)
-    prover = Prover(search, selection)
+    planner = Planner(search, _mix(search))
+    prover = Prover(planner)
+    scheduler = Scheduler(planner, prover.heuristics)
 
     def run() -> None:
         with closing(prover):
-            run_stages()
-
-    def run_stages() -> None:
-        extend(search, users, prover)
-        while (index := state.stage.index) < stages:
-            if index == 0:
-                phase("begin", users.untried, wait=search.can_wait)
-                while phase("aid", list, wait=search.can_wait) and (aid := users.first_aid()):
-                    search.submit(aid)
-                phase("call", users.after_trial, wait=search.can_wait)
-            else:
-                phase("begin", finishing.from_previous_minimiser)
-            if phase("explore", set_least_starts, wait=False):
-                search.explore(next_start, share_of_budget(index, stages), prover.take_turn)
-                if index == stages - 1:
-                    prover.use_rest()
-            phase("retry", users.with_more_iterations)
-            phase("best", finishing.from_incumbent)
-            phase("leader", finishing.from_least_phi)
-            phase("screen", finishing.from_outside)
-            finishing.close_stage()
-
-    def phase(name: Phase, tasks: Callable[[], list[Task]], wait: bool = True) -> bool:
-        """Submit the phase's tasks unless it has come, and say whether it is the current one."""
-        if not set(state.stage.phases) & set(_PHASES[_PHASES.index(name) :]):
-            state.stage.phases.append(name)
-            search.submit(*tasks())
-        is_current = state.stage.phases[-1] == name
-        if is_current and wait:
-            search.wait()
-        return is_current
-
-    def next_start() -> Task:
-        return prover.next_start() or selection.next_start()
-
-    def set_least_starts() -> list[Task]:
-        state.stage.least_starts = state.starts + search.stopping.least_fresh_starts()
-        return []
+            if has_ended(search) and (
+                scheduler.has_opening() or prover.has_more() or search.stopping.allows_more()
+            ):
+                reopen_last_stage(search)
+            while (index := state.stage.index) < stages:
+                scheduler.run_stage()
+                state.stage_ends += _ends_up_to(search, index)
+                state.stage = StageProgress(index + 1)
 
     drop_surplus(search)
-    reason = search.run(run, selection.learn)
+    reason = search.run(run, scheduler.learn)
     last = {"unbounded": -1, "no_variables": stages}.get(reason, state.stage.index)
-    findings = Findings.of(search, reason, state.stage_ends + finishing.ends_up_to(last))
+    findings = Findings.of(search, reason, state.stage_ends + _ends_up_to(search, last))
     return replace(findings, hitch=prover.hitch)
+
+
+def _ends_up_to(search: Multistart, last: int) -> list[StageEnd]:
+    """The points of least φ for the stages that are not closed, as things stand."""
+    pool, schedule = search.pool, search.schedule[: last + 1]
+    return [
+        StageEnd(schedule[index], leader, pool.phi(leader, index))
+        for index in range(len(search.state.stage_ends), len(schedule))
+        if (leader := pool.leader(index)) is not None
+    ]
+
+
+def _mix(search: Multistart) -> Mix:
+    program, options = search.brief.program, search.brief.options
+    if not program.integers:
+        return Mix.of(program, options)
+    from .discrete.milp.lifting import Lifting  # it loads SciPy
+    from .discrete.mix import with_integer_moves
+
+    return with_integer_moves(Mix.of(program, options), search.workspace.once(Lifting), options)
 
 
 def run_search(
@@ -161,14 +146,4 @@ def _search(
     state = State.seeded(brief.options.seed) if saver is None else saver.state(brief)
     brief.budget.began -= state.seconds  # the clock goes on from where a saved search left it
     brief.program.ledger.earlier_calls += state.calls
-    _, stopping = _rules_for(brief.program)
-    return algorithm(Multistart(brief, state, stopping, observer, saver, on_move))
-
-
-def _rules_for(program: Program) -> tuple[type[Selection], type[Stopping]]:
-    if not program.integers:
-        return Selection, Stopping
-    from .discrete.selection import IntegerSelection  # it loads SciPy and HiGHS
-    from .discrete.stopping import IntegerStopping
-
-    return IntegerSelection, IntegerStopping
+    return algorithm(Multistart(brief, state, observer, saver, on_move))

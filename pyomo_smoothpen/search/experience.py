@@ -1,4 +1,4 @@
-"""What the starts so far have shown of the model. Selection and stopping both go by it."""
+"""What the starts so far have shown of the model. The heuristics and the stopping go by it."""
 
 import math
 from bisect import bisect_left
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..program import Candidate, Program
 from ..program.candidate import NEW_VALUE
-from .policy import iterations_of_start
+from .sizes import FIRST_ITERATIONS, FULL_ITERATIONS
 
 REWARD_FOR_OLD_VALUE = 0.01  # for a run that ends at a value seen before
 _REWARD_FOR_NEW_VALUE = 0.03  # for a run that ends at a new value which is not the best
@@ -15,6 +15,12 @@ _REWARD_FOR_NEARING = 0.1  # for a run that shrinks the least violation, while n
 _NEARING = 0.5  # the share of the least violation that counts as having shrunk it
 _REMEMBERED_VALUES = 1000  # how many of the best distinct values are kept
 _REMEMBERED_SUCCESSES = 40  # how many recent converged solves set the limit on iterations
+_LEAST_SUCCESSES = 3  # it takes this many converged solves to learn what is usual
+_FIRST_RUNS = 20  # how many runs count as the first
+_LATER_ITERATIONS = 1000  # of a start, if the first runs have had too few successes
+_SUCCESS_QUANTILE = 0.75  # the quantile of their iterations that counts as usual
+_HOPELESS_FACTOR = 2.5  # a solve is hopeless after this many times the usual iterations
+_LEARNT_LIMITS = (60, 100, 150, 250, 500, 1000)  # few, since each needs a solver of its own
 
 
 @dataclass
@@ -27,12 +33,15 @@ class Experience:
     values: list[float] = field(default_factory=list)  # the distinct feasible ones, ascending
     least_violation: float = math.inf
     successes: list[int] = field(default_factory=list)  # iterations of recent converged solves
-    resumed_at: float | None = None  # the f of the last unconverged incumbent that had a start
     cut_call: bool = False  # whether the clock ended Ipopt's own call
 
     @property
     def max_iter(self) -> int:
-        return iterations_of_start(self.successes, self.runs)
+        """Of a start, from those of the recent solves that converged."""
+        if len(self.successes) < _LEAST_SUCCESSES:
+            return FIRST_ITERATIONS if self.runs < _FIRST_RUNS else _LATER_ITERATIONS
+        usual = sorted(self.successes)[int(_SUCCESS_QUANTILE * len(self.successes))]
+        return next((n for n in _LEARNT_LIMITS if n >= _HOPELESS_FACTOR * usual), FULL_ITERATIONS)
 
     def add_run(self, work: float) -> None:
         self.runs += 1

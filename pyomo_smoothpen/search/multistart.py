@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,16 +19,17 @@ from ..program import Array, Candidate, Program
 from ..program.candidate import PROGRESS
 from ..program.recall import Recall
 from ..solvers.ipopt.engine import Engine
-from .local import Plan, Report, Task
+from .local import Plan, Report, Task, Workspace
 from .local.plan import IntegerReport
-from .policy import Policy
 from .pool import Pool
+from .sizes import effort_per_iteration
 from .starts.sampling import Sampling, completed
 from .state import State, Step
 from .stopping import Stop, Stopping
 from .workers import open_runner
 from .workers.children import Children
-from .workers.runners import Runner
+from .workers.cores import spare_cores
+from .workers.runners import Runner, Worker
 
 _LEAST_LOOKAHEAD = 4  # without a clock, at least this many tasks are planned ahead of their reports
 _STARTS_PER_LOOKAHEAD = 8  # so many starts add a task to the lookahead, to fill many cores
@@ -64,10 +65,7 @@ class Brief:
     target: float = -math.inf  # the f to stop at
     sets: Sequence[SpecialSet] = ()
     children: Children | None = None
-
-    @cached_property
-    def policy(self) -> Policy:
-        return Policy(self.program)
+    may_take_cores: bool = False  # whether it may start workers that the options do not ask for
 
 
 class Multistart:
@@ -75,7 +73,6 @@ class Multistart:
         self,
         brief: Brief,
         state: State,
-        rules: type[Stopping] = Stopping,
         observer: Observer | None = None,
         saver: Saver | None = None,
         on_move: Callable[[str], None] = lambda _: None,
@@ -96,7 +93,7 @@ class Multistart:
             budget,
             state.sampling,
         )
-        self.stopping = rules(program, options, budget, state, self.pool, brief.target)
+        self.stopping = Stopping(program, options, budget, state, self.pool, brief.target)
         self.users_points = [
             completed(program, x) for x in (brief.hints.start, *brief.hints.points)
         ]
@@ -104,8 +101,22 @@ class Multistart:
         # the number of workers.
         self._is_repeatable = options.time_limit is None
         self._recall = Recall(program) if program.sites else None
+        self.worker = Worker(program, brief.engine)
+        self.effort_per_iteration = effort_per_iteration(program)
         self._runner: Runner
         self._learn: Learner | None = None
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        """Of the program that most tasks work on. Tasks in this process share what it builds."""
+        workspace = self.worker.workspace
+        return workspace if self.brief.options.search == "paper" else workspace.presolved
+
+    def has_users_integers(self, x: Array) -> bool:
+        """Whether x is a point of the user's, in which every integer variable has a value."""
+        hints, is_integer = self.brief.hints, self.brief.program.is_integer
+        pairs = zip((hints.start, *hints.points), self.users_points, strict=True)
+        return any(own is x and not np.isnan(given[is_integer]).any() for given, own in pairs)
 
     def run(self, algorithm: Callable[[], None], learn: Learner | None = None) -> str:
         """Let the algorithm submit tasks until it returns or is stopped. Returns the reason."""
@@ -132,13 +143,9 @@ class Multistart:
     def _run(self, algorithm: Callable[[], None]) -> str:
         brief, options = self.brief, self.brief.options
         self.stopping.check()
+        cores = partial(spare_cores, kept=options.prove) if brief.may_take_cores else None
         self._runner = open_runner(
-            brief.program,
-            brief.engine,
-            brief.budget,
-            options.workers,
-            options.executor,
-            brief.children,
+            self.worker, brief.budget, options.workers, options.executor, brief.children, cores
         )
         with closing(self._runner):
             for task in self.state.pending:
@@ -166,60 +173,34 @@ class Multistart:
         """Whether waiting for a report leaves no worker idle against a clock."""
         return self._is_repeatable or self._runner.capacity == 1
 
-    def wait(self) -> None:
-        """Take in the reports of all pending tasks."""
-        self._take_in(lambda: None, in_order=True)
-
-    def make_start(self, task: Task) -> None:
-        """One more, whatever the budget, and take in its report."""
-        self.state.starts += 1
-        self.submit(task)
-        self.wait()
-
     def attend(self, name: str) -> None:
         """While something of this name has the time: save, show progress, and stop if due."""
         with self._waiting(name):
             self._observe(None)
         self.stopping.check()
 
-    def explore(
-        self,
-        next_start: Callable[[], Task],
-        share: float,
-        between: Callable[[], None] = lambda: None,
-    ) -> None:
-        """Make starts until that share of the budget is used or, without one, progress stalls."""
-        state, stopping = self.state, self.stopping
+    def run_tasks(self, next_task: Callable[[], Task | None] = lambda: None) -> None:
+        """Until there is no next one, and all that are pending have reported."""
+        state, budget = self.state, self.brief.budget
 
-        def next_task() -> Task | None:
-            between()
-            if not stopping.allows_start(share):
-                return None
-            stopping.check()
-            state.starts += 1
-            state.pending.append(next_start())
-            return state.pending[-1]
+        def planned() -> Task | None:
+            if (task := None if budget.spent else next_task()) is not None:
+                state.pending.append(task)
+            return task
 
-        if not stopping.has_stalled():
-            self._take_in(next_task, self._is_repeatable, until=stopping.has_stalled)
-        state.starts -= len(state.pending)
-        state.pending.clear()
-        self._runner.discard()
-
-    def _take_in(
-        self,
-        next_task: Callable[[], Task | None],
-        in_order: bool,
-        until: Callable[[], bool] = lambda: False,
-    ) -> None:
-        for task, report in self._runner.dispatch(
-            next_task, self._lookahead, in_order, self._waiting
-        ):
+        runs = self._runner.dispatch(planned, self._lookahead, self._is_repeatable, self._waiting)
+        for task, report in runs:
             self._absorb(task, report)
-            if until():
-                return
-        if self.state.pending:
+            # At the time limit, other workers may still hand in where they stand.
+            is_late = budget.remaining <= 0 and not budget.interrupted
+            (self.stopping.check_goals if is_late else self.stopping.check)()
+        if state.pending or budget.spent:
             raise self.stopping.out_of_budget()
+
+    def drop_pending(self) -> None:
+        self.state.starts -= len(self.state.pending)
+        self.state.pending.clear()
+        self._runner.discard()
 
     def _lookahead(self) -> int:
         if not self._is_repeatable:
@@ -251,7 +232,6 @@ class Multistart:
             self.brief.defects.note(report.defect)
             if pool.incumbent is None:
                 self.brief.program.ledger.raise_failure(_HOPELESS_CALLS)
-        self.stopping.check()
 
     @contextmanager
     def _waiting(self, name: str | None = None) -> Iterator[None]:

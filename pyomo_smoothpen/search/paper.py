@@ -28,7 +28,7 @@ _FILLED_OFFSET = 0.01  # in scales: the a of the filled function
 class Lifted(Descent):
     """The transformed model in its lifted form, at the stage's q and ε."""
 
-    name = "lifted"
+    name, searches = "lifted", ("paper",)
 
     def subproblem(self, local: LocalSearch) -> IpoptProblem:
         """The box is the paper's X. Factors change the units of φ, and not the function."""
@@ -51,7 +51,7 @@ class Lifted(Descent):
 class Wide(RoughDescent):
     """φ as Expr_if terms, with a band wide enough for Ipopt to see."""
 
-    name = "wide"
+    name, searches, shares = "wide", ("penalty",), (0.7, 1)
 
     def suits(self, program: Program) -> bool:
         return super().suits(program) and program.penalty_fill <= _DENSEST_PENALTY
@@ -66,7 +66,7 @@ class Wide(RoughDescent):
 class Power(RoughDescent):
     """The unsmoothed lower-order penalty."""
 
-    name = "power"
+    name, searches, shares = "power", ("penalty",), (0.8, 0.8)
 
     def subproblem(self, local: LocalSearch, base: IpoptProblem, scales: Scales) -> IpoptProblem:
         return unsmoothed(local, base)
@@ -79,7 +79,7 @@ class Filled(Sampler):
     """
 
     name = switch = "filled"
-    needs_optima = True
+    needs_optima, searches = True, ("paper",)
 
     def draw(self, sampling: Sampling, optima: list[Array]) -> Array:
         x, rng, points = optima[0], sampling.rng, _RAY_POINTS

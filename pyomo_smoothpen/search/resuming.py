@@ -2,14 +2,13 @@
 
 from .continuous.adoption import Adopt
 from .continuous.stage import StageDescent
-from .local import Move, Task
+from .local import Move, Tier
 from .mix import DESCENTS
 from .multistart import Brief, Multistart
 from .opening.call import IpoptCall
 from .opening.opening import Opening
-from .opening.users_starts import UsersStarts, opening_of
-from .proving.prover import Prover
-from .selection import USERS_ORIGINS
+from .opening.users_starts import opening_of
+from .scheduler import HEURISTICS
 from .state import StageProgress
 
 
@@ -19,37 +18,31 @@ def move_named(brief: Brief, name: str) -> Move:
         return opening_of(brief)
     if name == IpoptCall.name and brief.hints.call is not None:
         return IpoptCall(brief.hints.call())
-    moves: tuple[Move, ...] = (*DESCENTS.values(), StageDescent(), Adopt())
+    known: list[object] = [*DESCENTS.values(), StageDescent(), Adopt()]
     if brief.program.integers:
-        from .discrete.selection import ALL_MOVES  # it loads SciPy
+        from .discrete import flipping, mix  # they load SciPy
 
-        moves = ALL_MOVES
-    return {move.name: move for move in moves}[name]
+        known = [*mix.HELPERS, *mix.MOVES.values(), flipping.Finish(), flipping.AdoptWhole()]
+    return {each.name: each for each in (*known, *HEURISTICS) if isinstance(each, Move)}[name]
 
 
 def drop_surplus(search: Multistart) -> None:
     """Forget the planned starts that a lower `starts` leaves no room for."""
     state, most = search.state, search.brief.options.starts
-    if most is not None and state.stage.phases[-1:] == ["explore"]:
-        while state.starts > most and state.pending and _is_sampled(state.pending[-1]):
-            state.pending.pop()
-            state.starts -= 1
+    while most is not None and state.starts > most and state.pending:
+        if state.pending[-1].tier not in (Tier.FOLLOW_UP, Tier.IMPROVING):
+            break
+        state.pending.pop()
+        state.starts -= 1
 
 
-def _is_sampled(task: Task) -> bool:
-    return task.move.is_start and task.origin not in USERS_ORIGINS
+def has_ended(search: Multistart) -> bool:
+    """Whether its last stage has had its starts."""
+    stage, last = search.state.stage, len(search.schedule) - 1
+    return stage.index > last or (stage.index == last and stage.is_closing)
 
 
-def extend(search: Multistart, users: UsersStarts, prover: Prover) -> None:
-    """With the same limits and points as before, this changes nothing."""
+def reopen_last_stage(search: Multistart) -> None:
     state, last = search.state, len(search.schedule) - 1
-    if not state.given:
-        return
-    has_explored = state.stage.index > last or (
-        state.stage.index == last and "retry" in state.stage.phases
-    )
-    if has_explored and (users.has_more() or prover.has_more() or search.stopping.allows_more()):
-        del state.stage_ends[last:]
-        state.stage = StageProgress(last, ["begin"], descended=state.stage.descended)
-    if state.stage.index <= last:
-        search.submit(*users.with_more_time(), *users.untried())
+    del state.stage_ends[last:]
+    state.stage = StageProgress(last, has_begun=True, descended=state.stage.descended)

@@ -1,9 +1,7 @@
 """Everything that a search remembers, as plain data. A checkpoint holds exactly this."""
 
-import math
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Literal
 
 import numpy as np
 
@@ -11,14 +9,11 @@ from ..penalty.smoothing import Smoothing
 from ..program import Array, Candidate
 from .bandit import Arm
 from .experience import Experience
+from .integer_experience import IntegerExperience
 from .local import Task
 from .pool import Kept
 from .proof import Proof
 from .starts.sampling import SamplingState
-from .trail import Trail
-
-# The parts of a stage, in order.
-Phase = Literal["begin", "aid", "call", "explore", "retry", "best", "leader", "screen"]
 
 
 @dataclass(frozen=True)
@@ -53,25 +48,12 @@ class StageProgress:
     """The stage in progress."""
 
     index: int = 0
-    phases: list[Phase] = field(default_factory=list)  # those that have begun
+    has_begun: bool = False  # whether the previous stage's point has had its descent
     least_starts: int = 0  # the count of starts before which it may not end for want of progress
+    is_closing: bool = False  # whether it has had its starts
+    closing_descents: int = 0  # those that have been made or skipped
     descended: list[Candidate] = field(default_factory=list)  # where φ needs no further descent
-    leader: Candidate | None = None  # as it was when the exploring ended
-
-
-@dataclass
-class IntegerMemory:
-    """What the runs so far have shown of the integer variables. See IntegerPlan."""
-
-    visited: list[Array] = field(default_factory=list)
-    relaxed: Candidate | None = None
-    trail: Trail = field(default_factory=Trail)
-    freedom: dict[str, float] = field(default_factory=dict)  # by move
-    patience: float = 1.0
-    is_settled: bool = False
-    unswept: int | None = None  # those that no sweep has reported on, if there are sweeps
-    bound: float = -math.inf  # the best that HiGHS has given a linear program
-    bounded_at: float | None = None  # the best f when it last had its turn at that
+    leader: Candidate | None = None  # as it was before the closing descents
 
 
 @dataclass
@@ -80,7 +62,8 @@ class State:
     sampling: SamplingState
     experience: Experience = field(default_factory=Experience)
     bandits: dict[str, dict[str, Arm]] = field(default_factory=dict)
-    integer: IntegerMemory = field(default_factory=IntegerMemory)
+    memory: dict[str, dict[str, float]] = field(default_factory=dict)  # by heuristic
+    integer: IntegerExperience = field(default_factory=IntegerExperience)
     proof: Proof = field(default_factory=Proof)
     pool: Kept = field(default_factory=Kept)
     stage: StageProgress = field(default_factory=StageProgress)

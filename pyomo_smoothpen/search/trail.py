@@ -19,20 +19,18 @@ class Trail:
     point: Candidate | None = None
     failures: int = 0
 
-    def begins(self, x0: Array) -> bool:
-        return self.point is not None and np.array_equal(self.point.x, x0)
-
-    def follow(self, program: Program, end: Candidate | None, incumbent: float) -> None:
-        """Note a run from its point, with its end if that is feasible."""
-        assert self.point is not None
-        self.failures += 1
-        if end is not None and program.value_gap(end.f, self.point.f) < -NEW_VALUE:
+    def note(
+        self, program: Program, x0: Array, end: Candidate | None, is_find: bool, incumbent: float
+    ) -> None:
+        """Of a run, with its end if that is feasible. A find is a new optimum from a sample."""
+        if self.point is not None and np.array_equal(self.point.x, x0):
+            self.failures += 1
+            if end is not None and program.value_gap(end.f, self.point.f) < -NEW_VALUE:
+                self.point, self.failures = end, 0
+            has_caught_up = program.value_gap(self.point.f, incumbent) < NEW_VALUE
+            if has_caught_up or self.failures >= _MOST_FAILURES:
+                self.point = None
+        elif (
+            end is not None and is_find and (self.point is None or self.failures >= _WEAK_FAILURES)
+        ):
             self.point, self.failures = end, 0
-        has_caught_up = program.value_gap(self.point.f, incumbent) < NEW_VALUE
-        if has_caught_up or self.failures >= _MOST_FAILURES:
-            self.point = None
-
-    def offer(self, find: Candidate) -> None:
-        """A new optimum from a sampled start."""
-        if self.point is None or self.failures >= _WEAK_FAILURES:
-            self.point, self.failures = find, 0

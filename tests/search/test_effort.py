@@ -83,10 +83,10 @@ def test_a_linear_model_ends_at_its_first_optimum():
 
 
 def test_a_model_whose_iterations_are_costly_has_a_ceiling(monkeypatch):
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._LEAST_EFFORT", 1000.0)
+    monkeypatch.setattr("pyomo_smoothpen.search.sizes._LEAST_EFFORT", 1000.0)
     result = sp.solve(shipped("circle_packing"))
     later = sum(run.iterations for run in starts_of(result)[1:] if run.move != "gradient")
-    assert result.feasible and later < 4 * stopping._CEILING_WORK
+    assert result.feasible and later < 4 * stopping._CONTINUOUS.least_ceiling
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -119,7 +119,7 @@ def test_random_models(ipopt, engine):
 
 @pytest.mark.parametrize("budget", [{}, {"time_limit": 600, "starts": 3}])
 def test_a_solve_of_many_iterations_is_not_cut_short(budget, ipopt, engine, monkeypatch):
-    monkeypatch.setattr("pyomo_smoothpen.search.policy._LEAST_EFFORT", 1000.0)  # as if it were huge
+    monkeypatch.setattr("pyomo_smoothpen.search.sizes._LEAST_EFFORT", 1000.0)  # as if it were huge
     model = valley(250)
     model.x[0].fix(1)
     result = assert_no_worse(model, ipopt, engine, target=1e-9, **budget)

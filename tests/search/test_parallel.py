@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pyomo.environ as pyo
@@ -133,7 +134,7 @@ def test_a_worker_loads_no_more_of_scipy_than_it_needs():
 class Spawner:
     """A worker that leaves a program running, as one does that waits for ipopt."""
 
-    ledger = Ledger()
+    ledger, workspace = Ledger(), SimpleNamespace()
 
     def run_copy(self, task, budget):
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)

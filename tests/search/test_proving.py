@@ -169,11 +169,12 @@ def test_scip_rests_during_a_start_unless_there_are_workers(workers, runs, monke
     take_turn = prover.Prover.take_turn
 
     def look(self):
-        take_turn(self)
+        task = take_turn(self)
         if runs:
             time.sleep(0.05)
             states.add(runs[0].process.status() == psutil.STATUS_STOPPED)
             self._search.brief.budget.interrupted = True
+        return task
 
     monkeypatch.setattr(prover.Prover, "take_turn", look)
     sp.solve(hard(), prove=True, time_limit=600, workers=workers)

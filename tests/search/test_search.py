@@ -125,7 +125,7 @@ def test_the_bandit_moves_its_budget_to_what_pays():
     chosen = []
     for _ in range(200):
         chosen.append(bandit.choose())
-        bandit.credit(chosen[-1], reward=0.5 * (chosen[-1] == "pays"), work=20)
+        bandit.credit(chosen[-1], reward=0.5 * (chosen[-1] == "pays"), effort=20)
     assert 0 < chosen[100:].count("idles") < 30
 
 

@@ -11,8 +11,10 @@ import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.search.local import LocalSearch, Plan, Tally, Task, Workspace, pace
+from pyomo_smoothpen.search.opening.overtime import Overtime
 from pyomo_smoothpen.solvers import Outcome
 from pyomo_smoothpen.solvers.ipopt.engine import Engine
+from pyomo_smoothpen.solvers.ipopt.solver import Ipopt
 from tests.support.models import model_of, valley
 from tools.generated import chain, flash_train, pooling_network
 from tools.judging import violation
@@ -27,8 +29,19 @@ def far_from_a_circle():
 
 
 @pytest.fixture
-def no_trial_fits(monkeypatch):
-    monkeypatch.setattr(pace, "_LEAST_ITERATIONS", 1e15)
+def call_is_cut(monkeypatch):
+    """As if the clock had ended Ipopt's own call before its first step."""
+    solve = Ipopt.solve
+
+    def stopping(ipopt, problem, budget, callback=None):
+        is_call = problem.call is not None
+        return (
+            Outcome(problem.x0, "stopped", 0)
+            if is_call
+            else solve(ipopt, problem, budget, callback)
+        )
+
+    monkeypatch.setattr(Ipopt, "solve", stopping)
 
 
 @pytest.fixture
@@ -38,46 +51,32 @@ def plans(monkeypatch):
     return made
 
 
-def runs_until_call(model, **options):
-    """Up to the second from the model's values, at which no callback is needed to end them."""
-    runs = sp.solve(model, **{"time_limit": HOUR, "starts": 30, **options}).runs
-    return runs[: [i for i, run in enumerate(runs) if run.origin == "user"][-1] + 1]
+@pytest.mark.parametrize("build", [far_from_a_circle, lambda: chain(400)])
+def test_the_call_goes_first_with_the_time_that_it_is_promised(build, plans):
+    runs = sp.solve(build(), time_limit=HOUR, starts=4).runs
+    assert [run.origin for run in runs].count("user") == 1 and plans[0].turn > 0.5 * HOUR
+    alone = sp.solve(build(), starts=1).runs[0]
+    assert (runs[0].origin, runs[0].objective) == ("user", pytest.approx(alone.objective))
 
 
-def test_a_call_that_is_too_slow_lets_others_go_first_and_is_then_made_in_full(
-    no_trial_fits, plans
-):
-    trial, aid, call = runs_until_call(far_from_a_circle())
-    assert (trial.status, aid.move, call.status) == ("stopped", "slp", "converged")
-    assert aid.feasible and call.objective == pytest.approx(-1)
-    assert plans[0].turn + plans[1].turn < 0.2 * HOUR < 0.5 * HOUR < plans[2].turn
-    alone = sp.solve(far_from_a_circle(), starts=1).runs[0]
-    assert (call.forms, call.iterations) == (alone.forms, alone.iterations)
+def test_a_call_that_is_cut_short_is_taken_up_and_not_begun_again(call_is_cut):
+    call, aid, *others = sp.solve(far_from_a_circle(), time_limit=HOUR, starts=9).runs
+    assert (call.status, aid.move, aid.origin, aid.feasible) == ("stopped", "slp", "best", True)
+    assert "user" not in {run.origin for run in others}
 
 
-def test_a_call_that_converges_in_its_trial_is_made_once():
-    (call,) = runs_until_call(far_from_a_circle())
-    assert call.status == "converged"
-
-
-@pytest.mark.parametrize(
-    "options",
-    [{"starts": 1}, {"ipopt_options": {"max_iter": 500}}, {"start_points": [{"x": 1}]}],
-)
-def test_there_is_no_trial_where_the_call_is_asked_for_or_has_company(no_trial_fits, options):
-    (call,) = runs_until_call(far_from_a_circle(), **options)
-    assert call.status == "converged"
-
-
-def test_first_aid_never_takes_the_time_that_the_call_is_promised(no_trial_fits, monkeypatch):
-    run = Task.run
-
-    def taking_long(task, workspace, budget, tally):
-        budget.deadline -= 0.4 * HOUR * task.plan.is_trial
-        return run(task, workspace, budget, tally)
-
-    monkeypatch.setattr(Task, "run", taking_long)
-    assert [run.status for run in runs_until_call(far_from_a_circle())] == ["stopped", "converged"]
+@pytest.mark.parametrize(("shrinking", "verdict"), [(0.5, None), (0.99, "stopped")])
+def test_a_call_that_is_converging_may_overrun_its_turn(shrinking, verdict, monkeypatch):
+    now, whole = [0.0], Budget(HOUR)
+    monkeypatch.setattr(time, "time", lambda: now[0])
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    watch = Overtime(read(far_from_a_circle()).program, whole.turn(100))
+    assert 0.5 * HOUR < watch.budget.remaining < HOUR
+    verdicts = []
+    for iteration in range(12):
+        now[0] = 10.0 * iteration - 1
+        verdicts.append(watch(iteration, np.array([1 + 50 * shrinking**iteration, 0]), 0.0))
+    assert verdicts == [None] * 11 + [verdict]
 
 
 def test_the_first_iterations_set_the_pace(monkeypatch):
@@ -110,16 +109,24 @@ def defined_objective():
 @pytest.mark.parametrize(
     "build", [defined_objective, lambda: flash_train(150), lambda: pooling_network(8, 6, 8)]
 )
-def test_a_large_model_has_a_feasible_point_before_ipopt_has_made_a_step(no_trial_fits, build):
+def test_a_large_model_has_a_feasible_point_before_ipopt_has_made_a_step(call_is_cut, build):
     model = build()
-    (run,) = sp.solve(model, time_limit=HOUR, callback=lambda _: True).runs
+    (run,) = sp.solve(model, starts=1, time_limit=HOUR, callback=lambda _: True).runs
     assert (run.status, run.iterations, run.feasible) == ("stopped", 0, True)
     assert violation(model) <= 1e-6
 
 
-def test_a_pooling_network_ships_something_before_the_call_is_made(no_trial_fits):
-    runs = runs_until_call(pooling_network(8, 6, 8), starts=4)
-    assert max(run.objective for run in runs[:-1] if run.feasible) > 0.5 * runs[-1].objective > 100
+def test_a_pooling_network_ships_something_before_the_call_is_made(plans):
+    early, call, *_ = sp.solve(pooling_network(8, 6, 8), time_limit=HOUR, starts=2).runs
+    assert (early.move, early.feasible, call.origin) == ("slp", True, "user")
+    assert early.objective > 0.5 * call.objective > 100
+    assert plans[0].turn < 0.1 * HOUR < 0.5 * HOUR < plans[1].turn
+
+
+@pytest.mark.parametrize("options", [{}, {"time_limit": HOUR, "ipopt_options": {"max_iter": 99}}])
+def test_nothing_goes_before_a_call_that_has_no_turn(options):
+    first = sp.solve(pooling_network(8, 6, 8), callback=lambda _: True, **options).runs[0]
+    assert first.origin == "user"
 
 
 def test_a_run_that_the_clock_ends_hands_over_a_better_point(monkeypatch):

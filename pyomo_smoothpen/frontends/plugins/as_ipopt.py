@@ -24,6 +24,8 @@ def as_ipopt(**options: Any) -> Iterator[None]:
 
     defaults = common.routed([options])
     Options.checked("solve", defaults)
+    if "executor" not in defaults:  # such libraries often have workers of their own
+        defaults.setdefault("workers", 1)
     defaults |= defaults.pop("ipopt_options")  # one by one, so that the caller's join them
     # Libraries ask the factories for classes, and test solvers against them with isinstance.
     legacy, modern = (

@@ -12,10 +12,11 @@ from ...search.local import Move, Task
 from ...search.local.plan import IntegerPlan
 from ...search.multistart import Multistart
 from ...search.opening.call import IpoptCall
-from ...search.policy import BASELINE_ITERATIONS, FULL_ITERATIONS
+from ...search.sizes import FULL_ITERATIONS
 from ...search.starts.samplers import Even
 
 _SOBOL_DIMENSIONS = 1000  # in more dimensions, Sobol points cover no better than uniform samples
+_ITERATIONS = 500  # of each start
 
 
 def direct_multistart(search: Multistart) -> Findings:
@@ -29,17 +30,24 @@ def direct_multistart(search: Multistart) -> Findings:
     move = Round() if integer else Direct()
 
     def task(move: Move, origin: str, x: Array) -> Task:
-        max_iter = FULL_ITERATIONS if integer and origin == "user" else BASELINE_ITERATIONS
+        max_iter = FULL_ITERATIONS if integer and origin == "user" else _ITERATIONS
         return Task(move, origin, search.plan(x, max_iter, is_baseline=True, integer=integer))
+
+    cubes = _sobol_points(search.brief.program.variables, search.brief.options.seed)
+
+    def next_start() -> Task | None:
+        if not search.stopping.allows_start(1.0):
+            return None
+        search.state.starts += 1
+        return task(move, "sobol", Even().place(sampling, next(cubes)))
 
     def run() -> None:
         search.state.starts = len(search.users_points)
         search.submit(task(IpoptCall(call()) if call else move, "user", from_model))
         search.submit(*(task(move, "given", x) for x in given))
         if search.can_wait:
-            search.wait()
-        cubes = _sobol_points(search.brief.program.variables, search.brief.options.seed)
-        search.explore(lambda: task(move, "sobol", Even().place(sampling, next(cubes))), 1.0)
+            search.run_tasks()
+        search.run_tasks(next_start)
 
     return Findings.of(search, search.run(run), stages=[])
 

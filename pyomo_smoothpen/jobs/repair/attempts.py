@@ -46,7 +46,7 @@ class Attempts:
             return None
         if (violated & ~self._program.is_constant).sum() <= 1:
             return self._confirm(point, weights)
-        if not (point.converged or self._minimiser.policy.retries_failures):
+        if not (point.converged or self._minimiser.retries_failures):
             return None  # the further solves would fail too
         lower = self.descend(point.x, weights, k, preset)
         if lower is not None and lower.given_up.sum() <= violated.sum():
@@ -121,7 +121,7 @@ class Attempts:
             if x is own and not (point and point.converged):
                 yield point
                 point = minimiser.plainly(x, weights, ignored)
-            if point is not None and (point.converged or minimiser.policy.retries_failures):
+            if point is not None and (point.converged or minimiser.retries_failures):
                 polished = minimiser.elastic(point.x, weights, ignored, "polish")
                 yield from [polished] if polished and polished.converged else [point, polished]
             else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...options import REPAIR_STARTS, Options
 from ...program import Array, Mask
-from ...search.policy import Policy
+from ...search.sizes import is_costly, is_tiny
 from ...search.starts import samplers
 from ...search.starts.sampling import Sampling, defined_near
 from ...search.workers.runners import Runner
@@ -59,14 +59,12 @@ class ConflictSearch:
     ) -> None:
         self._stakes, self._survey, self._sampling = stakes, survey, sampling
         self._course, self._k = course, options.k
-        self._runner, self._policy = runner, Policy(stakes.program)
+        self._runner, self._is_costly = runner, is_costly(stakes.program)
         self._program = program = stakes.program
         self._weights = tie_broken(program.weights)
         work = _LINEAR_REPAIR_WORK if stakes.is_linear else _REPAIR_WORK
         self._count = options.starts or int(np.clip(work // program.size, *REPAIR_STARTS))
-        is_futile = stakes.is_linear or (
-            stakes.is_nearly_square and not self._policy.retries_failures
-        )
+        is_futile = stakes.is_linear or (stakes.is_nearly_square and self._is_costly)
         further = 0 if is_futile else min(self._count // _STARTS_PER_SHRINK, _SHRINKS)
         self._shrinking_starts = [_EVEN.draw(sampling, []) for _ in range(further)]
         (self._swap_rng,) = sampling.rng.spawn(1)
@@ -129,7 +127,7 @@ class ConflictSearch:
                 if relaxed is not None and is_enough(relaxed):
                     return relaxed
                 failures = 0 if relaxed else failures + 1
-                if failures == _COSTLY_FAILURES and not self._policy.retries_failures:
+                if failures == _COSTLY_FAILURES and self._is_costly:
                     break
         finally:
             runner.discard()
@@ -206,7 +204,7 @@ class ConflictSearch:
         """Whether to break an equation would be no real alternative."""
         return (
             self._stakes.is_nearly_square
-            and self._policy.equations_are_laws
+            and not is_tiny(self._stakes.program)
             and not best.equalities
         )
 

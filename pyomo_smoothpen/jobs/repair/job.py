@@ -15,9 +15,10 @@ from ...program.reductions.rows import BoundsAsRows, Feasibility, SomeRows
 from ...results import Repair
 from ...results.views.progress import Progress
 from ...search.driver import Findings
-from ...search.policy import Policy
+from ...search.sizes import is_costly
 from ...search.starts.sampling import Sampling, SamplingState, completed
 from ...search.workers import open_runner
+from ...search.workers.runners import Worker
 from ..penalised import as_stated
 from ..setup import OutOfTime, Setup
 from .conflicts import ConflictSearch
@@ -117,7 +118,7 @@ class _Job:
         # A flowsheet that is pressed against its limit has no room for another optimum.
         is_violated = answer.point.infeasibility > self._options.tolerance
         is_pressed = self._stakes.is_nearly_square and is_violated
-        starts = 1 if is_pressed and not Policy(self._program).retries_failures else None
+        starts = 1 if is_pressed and is_costly(self._program) else None
         best, is_unbounded = self._searches.optimum(self._program, answer.point, starts)
         return replace(answer, point=best, is_unbounded=is_unbounded)
 
@@ -190,7 +191,9 @@ class _Job:
             search = self._searches.search
             return IndicatorSearch(stakes, self._survey, search, course).sets(first)
         points = [first.point.x, *(x for x in self._given if (x != first.point.x).any())]
-        runner = open_runner(self._loose, self._setup.engine, course.budget, options.workers, None)
+        runner = open_runner(
+            Worker(self._loose, self._setup.engine), course.budget, options.workers
+        )
         with closing(runner):
             conflicts = ConflictSearch(
                 stakes, self._survey, self._sampling, options, runner, course

@@ -11,7 +11,7 @@ from ...budget import Budget
 from ...program import Array, Candidate, Mask
 from ...program.scaling.scales import SCALED_TOLERANCE
 from ...search.local import Tally, Workspace, subproblems
-from ...search.policy import REPAIR_ITERATIONS
+from ...search.sizes import is_costly
 from ...solvers import Outcome
 from ...solvers.highs.linear_penalty import LinearPenalty
 from ...solvers.ipopt.problem import IpoptProblem, Preset
@@ -25,6 +25,7 @@ _LIGHTENING_POWER = 4  # the power of the slope of p, which by itself lets far r
 _BOX_RADIUS = 1e5  # of the box that stands in for missing bounds, in sizes of the samples
 _BOX_MARGIN = 2  # the box for missing bounds reaches at least this many times as far as the start
 _LEAST_SLOPE = 1e-6  # HiGHS would take a smaller one for 0
+_ITERATIONS = 200  # of each solve
 
 
 class Minimiser:
@@ -33,7 +34,7 @@ class Minimiser:
     def __init__(self, workspace: Workspace, survey: Survey, budget: Budget, tally: Tally) -> None:
         self._program = workspace.program
         self._ipopt = workspace.ipopt
-        self.policy = workspace.policy
+        self.retries_failures = not is_costly(workspace.program)
         self._survey, self.budget, self._tally = survey, budget, tally
 
     def violations(self, point: Candidate) -> Array:
@@ -76,7 +77,7 @@ class Minimiser:
         return np.asarray(weights / usual)[self._program.sides.row]
 
     def _base(self, x: Array, preset: Preset, ignored: Mask | bool = False) -> IpoptProblem:
-        base = subproblems.direct(self._program, x, preset, REPAIR_ITERATIONS)
+        base = subproblems.direct(self._program, x, preset, _ITERATIONS)
         radius = max(
             _BOX_RADIUS * self._survey.reach,
             _BOX_MARGIN * subproblems.size_of(x, self._program.x_factor),

@@ -53,8 +53,8 @@ def _solve(model: Any, options: Options, budget: Budget, children: Children) -> 
         _refuse_discrete_choices(setup.problem)
     if options.search == "default":
         setup = setup.with_plain_call(budget)
-    label = cells.method_name(options.search)
-    result = search(setup, options, budget, algorithm_sp, label, checkpoint, children)
+    label, takes_cores = cells.method_name(options.search), _may_take_cores(setup, options)
+    result = search(setup, options, budget, algorithm_sp, label, checkpoint, children, takes_cores)
     if result.stop_reason != "interrupted":
         setup.problem.boxes.ledger.report_failure(result.feasible)
     if checkpoint is not None and checkpoint.failure:
@@ -62,6 +62,13 @@ def _solve(model: Any, options: Options, budget: Budget, children: Children) -> 
     if options.load and result.feasible:
         result.load()
     return result
+
+
+def _may_take_cores(setup: Setup, options: Options) -> bool:
+    """The user's functions may not bear being copied, and several logs would run together."""
+    is_left_to_us = options.time_limit and options.workers is None and options.executor is None
+    is_logged = {"print_level", "output_file"} & setup.engine.user_options.keys()
+    return bool(is_left_to_us and not is_logged and not setup.problem.program.sites)
 
 
 def _refuse_discrete_choices(problem: Problem) -> None:
@@ -81,12 +88,15 @@ def search(
     label: str,
     checkpoint: "Checkpoint | None" = None,
     children: Children | None = None,
+    takes_cores: bool = False,
 ) -> Result:
     """One search, which leaves the model as it is. Its progress is shown under the label."""
     sense = setup.problem.sense
     budget.deadline -= _MEASURING_RESERVE * setup.reading_seconds
     target = -math.inf if options.target is None else sense * options.target
-    brief = replace(setup.brief(options, budget, target), children=children)
+    brief = replace(
+        setup.brief(options, budget, target), children=children, may_take_cores=takes_cores
+    )
 
     def observe(multistart: Multistart, better: Candidate | None) -> str | None:
         state = multistart.state

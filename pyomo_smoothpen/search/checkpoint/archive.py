@@ -18,10 +18,10 @@ import numpy as np
 from ...errors import OptionError
 from ...files import once_released
 from .encoding import Encoded
+from .migration import migrated
 
 FORMAT = "pyomo_smoothpen checkpoint"
-VERSION = 2
-_KEYS_OF_VERSION_1 = {b'"best":': b'"incumbent":', b'"form":': b'"variant":'}  # of the search
+VERSION = 3
 _PARTS = ("model", "search")
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _LONGEST_FORMAT = 1000  # bytes; a longer member of that name is not even read
@@ -76,8 +76,7 @@ def _parts_of(members: zipfile.ZipFile, path: Path) -> dict[str, Encoded]:
         )
         for part in _PARTS
     }
-    for old, new in _KEYS_OF_VERSION_1.items() if version == 1 else ():
-        parts["search"] = parts["search"]._replace(text=parts["search"].text.replace(old, new))
+    parts["search"] = parts["search"]._replace(text=migrated(parts["search"].text, version))
     return parts
 
 

@@ -18,19 +18,7 @@ from .identity import FIXED_OPTIONS, Identity
 _BY_ROW = ("rows", "infeasibilities")  # any other array has a number for each variable
 # These are values of the model's functions. Any other number is a count, a share or a time.
 _SIGNED = (
-    *(
-        "f",
-        "phi",
-        "incumbent",
-        "announced",
-        "values",
-        "rank",
-        "x0",
-        "target",
-        "bound",
-        "bounded_at",
-        "resumed_at",
-    ),
+    *("f", "phi", "incumbent", "announced", "values", "rank", "x0", "target", "bound"),
     *("refines_below", "violation", "infeasibility", "least_violation"),
     "turn",  # which may be infinite
 )
@@ -98,6 +86,8 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, Any]]:
 def _fits(name: str, part: Any, program: Program, schedule: list[Smoothing]) -> bool:
     if isinstance(part, np.ndarray):
         return part.shape == (len(program.lower) if name in _BY_ROW else program.variables,)
+    if name == "memory" and isinstance(part, float):
+        return math.isfinite(part)
     if isinstance(part, int | float):
         return name in _SIGNED or 0 <= part < _LARGEST_COUNT
     if isinstance(part, Smoothing):

@@ -14,8 +14,19 @@ from ...program.covers import bilinear_cover
 from ...program.projection import is_almost_feasible, made_exact
 from ...solvers import Outcome, Subproblem
 from ..local import End, LocalSearch, Report, probed, subproblems
+from ..local.local_search import refinish_iterations
 from ..local.plan import KNOWN_OPTIMA
-from .descents import Descent
+from ..planner import Planner
+from ..sizes import (
+    favours_slp,
+    has_few_free_variables,
+    has_many_equalities,
+    has_many_inequalities,
+    is_costly,
+    is_slow,
+    is_tiny,
+)
+from .descents import Descent, has_few_inputs
 
 _CHEAP_BOXES = 2  # a descent that its box holds goes on in a larger one, up to this many
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
@@ -24,6 +35,7 @@ _SLP_RADIUS_DECADES = (-0.7, 0)  # the range of log₁₀ of the first trust reg
 _GRADIENT_WEIGHT_DECADES = (-1.8, -0.5)  # the range of log₁₀ of `gradient`'s first weight
 _SLP_STEPS = 54  # the most linear programs in a descent
 _SLP_ENCORE = (10.0, 0.1, 24)  # the first weight, radius and steps of a promising descent's encore
+_VERTEX_ITERATIONS = 20  # of the finish from a feasible vertex of a costly program
 
 
 class Arrival(NamedTuple):
@@ -42,6 +54,12 @@ class CheapDescent(Descent):
     def suits(self, program: Program) -> bool:
         has_sides = program.penalised_sides > 0 or program.equalities > 0
         return has_sides and program.has_cheap_jacobian
+
+    def share(self, planner: Planner) -> float:
+        """Where the equalities leave little free, only Ipopt meets them in good time."""
+        program = planner.workspace.program
+        is_tight = has_few_free_variables(program) and is_costly(program)
+        return 0.5 if is_tight or has_few_inputs(planner) else 25
 
     def run(self, local: LocalSearch) -> Report:
         return self.conclude(local, self.travel(local, local.plan.x0))
@@ -79,16 +97,27 @@ class Slp(CheapDescent):
 
     name = "slp"
 
+    def share(self, planner: Planner) -> float:
+        program = planner.workspace.program
+        share = super().share(planner) * (1 if has_many_equalities(program) else 0.8)
+        if has_few_free_variables(program) and is_slow(program):
+            share *= 0.1  # one linear program can take a whole turn
+        if program.sites:
+            share *= 0.05  # it takes five times a direct solve's calls
+        return share * (0.02 if has_many_inequalities(program) else 1)
+
     def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
         from .successive_lp import SuccessiveLP  # it loads HiGHS
 
         weight = 10 ** local.rng.uniform(*_SLP_WEIGHT_DECADES)
         radius = 10 ** local.rng.uniform(*_SLP_RADIUS_DECADES)
         k = searchable_order(local.plan.smoothing.k)
-        cover = local.workspace.once(bilinear_cover) if local.policy.holds_covers else None
+        # Ipopt would be long in mending the end on a slow program.
+        cover = local.workspace.once(bilinear_cover) if is_slow(local.program) else None
         solver = SuccessiveLP(local.program, k, local.tolerance, weight, radius, _SLP_STEPS, cover)
         outcome = local.tally.solve(self.name, solver, base, local.budget)
-        if outcome.status != "iterations" or not local.policy.prolongs_slp or local.work_left < 1:
+        goes_on = is_costly(local.program) and not has_many_inequalities(local.program)
+        if outcome.status != "iterations" or not goes_on or local.work_left < 1:
             return outcome
         if not _promises(local, Candidate.at(local.program, outcome.x), outcome):
             return outcome
@@ -102,11 +131,16 @@ class Gradient(CheapDescent):
 
     name = "gradient"
 
+    def is_usual(self, program: Program) -> bool:
+        """Its thousands of steps pay only where Ipopt's are dear, and not with a call for each."""
+        is_large = is_costly(program) and not program.integers
+        return (is_large or has_many_inequalities(program)) and not program.sites
+
     def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
         from .gradient.descent import GradientDescent  # it loads SciPy and Numba
 
         weight = 10 ** local.rng.uniform(*_GRADIENT_WEIGHT_DECADES)
-        cutoff = math.inf if local.policy.refines_laggards else local.plan.incumbent
+        cutoff = local.plan.incumbent if is_costly(local.program) else math.inf
         # While nothing is feasible, the compiler must not keep other runs from their turns.
         spare = local.budget if math.isinf(local.plan.incumbent) else local.budget.whole
         solver = GradientDescent(local.program, weight, cutoff, spare.remaining)
@@ -115,16 +149,16 @@ class Gradient(CheapDescent):
 
 def _promises(local: LocalSearch, point: Candidate, outcome: Outcome) -> bool:
     """Whether it may lead to a new one of the best optima, once its violations are paid for."""
-    program, plan, policy = local.program, local.plan, local.policy
+    program, plan = local.program, local.plan
     if math.isinf(plan.incumbent):
         return True
     if outcome.multipliers is None or not np.isfinite(point.violation):
         return False
     value = point.f + float(np.abs(outcome.multipliers.rows) @ program.violations(point.rows))
     gaps = np.array([program.value_gap(value, optimum.f) for optimum in plan.known])
-    if (np.abs(gaps) < NEW_VALUE).any() and not policy.solves_freely:
+    if (np.abs(gaps) < NEW_VALUE).any() and not is_tiny(program):
         return False
-    if not (policy.refines_laggards or (plan.known and _can_be_confirmed(local, point, outcome))):
+    if is_costly(program) and not (plan.known and _can_be_confirmed(local, point, outcome)):
         return program.value_gap(value, plan.incumbent) < 0
     margin = PROMISE_MARGIN * (outcome.status != "converged") + NEW_VALUE
     return bool((gaps > margin).sum() < KNOWN_OPTIMA)
@@ -132,8 +166,9 @@ def _promises(local: LocalSearch, point: Candidate, outcome: Outcome) -> bool:
 
 def _finished(local: LocalSearch, point: Candidate, outcome: Outcome) -> End:
     """Where Ipopt cannot converge, as at a degenerate vertex, the point itself may be better."""
-    program, plan, policy = local.program, local.plan, local.policy
-    most = policy.vertex_iterations if local.is_feasible(point) else policy.refinish_iterations
+    program, plan = local.program, local.plan
+    is_vertex = local.is_feasible(point) and is_costly(program) and favours_slp(program)
+    most = _VERTEX_ITERATIONS if is_vertex else refinish_iterations(program)
     needs_room = program.is_overdetermined or not is_almost_feasible(program, point)
     near = local.under(
         max_iter=min(plan.max_iter, most), soft_equalities=plan.soft_equalities and needs_room
@@ -155,4 +190,4 @@ def _can_be_confirmed(local: LocalSearch, point: Candidate, outcome: Outcome) ->
     """Where a whole solve costs little it is the better test, since it may leave a saddle point."""
     is_stationary = outcome.status == "converged" and local.is_feasible(point)
     takes_multipliers = local.ipopt.can.takes_multipliers and not local.program.is_overdetermined
-    return is_stationary and takes_multipliers and not local.policy.solves_freely
+    return is_stationary and takes_multipliers and not is_tiny(local.program)

@@ -3,7 +3,7 @@
 from ...program import Candidate, Mask, Multipliers
 from ...solvers.ipopt.problem import Preset
 from ..local import End, LocalSearch, Move, Report, probed, subproblems
-from ..policy import POLISH_ITERATIONS
+from ..sizes import POLISH_ITERATIONS
 
 _STAGE_SOLVES = 4  # how often a stage's descent may move sides across their limits
 _PULL_MARGIN = 1.001  # a side moves outside if f pulls this much harder than p pushes back

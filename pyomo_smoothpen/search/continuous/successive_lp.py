@@ -17,9 +17,9 @@ from ...program.scaling.scales import SCALED_TOLERANCE
 from ...solvers import Callback, Outcome, Solver, Status, Subproblem
 from ...solvers.highs.simplex import USUAL_PIVOTS, Simplex
 from ...solvers.highs.wrapper import LinearProgram, with_own_scheduler
-from ..policy import Policy
+from ..sizes import effort_per_iteration, favours_slp
 
-_CLOSING_PIVOTS = 2.5  # in usual pivots: what a descent may take if the policy favours it
+_CLOSING_PIVOTS = 2.5  # in usual pivots: what a descent may take if the program favours it
 _CLOSING_TIME = 0.8  # a descent closes in once the time left is this share of what it has used
 _HASTY_SHRINKING = 0.3  # what each step leaves of the trust region, once time or pivots run out
 _GROWTH = 1.6  # the factor on a side's weight at each step that violates it
@@ -53,13 +53,12 @@ class SuccessiveLP(Solver[Subproblem]):
     def solve(
         self, problem: Subproblem, budget: Budget, callback: Callback | None = None
     ) -> Outcome:
-        policy = Policy(self.program)
-        descent = _Descent(self, problem, policy.favours_slp)
+        descent = _Descent(self, problem, favours_slp(self.program))
         run = partial(descent.run, budget)
         # One thread serves all the programs, unless black boxes must be called in the user's.
         status = run() if self.program.sites else with_own_scheduler(run)
         work = _WORK_PER_LP * descent.count + _WORK_PER_PIVOT * descent.simplex.pivots
-        effort = work * policy.effort_per_iteration
+        effort = work * effort_per_iteration(self.program)
         return Outcome(descent.x, status, descent.count, descent.multipliers(), effort=effort)
 
 

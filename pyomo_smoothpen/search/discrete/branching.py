@@ -12,30 +12,32 @@ from ...program.candidate import SAME_VALUE
 from ...program.implied_bounds import WHOLE_DISTANCE, Bounds, propagated
 from ...program.projection import is_almost_feasible
 from ..local import LocalSearch, subproblems
-from ..policy import NODE_ITERATIONS, Policy
+from ..local.workspace import FEW_VARIABLES
+from ..sizes import is_costly
 from .completion import nested
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 
 _EFFORT = 1200  # the usual limit on one tree
 _EFFORT_OF_NODE = 1  # besides its iterations
+_NODE_ITERATIONS = 60
 
 
 class Branch(IntegerMove):
     """For counts with wide ranges, on which neither tangents nor flips reach far enough."""
 
-    name, begins_at = "branch", "sample"
+    name, begins_at, usual_share = "branch", "sample", 3
 
     def suits(self, lifting: Lifting) -> bool:
         program = lifting.program
         is_count = program.is_integer & (program.x_upper - program.x_lower > 1)
         is_curved = (is_count & lifting.variables_under(lifting.is_local)).any()
-        return bool(is_curved) and Policy(program).branches
+        return bool(is_curved) and (not is_costly(program) or program.variables <= FEW_VARIABLES)
 
     def search(self, search: IntegerSearch) -> None:
         local = search.local
         inner = nested(local, local.workspace.relaxation, search.x0)
-        most_work = search.plan.patience * _EFFORT / inner.policy.effort_per_iteration
+        most_work = search.plan.patience * _EFFORT / inner.workspace.effort_per_iteration
         order = count()
         nodes = [(-math.inf, next(order), inner.plan.x0, search.bounds)]
         nearer = None  # it plunges into that child, and leaves the other one for later
@@ -71,7 +73,7 @@ def _relaxed(
     if (lower == upper)[program.is_integer].all():
         search.complete(x)
         return None
-    problem = subproblems.direct(inner.program, x, "cold", NODE_ITERATIONS)
+    problem = subproblems.direct(inner.program, x, "cold", _NODE_ITERATIONS)
     outcome = inner.solve("node", replace(problem, x_lower=lower, x_upper=upper))
     end = Candidate.at(inner.program, np.clip(outcome.x, lower, upper))
     is_sound = outcome.status != "infeasible" and is_almost_feasible(inner.program, end)

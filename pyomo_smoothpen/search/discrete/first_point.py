@@ -9,6 +9,12 @@ from ...program import Mask, Program
 from ...program.definitions import Definitions
 from ...program.implied_bounds import Bounds, propagated
 from ...program.tape.pruning import only_under
+from ..heuristic import Heuristic
+from ..local import Task, Tier
+from ..opening.users_starts import ModelValues, from_model
+from ..planner import Planner
+from ..sizes import is_slow
+from ..starts.samplers import Near
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 
@@ -20,7 +26,10 @@ _PATIENCE = 12  # in usual limits on HiGHS; under a time limit, its turn ends it
 class Propagate(IntegerMove):
     """Fix the inputs and propagate, as through a ReLU network. HiGHS meets the linear rows left."""
 
-    name, begins_at = "propagate", "sample"
+    name, begins_at, usual_share = "propagate", "sample", 0.3
+
+    def is_ready(self, planner: Planner) -> bool:
+        return not planner.seen.values
 
     def search(self, search: IntegerSearch) -> None:
         if search.plan.is_given:
@@ -37,6 +46,38 @@ class Propagate(IntegerMove):
         # Its misses ignore f and the nonlinear rows, so those of a relaxation are better guides.
         if search.best is None and search.plan.relaxed is not None:
             search.forget()
+
+
+class OpenByPropagating(ModelValues):
+    """Where a relaxation and its rounding would take seconds."""
+
+    name = "open by propagating"
+
+    def share(self, planner: Planner) -> float:
+        return _propagates(planner) and is_slow(planner.program) and planner.options.starts != 1
+
+    def opening(self, planner: Planner) -> Task:
+        return from_model(planner, Propagate())
+
+
+class SeekPoint(Heuristic):
+    """Once, if the relaxation has opened the search in vain."""
+
+    name, tier = "seek a point", Tier.FIRST_POINT
+
+    def share(self, planner: Planner) -> float:
+        return _propagates(planner)
+
+    def is_ready(self, planner: Planner) -> bool:
+        is_next = planner.tasks_of(ModelValues()) and not planner.tasks_of(self)
+        return bool(is_next) and planner.pool.incumbent is None
+
+    def next_task(self, planner: Planner) -> Task:
+        return planner.task(Propagate(), Near.name, planner.search.users_points[0])
+
+
+def _propagates(planner: Planner) -> bool:
+    return Propagate.name in planner.mix.moves and not planner.program.is_linear
 
 
 def _of_linear_rows(program: Program) -> Lifting:

@@ -1,17 +1,23 @@
 """The moves that change a known point with no linear program to guide them."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ...program import Array, Mask, Program
-from ..policy import Policy
-from .integer_search import IntegerMove, IntegerSearch
+from ..local import Report, Task
+from ..planner import Planner
+from ..sizes import is_heavy
+from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .mending import mended
 from .milp.lifting import Lifting
 from .tabu.tabu import TabuSearch
 
 _SINGLE_FLIP_CHANCE = 0.6  # the chance that a flip changes no further variable
 _FLIP_ATTEMPTS = 10  # the attempts to find a new assignment that meets the linear rows
-SWEEP_BLOCK = 10  # how many assignments one sweep completes
+_SWEEP_BLOCK = 10  # how many assignments one sweep completes
+_SWEPT_PATIENCE = 0.4  # the share of the patience that is left once every assignment has been tried
 _BYSTANDER_SHARE = 0.1  # `tabu` needs no more continuous variables than this for each integer one
 _KICK_ROOTS = (0.05, 0.8)  # the range of the root of the share of the variables that a kick changes
 
@@ -19,7 +25,7 @@ _KICK_ROOTS = (0.05, 0.8)  # the range of the root of the share of the variables
 class Flip(IntegerMove):
     """Change a few integer variables, and as few others as the linear rows then demand."""
 
-    name = "flip"
+    name, usual_share, helps_when_stuck = "flip", 0.25, False
 
     def search(self, search: IntegerSearch) -> None:
         program, rng = search.program, search.rng
@@ -50,7 +56,10 @@ class Tabu(IntegerMove):
         program, flips = lifting.program, lifting.flips
         if lifting.switches or flips.bystanders > _BYSTANDER_SHARE * len(program.integers):
             return False
-        return Policy(program).evaluates_flips or flips.hessian is not None
+        return flips.hessian is not None or not (is_heavy(program) or program.sites)
+
+    def share(self, planner: Planner) -> float:
+        return 10 if walks_fast(planner) else 4
 
     def search(self, search: IntegerSearch) -> None:
         program, rng = search.program, search.rng
@@ -61,18 +70,37 @@ class Tabu(IntegerMove):
         search.complete(local.tally.solve(self.name, solver, x, local.budget).x)
 
 
+def walks_fast(planner: Planner) -> bool:
+    """Whether the compiled tabu search is in use."""
+    return Tabu.name in planner.mix.moves and lifting_of(planner).flips.hessian is not None
+
+
 class Sweep(IntegerMove):
     """The next block of all the assignments that there are."""
 
-    name = "sweep"
+    name, usual_share = "sweep", 3
 
     def suits(self, lifting: Lifting) -> bool:
         return len(lifting.assignments) > 0
 
+    def is_ready(self, planner: Planner) -> bool:
+        return self.terms(planner)["swept"] < len(lifting_of(planner).assignments)
+
+    def terms(self, planner: Planner) -> dict[str, Any]:
+        pending = sum(isinstance(task.move, Sweep) for task in planner.state.pending)
+        return {"swept": _SWEEP_BLOCK * (int(planner.memory(self).get("blocks", 0)) + pending)}
+
+    def learn(self, planner: Planner, task: Task, report: Report) -> None:
+        planner.memory(self)["blocks"] = planner.memory(self).get("blocks", 0) + 1
+
+    def patience(self, planner: Planner) -> float:
+        swept = _SWEEP_BLOCK * planner.memory(self).get("blocks", 0)
+        return math.inf if swept < len(lifting_of(planner).assignments) else _SWEPT_PATIENCE
+
     def search(self, search: IntegerSearch) -> None:
         assignments, x = search.lifting.assignments, search.x0.copy()
         first = search.plan.swept % len(assignments)
-        for assignment in assignments[first : first + SWEEP_BLOCK]:
+        for assignment in assignments[first : first + _SWEEP_BLOCK]:
             if not search.is_over:
                 x[search.program.is_integer] = assignment
                 search.complete(x.copy())
@@ -81,7 +109,10 @@ class Sweep(IntegerMove):
 class Resample(IntegerMove):
     """A known assignment, with another start for the continuous variables."""
 
-    name, begins_at = "resample", "both"
+    name, begins_at, helps_when_stuck = "resample", "both", False
+
+    def share(self, planner: Planner) -> float:
+        return 0.15 if lifting_of(planner).has_nonconvex_structures else 0.4
 
     def suits(self, lifting: Lifting) -> bool:
         return bool((lifting.variables_under(lifting.is_local) & ~lifting.program.is_integer).any())

@@ -16,9 +16,10 @@ from ...program.projection import made_exact
 from ...program.scaling.big_m import without_big_ms
 from ...program.scaling.scales import scales_near
 from ...solvers import Outcome
-from ..local import End, LocalSearch, Move, Report, Workspace, subproblems
+from ..heuristic import Heuristic
+from ..local import End, LocalSearch, Move, Report, Task, Workspace, subproblems
 from ..local.plan import IntegerPlan, IntegerReport
-from ..policy import RELAXATION_ITERATIONS
+from ..planner import Planner
 from .completion import nested, refined_completion, relaxed
 from .milp.lifting import Lifting
 from .milp.step import MilpStep
@@ -29,6 +30,13 @@ _MISSES_CHANCE = 0.5  # the chance that rows which are not convex get cuts too
 COMPLETION_TURNS = 2  # a completion may take this many, since nothing else gives a point
 _PROPOSALS = 2  # the most points of one program that are completed
 _PROPOSALS_SHARE = 0.5  # completions go on while they have cost less than this share of the program
+_RELAXATION_ITERATIONS = (100, 300)  # at first, and while nothing is feasible
+_STEP_FROM_BEST = 0.6  # the chance that a move begins at the best optimum, or else at the next
+_STALE_EFFORT = 700  # after this effort with no new incumbent, moves may begin on the trail
+_TRAIL_CHANCE = 0.65  # the chance that they then do
+_STUCK_ODDS = (3, 2)  # with nothing feasible: the odds of the least bad point, and of the relaxed
+_RECENT_POINTS = 3  # with nothing feasible: how many visited points have odds of 1 each
+_STUCK_RUNS_PER_TRY = 3  # with nothing feasible, a move that seldom helps sits out the other runs
 
 
 class IntegerSearch:
@@ -48,8 +56,8 @@ class IntegerSearch:
     @property
     def is_over(self) -> bool:
         local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
-        # A first point is reported at once if it has taken long, or if the run might be killed.
-        is_urgent = local.policy.is_killable or time.perf_counter() - self._began > self.plan.turn
+        # A first point is reported at once if it has taken long.
+        is_urgent = time.perf_counter() - self._began > self.plan.turn
         is_wanted = is_urgent and self.is_stuck and self.best is not None and not local.plan.known
         return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
 
@@ -98,9 +106,9 @@ class IntegerSearch:
     def relax(self, x: Array) -> Array:
         """Where a descent of the relaxation leads from x."""
         plan, is_second_try = self.local.plan, bool(self.plan.visited) and self.is_stuck
-        max_iter = plan.max_iter if plan.is_baseline else RELAXATION_ITERATIONS[is_second_try]
+        max_iter = plan.max_iter if plan.is_baseline else _RELAXATION_ITERATIONS[is_second_try]
         local, is_timed = self.local.within(self.plan.turn), math.isfinite(self.plan.turn)
-        point = self.report.relaxed = relaxed(local, x, max_iter=max_iter, is_trial=is_timed)
+        point = self.report.relaxed = relaxed(local, x, max_iter=max_iter, is_paced=is_timed)
         return self.program.clip(x) if point is None else point.x
 
     def complete(self, x: Array) -> Candidate:
@@ -108,6 +116,7 @@ class IntegerSearch:
         local = self.local.within(COMPLETION_TURNS * self.plan.turn)
         self._ends.append(end := refined_completion(local, x))
         self.report.visited.insert(0, end.point.x)
+        local.workspace.hand_over(end.point)
         return end.point
 
     def keep(self, x: Array) -> None:
@@ -168,13 +177,40 @@ class IntegerSearch:
             yield self.complete(x)
 
 
-class IntegerMove(Move):
+class IntegerMove(Heuristic, Move):
+    searches: ClassVar[tuple[str, ...]] = ("default", "penalty")
+    usual_share: ClassVar[float] = 1.0
+    helps_when_stuck: ClassVar[bool] = True  # whether it often finds a first feasible point
     # Its start: a sample, a known point, or a sample with the integer values of a known point.
     begins_at: ClassVar[Literal["sample", "known", "both"]] = "known"
 
     def suits(self, lifting: Lifting) -> bool:
         """Whether it can be of any use on this program."""
         return True
+
+    def share(self, planner: Planner) -> float:
+        return self.usual_share
+
+    def is_ready(self, planner: Planner) -> bool:
+        seen = planner.seen
+        return self.helps_when_stuck or bool(seen.values) or not seen.runs % _STUCK_RUNS_PER_TRY
+
+    def next_task(self, planner: Planner) -> Task:
+        origin, x = "best", _known_point(planner)
+        choices: dict[str, Any] = {"preset": "warm"}
+        trail = planner.state.integer.trail.point
+        if self.begins_at != "known":
+            (origin, sample), is_kept = planner.sample(), self.begins_at == "both"
+            x = np.where(planner.program.is_integer & is_kept, x, sample)
+            choices["preset"] = planner.presets.choose()
+        elif trail and planner.idle_effort > _STALE_EFFORT and planner.rng.random() < _TRAIL_CHANCE:
+            x, choices["incumbent"] = trail.x, trail.f
+        integer = {"descent": planner.completions.choose()} | self.terms(planner)
+        return planner.task(self, origin, x, integer=integer, **choices)
+
+    def terms(self, planner: Planner) -> dict[str, Any]:
+        """The fields of the IntegerPlan that only this move reads."""
+        return {}
 
     def run(self, local: LocalSearch) -> Report:
         self.search(search := IntegerSearch(local))
@@ -183,3 +219,18 @@ class IntegerMove(Move):
     @abstractmethod
     def search(self, search: IntegerSearch) -> None:
         """Make the steps, from `search.x0`."""
+
+
+def lifting_of(planner: Planner) -> Lifting:
+    return planner.workspace.once(Lifting)
+
+
+def _known_point(planner: Planner) -> Array:
+    """One of the best optima or, if there is none, a point that comes near to feasible."""
+    if optima := planner.optima():
+        return optima[min(int(planner.rng.geometric(_STEP_FROM_BEST)), len(optima)) - 1]
+    seen = planner.state.integer
+    favoured = zip((planner.pool.least_bad, seen.relaxed), _STUCK_ODDS, strict=True)
+    points = [each.x for each, odds in favoured if each for _ in range(odds)]
+    points += seen.visited[:_RECENT_POINTS] or planner.search.users_points
+    return points[planner.rng.integers(len(points))]

@@ -1,14 +1,17 @@
 """A linear model goes to HiGHS whole. Its verdict counts if a point of the model bears it out."""
 
 import math
+from sys import float_info
 
 import numpy as np
 
 from ...program import Candidate
+from ...program.candidate import NEW_VALUE
 from ...program.gaps import Verdict, believed
 from ...program.implied_bounds import Bounds, LinearRows, propagated
 from ...solvers import Outcome
-from ..local import LocalSearch, Report
+from ..local import LocalSearch, Report, Task, Tier
+from ..planner import Planner
 from .integer_search import IntegerMove, IntegerSearch
 from .milp.big_m import BigMs
 from .milp.step import Whole
@@ -18,13 +21,31 @@ _CUTOFF_MARGIN = 1e-4  # how much worse than the incumbent, relatively, the impl
 
 # In sizes of its row: the largest big-M under which HiGHS's points are seldom a fraction off.
 _SAFE_BIG_M = 1e4
-_LARGEST_BIG_M = 1e12  # in sizes of its row: the largest big-M that HiGHS can take at all
+_READABLE_BIG_M = 1e12  # in sizes of its row: the largest big-M that HiGHS can take at all
 
 
 class SolveLinear(IntegerMove):
     """Big-Ms are first cut down for the sake of a good point, whose value may then bound them."""
 
-    name = "highs"
+    name, tier = "highs", Tier.FOLLOW_UP
+
+    def share(self, planner: Planner) -> float:
+        return planner.program.is_linear
+
+    def is_ready(self, planner: Planner) -> bool:
+        """Whether HiGHS has yet to see the best point."""
+        last, f = planner.memory(self).get("f"), planner.incumbent
+        is_new = last is None or planner.program.value_gap(f, last) < -NEW_VALUE
+        return is_new and not planner.is_pending(self.name)
+
+    def next_task(self, planner: Planner) -> Task:
+        x = (planner.optima() or planner.search.users_points)[0]
+        return planner.task(self, "best", x, preset="warm")
+
+    def learn(self, planner: Planner, task: Task, report: Report) -> None:
+        """A solve that the clock cut short is made again, if a later call brings more time."""
+        if not (report.integer and report.integer.was_slow and planner.options.time_limit):
+            planner.memory(self)["f"] = min(planner.incumbent, float_info.max)
 
     def run(self, local: LocalSearch) -> Report:
         return super().run(local.under(most_work=None))
@@ -39,7 +60,7 @@ class SolveLinear(IntegerMove):
         outcome = _solve(search, patience, _SAFE_BIG_M)
         verdict = Verdict(search.report.bound, search.plan.gap, True).on(program, search.best)
         if not verdict.is_settled and outcome.status in ("converged", "infeasible", "failed"):
-            _solve(search, patience, _LARGEST_BIG_M, is_strict=True)
+            _solve(search, patience, _READABLE_BIG_M, is_strict=True)
 
 
 def _solve(

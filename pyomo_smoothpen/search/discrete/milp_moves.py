@@ -8,7 +8,11 @@ import numpy as np
 
 from ...program import Array, Candidate, Program
 from ...program.implied_bounds import Bounds
-from .integer_search import IntegerMove, IntegerSearch
+from ..local import Report, Task, Tier
+from ..planner import Planner
+from ..sizes import is_tiny
+from .flipping import Tabu
+from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .milp.lifting import Lifting
 
 _TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the range of log₁₀ of a trust region, in spans
@@ -35,9 +39,37 @@ _WALK_STEPS = 6  # how many rows the walk passes
 _WALK_DECAY = 0.5  # each step of the walk counts this share of the one before
 _WALK_EASE = (0.3, 1.0)  # the range of the ease with which the walk passes from a row to a variable
 _TIE_BREAK = 1e-12  # this much noise orders the variables that the walk does not reach
+_FREEDOM_GROWTH = 1.15  # the factor on a neighbourhood's size after HiGHS has exhausted one
+_FREEDOM_SHRINKING = 0.6  # the factor on a neighbourhood's size after HiGHS has not
+_FIRST_FREEDOM = 0.5  # the share that is free at first, if the whole program is too slow
+_SETTLED_PATIENCE = 1 / 15  # the share of it that is left when `outer` has found nothing better
+_FOLLOWING_RUNS = 2  # `follow` goes on from the opening until so many runs in a row gain nothing
 
 
-class MilpMove(IntegerMove):
+class Neighbourhood(IntegerMove):
+    """Its size grows while it is searched to the end, and shrinks when it is not."""
+
+    def first_freedom(self, planner: Planner) -> float:
+        return _FIRST_FREEDOM
+
+    def terms(self, planner: Planner) -> dict[str, Any]:
+        return {"freedom": planner.memory(self).get("freedom") or self.first_freedom(planner)}
+
+    def learn(self, planner: Planner, task: Task, report: Report) -> None:
+        if task.plan.integer and report.integer and report.integer.was_exhausted is not None:
+            factor = _FREEDOM_GROWTH if report.integer.was_exhausted else _FREEDOM_SHRINKING
+            planner.memory(self)["freedom"] = min(factor * task.plan.integer.freedom, 1.0)
+
+
+class MilpMove(Neighbourhood):
+    def first_freedom(self, planner: Planner) -> float:
+        """It learns from the others. Programs that suit a tabu search take HiGHS long."""
+        others = (each for each in planner.mix.moves.values() if isinstance(each, MilpMove))
+        learnt = [*filter(None, (planner.memory(each).get("freedom") for each in others))]
+        is_slow = Tabu().suits(lifting_of(planner)) and not is_tiny(planner.program)
+        is_slow |= planner.state.integer.was_slow
+        return min(learnt, default=_FIRST_FREEDOM if is_slow else 1.0)
+
     @abstractmethod
     def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
         """Those of its MilpStep, around a start that is feasible or not."""
@@ -65,10 +97,19 @@ class MilpMove(IntegerMove):
 class Outer(MilpMove):
     """Outer approximation, where all that is nonlinear is convex or a product with a binary."""
 
-    name = "outer"
+    name, usual_share = "outer", 4
 
     def suits(self, lifting: Lifting) -> bool:
         return not lifting.is_local.any()
+
+    def learn(self, planner: Planner, task: Task, report: Report) -> None:
+        super().learn(planner, task, report)
+        if report.integer and report.integer.is_settled:
+            planner.memory(self)["is_settled"] = 1
+
+    def patience(self, planner: Planner) -> float:
+        is_settled = planner.memory(self).get("is_settled") and planner.seen.values
+        return _SETTLED_PATIENCE if is_settled else 1.0
 
     def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
         program, x = search.program, search.x0
@@ -116,7 +157,7 @@ class Follow(IntegerMove):
     It stands in for `relax` where switches leave the relaxation weak.
     """
 
-    name = "follow"
+    name, usual_share = "follow", 2
 
     def suits(self, lifting: Lifting) -> bool:
         return lifting.has_nonconvex_structures
@@ -127,10 +168,31 @@ class Follow(IntegerMove):
         search.step(search.x0, search.bounds, **choices)
 
 
+class FollowOpening(Follow):
+    """From the best point, for as long as that has paid from the opening on."""
+
+    tier = Tier.FOLLOW_UP
+
+    def share(self, planner: Planner) -> float:
+        return self.name in planner.mix.moves
+
+    def is_ready(self, planner: Planner) -> bool:
+        return not (planner.memory(self).get("has_strayed") or planner.is_pending(self.name))
+
+    def next_task(self, planner: Planner) -> Task:
+        ahead = planner.pool.incumbent or planner.pool.least_bad
+        assert ahead is not None
+        return planner.task(self, "best", ahead.x, preset="warm")
+
+    def learn(self, planner: Planner, task: Task, report: Report) -> None:
+        if planner.seen.idle_runs >= _FOLLOWING_RUNS + (not planner.seen.values):
+            planner.memory(self)["has_strayed"] = 1
+
+
 class Envelope(MilpMove):
     """A linear relaxation, whose hopeful values lead to assignments that tangents cannot see."""
 
-    name = "envelope"
+    name, helps_when_stuck = "envelope", False
 
     def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
         rng = search.rng

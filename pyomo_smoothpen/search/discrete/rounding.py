@@ -4,10 +4,14 @@ import numpy as np
 
 from ...program import Array, Candidate
 from ...program.implied_bounds import Bounds
-from .flipping import Tabu
-from .integer_search import IntegerMove, IntegerSearch
+from ..heuristic import Heuristic
+from ..local import Task, Tier
+from ..opening.users_starts import ModelValues, from_model
+from ..planner import Planner
+from .flipping import Tabu, walks_fast
+from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .mending import mended
-from .milp_moves import tangent_choices
+from .milp_moves import Follow, tangent_choices
 
 NEARLY_WHOLE = 1e-3  # a value of a relaxation that is this close to a whole number counts as that
 _FRESH_PATIENCE = 0.6  # a step from the relaxation gets this share of the usual limit on HiGHS
@@ -31,6 +35,11 @@ class Relax(IntegerMove):
 
     name, begins_at = "relax", "sample"
 
+    def share(self, planner: Planner) -> float:
+        """It is less where `outer` or `switch` is in use."""
+        lifting = lifting_of(planner)
+        return 1 if lifting.is_local.any() and not lifting.has_nonconvex_structures else 0.5
+
     def search(self, search: IntegerSearch) -> None:
         lifting, rng, x = search.lifting, search.rng, search.plan.relaxed
         if search.plan.is_given:
@@ -45,6 +54,23 @@ class Relax(IntegerMove):
         is_narrow = search.plan.visited and (is_convex or rng.random() < _RENS_CHANCE)
         bounds = either_way(search, x) if is_narrow else search.bounds
         follow_tangents(search, x, bounds)
+
+
+class RelaxModelValues(Heuristic):
+    """Once, if a cheaper move has opened the search, and no quicker one takes over from that."""
+
+    name, tier = "relax the model's values", Tier.FIRST_POINT
+
+    def share(self, planner: Planner) -> float:
+        return Follow.name not in planner.mix.moves
+
+    def is_ready(self, planner: Planner) -> bool:
+        if planner.tasks_of(ModelValues()) or planner.tasks_of(self):
+            return False
+        return not (walks_fast(planner) and planner.pool.incumbent)
+
+    def next_task(self, planner: Planner) -> Task:
+        return from_model(planner, Relax())
 
 
 def follow_tangents(search: IntegerSearch, x: Array, bounds: Bounds) -> None:

@@ -12,7 +12,7 @@ from ...program.reductions.extension import Extended, Extension
 from ...program.reductions.rows import SomeRows
 from ...program.tape.pruning import only_under
 
-_LARGEST_BIG_M = 1e6  # in its size: a set's member with a wider range is switched by a product
+_WIDEST_MEMBER = 1e6  # in its size: a set's member with a wider range is switched by a product
 _BIG_M_MARGIN = 1.001  # a member's big-M is this many times its bound
 
 
@@ -65,7 +65,7 @@ def _write(
                 extension.row(1.0, extension.builder.sum(own), np.inf)
             continue
         x, size = extension.columns[column], float(sizes[column])
-        if max(-lower[column], upper[column]) > _LARGEST_BIG_M * size:
+        if max(-lower[column], upper[column]) > _WIDEST_MEMBER * size:
             chosen = [(-1.0, extension.builder.product(x, window)) for window in own]
             extension.row(0.0, extension.sum((1.0, x), *chosen), 0.0, size)
             continue

@@ -6,8 +6,12 @@ import numpy as np
 
 from ...program import Array, Candidate
 from ...program.candidate import SAME_VALUE
+from ..local import Task
+from ..opening.users_starts import ModelValues, from_model
+from ..planner import Planner
+from ..turns import promised_turn
 from .fixing import Fixed
-from .integer_search import IntegerMove, IntegerSearch
+from .integer_search import COMPLETION_TURNS, IntegerMove, IntegerSearch
 from .milp.lifting import Lifting
 from .rounding import either_way, follow_tangents
 from .structures import cheapest, is_switch, restrictions
@@ -16,12 +20,21 @@ _PREFERENCE = 10  # for a disjunct that the start has chosen, where other costs 
 _KEEPING_COSTS = (0.3, 1.0)  # the range of what a change of one switch costs
 _UNFORCED_CHANCE = 0.6  # the chance that no further switch has to change
 _FORCE = 1e3  # what it costs to keep a switch that has to change
+_FEW_SWITCHES = 30  # with more, a neighbouring structure is less likely to be a better one
 
 
-class Fullest(IntegerMove):
+class Fullest(ModelValues, IntegerMove):
     """The start's own choices and, where it has none, every unit that the logic allows."""
 
     name = "fullest"
+
+    def share(self, planner: Planner) -> float:
+        return Switch.name in planner.mix.moves and planner.options.starts != 1
+
+    def opening(self, planner: Planner) -> Task:
+        """Its one completion is a large model's best chance of a point."""
+        turn = promised_turn(planner.search) / COMPLETION_TURNS
+        return from_model(planner, self, integer={"turn": turn})
 
     def search(self, search: IntegerSearch) -> None:
         program = search.program
@@ -39,6 +52,9 @@ class Switch(IntegerMove):
 
     def suits(self, lifting: Lifting) -> bool:
         return lifting.has_nonconvex_structures
+
+    def share(self, planner: Planner) -> float:
+        return float(6 * min(1, _FEW_SWITCHES / is_switch(planner.program).sum()) ** 2)
 
     def search(self, search: IntegerSearch) -> None:
         program, rng = search.program, search.rng

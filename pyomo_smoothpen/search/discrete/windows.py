@@ -5,26 +5,31 @@ import numpy as np
 from ...program import Candidate, Mask, Program
 from ...program.candidate import SAME_VALUE
 from ..local.plan import KnownOptimum
-from ..policy import Policy
+from ..planner import Planner
+from ..sizes import is_slow
 from .fixing import Fixed
-from .integer_search import IntegerMove, IntegerSearch
+from .integer_search import IntegerSearch
 from .milp.lifting import Lifting
-from .milp_moves import Cover, Envelope, Outer, Tangent, nearness
+from .milp_moves import Cover, Envelope, Neighbourhood, Outer, Tangent, nearness
 from .rounding import Relax
 
 _SHARES = (0.2, 0.7)  # the range of the share of the variables in a window, at full freedom
 _MOVES = {Outer(): 6, Relax(): 1, Tangent(): 2, Envelope(): 2, Cover(): 1}  # with their odds
 _STEPS = 3  # the moves in one window
 _EFFORT = 500  # a window that takes more is too large
+_LEAST_VARIABLES = 1000  # with fewer, a part is no easier to search than the whole
 
 
-class Window(IntegerMove):
+class Window(Neighbourhood):
     """What is held takes most rows along, so each step within costs as on a small program."""
 
-    name = "window"
+    name, usual_share = "window", 1.5
 
     def suits(self, lifting: Lifting) -> bool:
-        return Policy(lifting.program).has_windows
+        return is_slow(lifting.program) and lifting.program.variables >= _LEAST_VARIABLES
+
+    def is_ready(self, planner: Planner) -> bool:
+        return bool(planner.seen.values)
 
     def search(self, search: IntegerSearch) -> None:
         local, program = search.local, search.program

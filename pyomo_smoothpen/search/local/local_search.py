@@ -1,19 +1,20 @@
 """The steps that moves are composed of. Each returns where it has led."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...budget import Budget
-from ...program import Array, Candidate, Multipliers
+from ...program import Array, Candidate, Multipliers, Program
 from ...program.candidate import SAME_VALUE, distances, worth_of_tolerances
 from ...program.projection import is_almost_feasible, made_exact
 from ...program.scaling.scales import SCALED_TOLERANCE, Scales, scales_near
 from ...solvers import Callback, Outcome, Status, Subproblem
 from ...solvers.ipopt.problem import IpoptProblem, Preset
-from ..policy import POLISH_ITERATIONS
+from ..sizes import FULL_ITERATIONS, POLISH_ITERATIONS, is_costly, is_heavy, is_slow
 from . import subproblems
 from .pace import Pace, cannot_fit
 from .plan import End, Plan, Tally
@@ -28,6 +29,9 @@ _KNOWN_AFTER_ITERATIONS = 3  # no solve ends at a known optimum in its first so 
 _EQUALITY_WEIGHT = 1e2  # the first weight of soft equalities in a finish
 _EQUALITY_WEIGHT_GROWTH = 100  # soft equalities that do not hold get this much more weight, once
 _SOFT_SOLVES = 5  # the most solves of a finish with soft equalities, whose box may have to grow
+_HANDING_SECONDS = 0.5  # between two iterates that a solve hands over, in case it is killed
+_WARM_POLISH_ITERATIONS = 30  # on a costly program, of a polish that has multipliers
+_REFINISH_ITERATIONS = 50  # on a costly program, from near an optimum
 
 # So close to a bound, Ipopt may move the bound itself. The second preset keeps further away.
 MENDING_PRESETS: tuple[Preset, ...] = ("polish", "interior")
@@ -43,7 +47,7 @@ class LocalSearch:
         rng: np.random.Generator | None = None,
     ) -> None:
         self.workspace, self.plan, self.budget, self.tally = workspace, plan, budget, tally
-        self.program, self.policy, self.ipopt = workspace.program, workspace.policy, workspace.ipopt
+        self.program, self.ipopt = workspace.program, workspace.ipopt
         self.tolerance = workspace.engine.tolerance
         self.rng = rng or np.random.default_rng(plan.seed)
 
@@ -54,8 +58,10 @@ class LocalSearch:
 
     def within(self, seconds: float) -> "LocalSearch":
         """For those steps of this run that may take no longer."""
-        turn = self.budget.turn(seconds)
-        return LocalSearch(self.workspace, self.plan, turn, self.tally, self.rng)
+        return self.with_budget(self.budget.turn(seconds))
+
+    def with_budget(self, budget: Budget) -> "LocalSearch":
+        return LocalSearch(self.workspace, self.plan, budget, self.tally, self.rng)
 
     @property
     def work_left(self) -> float:
@@ -66,11 +72,25 @@ class LocalSearch:
         """By Ipopt, within the work that is left."""
         if problem.call is None and problem.preset != "polish":
             problem = replace(problem, max_iter=int(max(min(self.work_left, problem.max_iter), 0)))
-        is_trial = self.plan.is_trial and problem.preset != "polish"
-        if self.budget.spent or (is_trial and cannot_fit(self.policy, self.budget)):
+        is_paced = self.plan.is_paced and problem.preset != "polish"
+        if self.budget.spent or (is_paced and cannot_fit(self.program, self.budget)):
             return Outcome(problem.x0, "stopped", 0)
-        callback = callback or (Pace(self.budget) if is_trial else None)
+        callback = callback or (Pace(self.budget) if is_paced else None)
+        if self.workspace.outlet is not None and not self.program.sites:
+            callback = self._handing_over(callback)
         return self.tally.solve(form, self.ipopt, problem, self.budget, callback)
+
+    def _handing_over(self, callback: Callback | None) -> Callback:
+        due = time.monotonic() + _HANDING_SECONDS
+
+        def watch(iteration: int, x: Array, f: float) -> Status | None:
+            nonlocal due
+            if time.monotonic() >= due:
+                self.workspace.hand_over(Candidate.at(self.program, x))
+                due = time.monotonic() + _HANDING_SECONDS
+            return None if callback is None else callback(iteration, x, f)
+
+        return watch
 
     def end_of(self, outcome: Outcome, as_it_is: bool = False) -> End:
         """Its point, moved onto its constraints unless it is meant to violate them."""
@@ -89,11 +109,7 @@ class LocalSearch:
     def budget_for_projecting(self) -> Budget:
         """It may go beyond a turn. A first feasible point is worth a moment beyond the limit."""
         budget, is_worth_it = self.budget.whole, math.isinf(self.plan.incumbent)
-        if (
-            budget.remaining > 0
-            or budget.interrupted
-            or not (is_worth_it and self.policy.may_overrun)
-        ):
+        if budget.remaining > 0 or budget.interrupted or not is_worth_it or is_heavy(self.program):
             return budget
         return Budget(budget.deadline + _PROJECTION_GRACE_SECONDS)
 
@@ -105,7 +121,7 @@ class LocalSearch:
             )
         if end.infeasibility == 0 or not self.is_promising(end):
             return False
-        if self.policy.projects_freely or not end.converged:
+        if not (end.converged and (is_slow(self.program) or self.program.sites)):
             return True
         worth = worth_of_tolerances(self.program, end, end.multipliers)
         return self.program.value_gap(end.f + worth, end.f) > SAME_VALUE
@@ -140,7 +156,7 @@ class LocalSearch:
         if preset == "polish" and multipliers is not None and not self.plan.soft_equalities:
             problem = replace(problem, multipliers=multipliers)
             if self.ipopt.can.takes_multipliers:
-                problem = replace(problem, max_iter=self.policy.warm_polish_iterations)
+                problem = replace(problem, max_iter=warm_polish_iterations(self.program))
         end = self._finish(problem, scales)
         for _ in range(0 if self.plan.is_baseline else _REFITS):
             point = end.point
@@ -153,15 +169,17 @@ class LocalSearch:
             if not (has_moved or _is_far_from(problem, last)):
                 break
             if self.is_feasible(point):
-                max_iter = min(problem.max_iter, self.policy.refinish_iterations)
+                max_iter = min(problem.max_iter, refinish_iterations(self.program))
                 problem = replace(problem, max_iter=max_iter)
             end = self.better_of(end, self._finish(problem, scales))
         return end
 
     def mend(self, point: Candidate, preset: Preset) -> End:
         """A finish from a point that Ipopt has called optimal."""
-        brief = self.under(max_iter=self.policy.mending_iterations(self.plan.max_iter))
-        return brief.finish(point.x, preset, point.multipliers)
+        max_iter = self.plan.max_iter
+        if is_costly(self.program) and max_iter < FULL_ITERATIONS:
+            max_iter = min(max_iter, POLISH_ITERATIONS)
+        return self.under(max_iter=max_iter).finish(point.x, preset, point.multipliers)
 
     def confirm(self, x: Array, multipliers: Multipliers) -> End:
         """It is an optimum if Ipopt, without a step, takes these for one."""
@@ -225,7 +243,7 @@ class LocalSearch:
     def settle(self, x: Array, preset: Preset) -> End:
         """Finish, and mend a good point that Ipopt's relaxed bounds leave outside the tolerance."""
         end = self.finish(x, preset)
-        is_behind = not (self.policy.refines_laggards or self.is_promising(end.point))
+        is_behind = is_costly(self.program) and not self.is_promising(end.point)
         if is_behind or end.point.f > self.plan.refines_below:
             return end
         for preset in MENDING_PRESETS:
@@ -237,6 +255,14 @@ class LocalSearch:
             mended = self.mend(end.point, preset)
             end = end if mended.point.infeasibility > end.point.infeasibility else mended
         return end
+
+
+def warm_polish_iterations(program: Program) -> int:
+    return _WARM_POLISH_ITERATIONS if is_costly(program) else POLISH_ITERATIONS
+
+
+def refinish_iterations(program: Program) -> int:
+    return _REFINISH_ITERATIONS if is_costly(program) else FULL_ITERATIONS
 
 
 def _is_far_from(new: Subproblem, old: Subproblem) -> bool:

@@ -3,17 +3,17 @@
 import time
 
 from ...budget import Budget
-from ...program import Array
+from ...program import Array, Program
 from ...solvers import Status
-from ..policy import EFFORT_PER_SECOND, Policy
+from ..sizes import EFFORT_PER_SECOND, SIZE_PER_EFFORT
 
 _TIMED_ITERATIONS = 3  # the first so many iterations set the pace
 _LEAST_ITERATIONS = 25  # few solves converge in fewer
 
 
-def cannot_fit(policy: Policy, budget: Budget) -> bool:
+def cannot_fit(program: Program, budget: Budget) -> bool:
     """Whether size alone rules a short solve out. Then even its set-up would overrun the time."""
-    effort = _LEAST_ITERATIONS * policy.least_effort_per_iteration
+    effort = _LEAST_ITERATIONS * program.first_order_size / SIZE_PER_EFFORT
     return effort > EFFORT_PER_SECOND * budget.remaining
 
 

@@ -63,7 +63,7 @@ class Plan:
     incumbent: float = math.inf  # the f of the best feasible point so far, converged or not
     most_work: float | None = None  # which its solves share, but for Ipopt's own call and a polish
     turn: float = math.inf  # the most seconds for it, under a time limit
-    is_trial: bool = False  # whether a solve stops as soon as its turn looks too short
+    is_paced: bool = False  # whether a solve stops as soon as its turn looks too short
     presolves: bool = False  # whether it may work on the presolved program
     probes: bool = True  # whether an end that ran far out is tested for unboundedness
     refines_below: float = math.inf  # an end with a higher f is left as one solve gives it

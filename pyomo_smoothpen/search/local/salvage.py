@@ -4,19 +4,29 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...program import Array, Candidate
+from ...program import Array, Candidate, Program
 from ...program.definitions import Definitions
 from ...program.projection import projected
+from ..sizes import is_costly
 from .local_search import LocalSearch
 from .plan import Report
 
 _SHARE_OF_TURN = 0.2  # what each projection may add to a run
+_SIZE_PER_SECOND = 400_000  # it takes about a second to project a point of this size
+
+
+def salvaging_seconds(program: Program) -> float:
+    return _is_worth_it(program) * program.size / _SIZE_PER_SECOND
+
+
+def _is_worth_it(program: Program) -> bool:
+    return is_costly(program) and not program.integers
 
 
 def salvaged(local: LocalSearch, report: Report) -> Report:
     """If nothing is feasible yet, or the clock has ended a run that was ahead of the incumbent."""
     plan, end, is_stuck = local.plan, report.point, math.isinf(local.plan.incumbent)
-    if plan.is_baseline or not local.policy.salvages or (end and local.is_feasible(end)):
+    if plan.is_baseline or not _is_worth_it(local.program) or (end and local.is_feasible(end)):
         return report
     if not (is_stuck or (end and report.status == "stopped" and end.f < plan.incumbent)):
         return report

@@ -14,7 +14,6 @@ from ...program.program import OUTGROWN
 from ...program.scaling.scales import Scales
 from ...solvers import Subproblem
 from ...solvers.ipopt.problem import BOUND_PUSH, IpoptProblem, Preset
-from ..policy import ROUGH_ITERATIONS
 
 _ROUNDING_MARGIN = 100  # a solver is asked for no less than this many rounding errors
 _SHRUNKEN = 1e-7  # in its unit: a variable this small gets a new unit, if its bounds exclude 0
@@ -25,6 +24,7 @@ _BOX_RADIUS = 1e3  # of the box that stands in for missing bounds, in sizes of t
 _HELD_BY_BOX = 0.5  # a point that went this share of the way to that box is held by it
 _EQUALITY_LOOSENESS = 3e-4  # in scales: the thin range that a descent makes of an equality
 _START_EXCESS = 0.01  # in scales: keeps a lifted variable's start off its bound
+_ROUGH_ITERATIONS = 50
 S = TypeVar("S", bound=Subproblem)
 
 
@@ -135,7 +135,7 @@ def rough(program: Program, x0: Array, scales: Scales, preset: Preset) -> IpoptP
     base = in_scales(program, x0, scales)
     slack = _EQUALITY_LOOSENESS * scales.rows * (program.lower == program.upper)
     base = replace(base, lower=base.lower - slack, upper=base.upper + slack)
-    return IpoptProblem(**vars(base), preset=preset, max_iter=ROUGH_ITERATIONS, rough=True)
+    return IpoptProblem(**vars(base), preset=preset, max_iter=_ROUGH_ITERATIONS, rough=True)
 
 
 def lifted_phi(

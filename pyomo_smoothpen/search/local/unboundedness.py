@@ -6,7 +6,6 @@ import numpy as np
 
 from ...program import Array, Candidate, Mask, Program
 from ...program.projection import EXACT, made_exact
-from ..policy import PROBE_ITERATIONS
 from ..starts.region import is_bounded_below
 from . import subproblems
 from .local_search import LocalSearch
@@ -21,6 +20,7 @@ FAR = 1e7  # in the variables' units: a new incumbent this far out is probed, fr
 _FAR_GAIN = 1e-4  # a point far out is probed only if it gains this share of f
 _HORIZON = 1e20  # no box of a probe is larger
 PROBE_GROWTH = 100  # the factor from one box of a probe to the next
+_PROBE_ITERATIONS = 200
 _PROBE_REACH = 0.9  # in radii: a point that stays nearer has found a minimum
 _PROBE_FALL = 1e-6  # the least relative fall of f from the first box to the second
 _PROBE_PERSISTENCE = 0.97  # the least share of each fall of f that the next must have
@@ -97,7 +97,7 @@ def _follow_outwards(
 
 def _minimum_in_box(local: LocalSearch, start: Array, radius: float) -> Candidate:
     program, scales = local.program, local.scales_near(start)
-    direct = subproblems.direct(program, start, "warm", PROBE_ITERATIONS)
+    direct = subproblems.direct(program, start, "warm", _PROBE_ITERATIONS)
     boxed = replace(
         subproblems.boxed(direct, radius),
         objective_factor=1 / scales.objective,

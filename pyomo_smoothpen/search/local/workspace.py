@@ -4,15 +4,20 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
-from ...program import Program
+from ...program import Candidate, Program
 from ...program.recall import Recall
 from ...program.reductions.chain import Chain, Reduction
+from ...program.reductions.defined_costs import without_defined_costs
+from ...program.reductions.eliminations import with_only_integers, without_pairs, without_products
 from ...program.reductions.relaxation import Relaxed
 from ...solvers.ipopt.engine import Engine
 from ...solvers.ipopt.solver import Ipopt
-from ..policy import Policy
+from ..sizes import effort_per_iteration, is_costly, is_slow
 
 T = TypeVar("T")
+FEW_VARIABLES = 30  # with no more, relaxations are quicker than MILPs, whatever the size
+_PRESOLVE = without_defined_costs, without_pairs, without_products
+_INTEGER_PRESOLVE = (with_only_integers,)  # HiGHS presolves the rows of a MILP itself
 
 
 class Workspace:
@@ -23,22 +28,35 @@ class Workspace:
     ) -> None:
         self.engine, self.reduction = engine, Chain(program, *reductions)
         self.program = self.reduction.program
-        self.policy, self.ipopt = Policy(self.program), Ipopt(self.program, engine)
+        self.ipopt = Ipopt(self.program, engine)
+        self.effort_per_iteration = effort_per_iteration(self.program)
+        # Is told where a run stands, if the run might be killed before it can report.
+        self.outlet: Callable[[Candidate], None] | None = None
         self._built: dict[Any, Any] = {}
 
     @cached_property
     def presolved(self) -> "Workspace":
         """With the reductions that make a search faster. It is this one, if they find nothing."""
-        presolve = Chain(self.program, *self.policy.presolve)
+        if not is_costly(self.program) or self.program.sites:
+            return self
+        presolve = Chain(self.program, *(_INTEGER_PRESOLVE if self.program.integers else _PRESOLVE))
         if presolve.program is self.program:
             return self
-        return Workspace(
+        presolved = Workspace(
             self.reduction.original, self.engine, lambda _: self.reduction, lambda _: presolve
         )
+        presolved.outlet = self.outlet
+        return presolved
 
     @cached_property
     def relaxation(self) -> "Workspace":
-        return Workspace(self.program, self.engine, Relaxed, *self.policy.presolve_of_relaxation)
+        program = self.program
+        presolves = is_slow(program) and program.variables > FEW_VARIABLES and not program.sites
+        return Workspace(program, self.engine, Relaxed, *[without_pairs] * presolves)
+
+    def hand_over(self, point: Candidate) -> None:
+        if self.outlet is not None:
+            self.outlet(self.reduction.invert(point))
 
     @cached_property
     def recall(self) -> Recall:

@@ -6,14 +6,17 @@ from functools import partial
 import numpy as np
 
 from ...model.plain_call import PlainCall
-from ...program import Array, Candidate
+from ...program import Array, Candidate, Program
 from ...program.candidate import SAME_VALUE, credible, worth_of_tolerances
+from ...program.reductions.simplification import needs_simplifying
 from ...solvers import Outcome
 from ...solvers.ipopt.problem import IpoptProblem
 from ..continuous.descents import Direct
 from ..local import End, LocalSearch, Move, Report, probed, subproblems
 from ..local.local_search import MENDING_PRESETS
-from ..policy import FULL_ITERATIONS
+from ..sizes import FULL_ITERATIONS, is_costly
+
+_SLOW_FOR_MUMPS = 10_000  # beyond this size, MUMPS's own settings can be fifty times slower
 
 
 class IpoptCall(Move):
@@ -25,7 +28,7 @@ class IpoptCall(Move):
         self._call = call
 
     def run(self, local: LocalSearch) -> Report:
-        problem = self._problem(local, local.policy.needs_fast_mumps)
+        problem = self._problem(local, needs_fast_mumps(local.program))
         return self._concluded(local, local.solve("direct", problem))
 
     def _problem(self, local: LocalSearch, fast_mumps: bool) -> IpoptProblem:
@@ -49,6 +52,15 @@ class IpoptCall(Move):
         return not local.is_optimum(point)
 
 
+def needs_fast_mumps(program: Program) -> bool:
+    return program.size > _SLOW_FOR_MUMPS
+
+
+def solves_as_called(program: Program) -> bool:
+    """Whether our direct solves hand Ipopt much the same problem as the user's call does."""
+    return not needs_simplifying(program) and bool((program.x_factor == 1).all())
+
+
 def _polished(local: LocalSearch, call: End, x: Array) -> End:
     """Bring an optimum by Ipopt's tolerances within ours, at no more than they were worth."""
     program, optimum = local.program, call.point
@@ -56,7 +68,7 @@ def _polished(local: LocalSearch, call: End, x: Array) -> End:
     unclipped = replace(optimum, x=x, f=float(f[0]), rows=rows[0])
     worth = worth_of_tolerances(program, unclipped, optimum.multipliers)
     worth, points = credible(program, worth, optimum.f), [optimum]
-    is_enough = local.is_feasible(optimum) and not local.policy.insists_on_convergence
+    is_enough = local.is_feasible(optimum) and is_costly(program)
     for preset in MENDING_PRESETS[: 1 if is_enough else None]:
         point = (end := local.mend(optimum, preset)).point
         is_no_worse = program.value_gap(point.f, unclipped.f + worth) <= SAME_VALUE

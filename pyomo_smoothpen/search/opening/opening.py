@@ -17,12 +17,14 @@ from ...solvers import Outcome
 from ...solvers.ipopt.problem import Preset
 from ..local import LocalSearch, Report, probed, subproblems
 from ..local.subproblems import FAINT_SCALE
-from ..policy import RETRY_ITERATIONS
+from ..sizes import is_costly
 from ..starts.sampling import jostled
-from .call import IpoptCall, rank_of
+from .call import IpoptCall, needs_fast_mumps, rank_of, solves_as_called
+from .overtime import Overtime
 
 _LONG_PATH = 50  # over this many iterations, rounding can lead two builds of Ipopt apart
 _RETRY_SHARE_OF_TIME = 0.5  # no retry begins after this share of the run's turn
+_RETRY_ITERATIONS = 300  # of a retry from which little is expected
 
 # What to try, in turn, when Ipopt's defaults give no feasible optimum.
 _RETRIES: tuple[Preset, ...] = ("cold", "interior", "adaptive")
@@ -54,7 +56,7 @@ class Opening(IpoptCall):
     def _attempts(self, local: LocalSearch) -> Iterator[Report]:
         program, plan = local.program, local.plan
         reserve = (1 - _RETRY_SHARE_OF_TIME) * local.budget.remaining
-        fast_mumps = local.policy.needs_fast_mumps and local.ipopt.can.has_mumps
+        fast_mumps = needs_fast_mumps(program) and local.ipopt.can.has_mumps
         call, report = self._called(local, fast_mumps)
         yield report
         if report.cut_call and np.isfinite(call.x).all() and (program.x_factor == 1).all():
@@ -72,21 +74,25 @@ class Opening(IpoptCall):
         # Without its very file, the call is the same only up to rounding. Where that can matter
         # and no other start will follow, more attempts guard against an unlucky end.
         is_unsure = not local.ipopt.can.reads_nl_files and call.iterations > _LONG_PATH
-        expects_little = call.status == "iterations" and local.policy.solves_as_called
+        expects_little = call.status == "iterations" and solves_as_called(program)
         if expects_little or local.is_optimum(report.point):
-            rest = rest.under(max_iter=min(plan.max_iter, RETRY_ITERATIONS))
+            rest = rest.under(max_iter=min(plan.max_iter, _RETRY_ITERATIONS))
         for preset in _RETRIES:
             if local.is_optimum(report.point) and not (is_unsure and self._is_only_start):
                 return
             yield (report := probed(rest, rest.settle(x0, preset)))
             is_late = rest.work_left < 1 or local.budget.remaining < reserve
             is_feasible = report.point is not None and local.is_feasible(report.point)
-            will_do = is_feasible and not local.policy.insists_on_convergence
+            will_do = is_feasible and is_costly(program)
             if (is_late or will_do) and not self._is_only_start:
                 return
 
     def _called(self, local: LocalSearch, fast_mumps: bool) -> tuple[Outcome, Report]:
-        call = local.solve("direct", self._problem(local, fast_mumps))
+        overtime = None
+        if local.ipopt.can.calls_back and local.budget is not local.budget.whole:
+            overtime = Overtime(local.program, local.budget)
+            local = local.with_budget(overtime.budget)
+        call = local.solve("direct", self._problem(local, fast_mumps), overtime)
         return call, replace(self._concluded(local, call), cut_call=call.status == "stopped")
 
     def _needs_polish(self, local: LocalSearch, point: Candidate) -> bool:

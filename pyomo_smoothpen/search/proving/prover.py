@@ -5,11 +5,11 @@ from typing import Protocol
 
 from ...program import Array
 from ...program.candidate import NEW_VALUE
-from ..local import Task
-from ..multistart import Multistart
-from ..policy import FIRST_ITERATIONS
+from ..heuristic import Heuristic
+from ..local import Task, Tier
+from ..planner import Planner
 from ..proof import Hitch
-from ..selection import Selection
+from ..sizes import FIRST_ITERATIONS
 from .sharing import Sharing
 
 ORIGIN = "proof"  # of a start from a point that SCIP or HiGHS has found
@@ -38,11 +38,13 @@ class Bounding(Protocol):
 class Prover:
     """Without `prove`, it does nothing. It must be closed."""
 
-    def __init__(self, search: Multistart, selection: Selection) -> None:
-        self._search, self._selection, self._program = search, selection, search.brief.program
-        self._sharing = Sharing(search)
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._search, self._program = planner, planner.search, planner.program
+        self._sharing = Sharing(planner.search)
         self._adopted = math.inf  # the f of the last point that has had its start
-        self._bounding = self._choose_bounding() if search.brief.options.prove else None
+        self._bounding = self._choose_bounding() if planner.options.prove else None
+        self._looked_at = -1  # the count of starts when a bounding beside the search was last heard
+        self.heuristics = [] if self._bounding is None else [_Turns(self), _Rest(self)]
 
     def _choose_bounding(self) -> Bounding | None:
         if not self._program.is_linear:
@@ -62,36 +64,41 @@ class Prover:
     def has_more(self) -> bool:
         return self._wanted() is not None
 
-    def take_turn(self) -> None:
-        """Between two starts, for as long as one is due."""
-        while bounding := self._wanted():
-            if (seconds := self._sharing.turn(bounding.is_nearly_done)) is None:
-                break
-            self._work(bounding, seconds)
-            if self._sharing.is_side_by_side or self._is_adopting():
-                break
-        if self._shows_infeasibility() and self._search.stopping.has_seen_enough():
-            self._claim_infeasibility()
+    def is_due(self) -> bool:
+        """Between two starts: whether it has a point to finish, or is owed time."""
+        return self._news() is not None or self._turn() is not None or self._may_deny_points()
 
-    def use_rest(self) -> None:
-        """Once the search has made all its starts."""
-        while True:
-            if (task := self.next_start()) is not None:
-                self._search.make_start(task)
-            elif (bounding := self._wanted()) and self._sharing.seconds_left > 0:
-                self._work(bounding, self._sharing.seconds_left)
-            else:
-                break
-        self.close()
-        if self._shows_infeasibility():
+    def take_turn(self) -> Task | None:
+        if self._news() is None and (seconds := self._turn()) is not None:
+            self._looked_at = self._search.state.starts
+            self._work(seconds)
+        if self._may_deny_points():
             self._claim_infeasibility()
+        return self._adoption()
 
-    def next_start(self) -> Task | None:
+    def use_rest(self) -> Task | None:
+        """Once the search has made all its starts. It is over if it has no task."""
+        while self._news() is None and self._wanted() and self._sharing.seconds_left > 0:
+            self._work(self._sharing.seconds_left)
+        if (task := self._adoption()) is None:
+            self.close()
+            if self._shows_infeasibility():
+                self._claim_infeasibility()
+        return task
+
+    def _turn(self) -> float | None:
+        has_looked = self._sharing.is_side_by_side and self._looked_at == self._search.state.starts
+        if has_looked or self._is_adopting() or (bounding := self._wanted()) is None:
+            return None
+        return self._sharing.turn(bounding.is_nearly_done)
+
+    def _adoption(self) -> Task | None:
         """The finish of a point that looks better than our incumbent."""
         if (news := self._news()) is None:
             return None
-        (self._adopted, x), selection = news, self._selection
-        return selection.task(selection.adopting, ORIGIN, x, FIRST_ITERATIONS, preset="warm")
+        (self._adopted, x), planner = news, self._planner
+        move = planner.mix.adopting
+        return planner.task(move, ORIGIN, x, max_iter=FIRST_ITERATIONS, preset="warm")
 
     def close(self) -> None:
         if self._bounding is not None:
@@ -106,9 +113,10 @@ class Prover:
             return None
         return self._bounding
 
-    def _work(self, bounding: Bounding, seconds: float) -> None:
+    def _work(self, seconds: float) -> None:
+        assert self._bounding is not None
         with self._sharing.timing():
-            bounding.work(seconds)
+            self._bounding.work(seconds)
         self._search.attend("proof")
 
     def _news(self) -> tuple[float, Array] | None:
@@ -126,5 +134,37 @@ class Prover:
     def _shows_infeasibility(self) -> bool:
         return self._bounding is not None and self._bounding.shows_infeasibility
 
+    def _may_deny_points(self) -> bool:
+        is_new = self._shows_infeasibility() and self._search.state.proof.bound < math.inf
+        return is_new and self._search.stopping.has_seen_enough()
+
     def _claim_infeasibility(self) -> None:
         self._search.state.proof.raise_to(math.inf, self._search.brief.budget.elapsed)
+
+
+class _Turns(Heuristic):
+    name, tier = "proof", Tier.FOLLOW_UP
+
+    def __init__(self, prover: Prover) -> None:
+        self._prover = prover
+
+    def is_ready(self, planner: Planner) -> bool:
+        return self._prover.is_due()
+
+    def next_task(self, planner: Planner) -> Task | None:
+        return self._prover.take_turn()
+
+
+class _Rest(Heuristic):
+    name, tier = "rest of the proof", Tier.CLOSING
+
+    def __init__(self, prover: Prover) -> None:
+        self._prover, self._is_over = prover, False
+
+    def is_ready(self, planner: Planner) -> bool:
+        return not self._is_over and planner.state.stage.index == len(planner.search.schedule) - 1
+
+    def next_task(self, planner: Planner) -> Task | None:
+        task = self._prover.use_rest()
+        self._is_over = task is None
+        return task

@@ -5,10 +5,12 @@ import time
 from bisect import bisect
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 from ...options import PROOF_SECONDS
 from ...program.gaps import gap_between
 from ..multistart import Multistart
+from ..workers.cores import spare_cores
 
 _FIRST_TURN = 1.0  # the most seconds for the search's head start, and then for SCIP's first turn
 _FIRST_TURN_SHARE = 0.1  # neither takes more of a time limit
@@ -17,6 +19,7 @@ _CLOSING_SHARE = 0.5  # its share while the gap is closing
 _CONFIRMED_SHARE = 0.9  # the same, once the search has little left to find
 _CONFIRMING_HITS = 5  # a better value seldom comes after so many starts have ended at the best one
 _HOPELESS_SHARE = 0.1  # its share if a gap that is not closing is as large as the objective
+_STALLED_SHARES = (0.15, 0.35)  # of a smaller one, without and with integer variables
 _CLOSING = 0.95  # a gap is closing if the later half of SCIP's time has cut it to this share
 _WIDE_CLOSING = 0.6  # the same, for a gap that is as large as the objective
 _TURN_SECONDS = (0.1, 0.25)  # the least that SCIP is woken for, and the most before a new look
@@ -30,7 +33,13 @@ class Sharing:
         self._began, self._turn_began = time.monotonic(), math.inf
         self._earlier_turns = 0.0
         self._bounds = [(0.0, -math.inf)]  # at the end of each turn, by SCIP's seconds
-        self.is_side_by_side = options.executor is not None or (options.workers or 1) > 1
+
+    @cached_property
+    def is_side_by_side(self) -> bool:
+        brief = self._search.brief
+        if brief.options.executor is not None or (brief.options.workers or 1) > 1:
+            return True
+        return brief.may_take_cores and spare_cores() > 1
 
     @property
     def used(self) -> float:
@@ -80,4 +89,4 @@ class Sharing:
         if best.f - now < (_WIDE_CLOSING if is_wide else _CLOSING) * (best.f - before):
             is_confirmed = pool.hits_of_best_value() >= _CONFIRMING_HITS
             return _CONFIRMED_SHARE if is_confirmed else _CLOSING_SHARE
-        return _HOPELESS_SHARE if is_wide else brief.policy.share_of_stalled_proof
+        return _HOPELESS_SHARE if is_wide else _STALLED_SHARES[bool(brief.program.integers)]

@@ -10,7 +10,7 @@ from ...program import Array, Indices, Mask, Program
 from ...program.implied_bounds import TIGHTENING_GAIN, implied_bounds
 from ...program.monotony import signs_of
 from ...streams import without_pyomo_log
-from ..policy import Policy
+from ..sizes import is_heavy
 
 _TIGHTENING_SWEEPS = 3  # the most sweeps over the nonlinear rows
 _WIDE_RANGE = 1e3  # in its units: nonlinear rows tighten only a variable with a wider range
@@ -23,7 +23,7 @@ _TIGHTENING_ROW_NODES = 5_000  # a row with more nodes does not tighten the box
 def tightened_box(program: Program, budget: Budget) -> tuple[Array, Array]:
     """Bounds that every feasible point obeys. They guide sampling, and never bind a solve."""
     lower, upper = program.x_lower, program.x_upper
-    if not (Policy(program).tightens_box and program.has_cheap_jacobian):
+    if is_heavy(program) or not program.has_cheap_jacobian:
         return lower, upper
     lower, upper = implied_bounds(program, lower, upper)
     rows = _promising_rows(program, (upper - lower) * program.x_factor > _WIDE_RANGE)

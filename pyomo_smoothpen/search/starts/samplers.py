@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...program import Array, Program
+from ..sizes import has_many_inequalities, is_costly
 from .sampling import Sampling
 
 _NEAR_DECADES = (-1.5, -0.3)  # the range of log₁₀ of a `near` sample's reach, in sizes
@@ -17,6 +18,7 @@ _HOP_FROM_BEST = 0.5  # the chance that a hop begins at the best optimum, or els
 _HOP_SHARE = 0.5  # the most of the variables that a hop resamples
 _SHAKE_DECADES = (-1.3, 0)  # the range of log₁₀ of a shake's size, in the values' sizes
 _SHAKE_FLOOR = 1e-2  # in a variable's units: the size that a shake takes a value of 0 to have
+_FEW_WIDE_RANGES = 8  # with more, tiny bounds are mostly there to keep functions defined
 LEAST_WIDTH = 1e-12  # stands in for a range of 0
 
 
@@ -24,9 +26,12 @@ class Sampler(ABC):
     name: ClassVar[str]  # a run's origin
     switch: ClassVar[str | None] = None  # its name in the option `moves`; None if always in use
     needs_optima: ClassVar[bool] = False
+    searches: ClassVar[tuple[str, ...]] = ("default", "penalty", "paper")  # those that use it
+    usual_share: ClassVar[float] = 1.0
 
-    def suits(self, program: Program) -> bool:
-        return True
+    def share(self, program: Program) -> float:
+        """Its prior share of the effort, or 0 if it does not suit the program."""
+        return self.usual_share
 
     @abstractmethod
     def draw(self, sampling: Sampling, optima: list[Array]) -> Array:
@@ -50,7 +55,7 @@ class CubeSampler(Sampler):
 
 
 class Even(CubeSampler):
-    name = "box"
+    name, usual_share = "box", 4
 
     def place(self, sampling: Sampling, cube: Array) -> Array:
         lower, upper, _ = sampling.box
@@ -72,7 +77,7 @@ class WithinBounds(CubeSampler):
 class Near(CubeSampler):
     """Close to the model's values. A variable that has none is taken to be 1."""
 
-    name = "near"
+    name, usual_share = "near", 0.6
 
     def place(self, sampling: Sampling, cube: Array) -> Array:
         lower, upper, centre = sampling.box
@@ -101,7 +106,7 @@ def _around(sampling: Sampling, middle: Array, decades: tuple[float, float], cub
 class Logarithmic(CubeSampler):
     """Even in the magnitude of the distance from the model's values."""
 
-    name = "log"
+    name, usual_share = "log", 0.5
 
     def place(self, sampling: Sampling, cube: Array) -> Array:
         lower, upper, centre = sampling.box
@@ -116,8 +121,9 @@ class AllDecades(CubeSampler):
 
     name = "decades"
 
-    def suits(self, program: Program) -> bool:
-        return len(program.decades.columns) > 0
+    def share(self, program: Program) -> float:
+        count = len(program.decades.columns)
+        return 0 if not count else 5 if count <= _FEW_WIDE_RANGES else 0.5
 
     def place(self, sampling: Sampling, cube: Array) -> Array:
         (columns, *ends), (lower, upper, _) = sampling.program.decades, sampling.box
@@ -129,7 +135,7 @@ class AllDecades(CubeSampler):
 
 
 class Corner(CubeSampler):
-    name = "corner"
+    name, usual_share = "corner", 1.5
 
     def place(self, sampling: Sampling, cube: Array) -> Array:
         lower, upper, _ = sampling.box
@@ -144,7 +150,10 @@ class Hop(Sampler):
     """A good optimum, with some of its variables sampled afresh."""
 
     name = switch = "hop"
-    needs_optima = True
+    needs_optima, searches = True, ("default", "penalty")
+
+    def share(self, program: Program) -> float:
+        return 5 if is_costly(program) or program.is_overdetermined else 2.5
 
     def draw(self, sampling: Sampling, optima: list[Array]) -> Array:
         rank = min(int(sampling.rng.geometric(_HOP_FROM_BEST)), len(optima))
@@ -166,6 +175,9 @@ class Shake(Hop):
 
     name = "shake"
 
+    def share(self, program: Program) -> float:
+        return 6 if has_many_inequalities(program) else 2
+
     def leave(self, sampling: Sampling, x: Array, optima: list[Array]) -> Array:
         rng, box = sampling.rng, sampling.box
         factor = sampling.program.x_factor
@@ -179,6 +191,9 @@ class Cross(Hop):
     """A good optimum, mixed with another."""
 
     name = "cross"
+
+    def share(self, program: Program) -> float:
+        return 1
 
     def leave(self, sampling: Sampling, x: Array, optima: list[Array]) -> Array:
         other = optima[sampling.rng.integers(len(optima))] if len(optima) > 1 else x

@@ -14,7 +14,6 @@ from ...program import Array, Program
 from ...program.definitions import Definitions
 from ...program.program import OPEN_RANGE
 from ...solvers.ipopt.problem import BOUND_PUSH
-from ..policy import Policy
 from .region import tightened_box
 
 _OPEN_BOUND = 1e15  # a bound beyond it leaves that side of the box open
@@ -137,7 +136,7 @@ def _golden_steps(dimensions: int) -> Array:
 
 def _batch_size(program: Program) -> int:
     count = int(np.clip(_BATCH_NUMBERS // program.tape.nodes, *_BATCH_POINTS))
-    return count if Policy(program).screens_freely else min(count, _DEAR_BATCH_POINTS)
+    return min(count, _DEAR_BATCH_POINTS) if program.sites else count
 
 
 def _defined(program: Program, points: Array) -> Array:

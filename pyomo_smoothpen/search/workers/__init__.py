@@ -1,15 +1,14 @@
 """Where tasks run: in this process, in others, or on the user's executor."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 
 from ...budget import Budget
-from ...program import Program
-from ...solvers.ipopt.engine import Engine
-from ..policy import Policy
+from ..sizes import is_heavy
 from .children import Children
 from .executors import ExecutorRunner, workers_of
+from .growing import GrowingRunner
 from .processes import ProcessRunner
 from .runners import Runner, Worker
 
@@ -24,26 +23,36 @@ def started_early(workers: int | None, executor: Executor | None) -> Iterator[Ch
 
 
 def open_runner(
-    program: Program,
-    engine: Engine,
+    worker: Worker,
+    budget: Budget,
+    workers: int | None,
+    executor: Executor | None = None,
+    children: Children | None = None,
+    cores: Callable[[], int] | None = None,
+) -> Runner:
+    """`children` are those that were started early. `cores` counts those that it may take later."""
+    program = worker.workspace.program
+    is_killable = is_heavy(program) and not program.sites  # a time limit can end a process
+    runner = Runner(worker, budget)
+    if executor is not None or (workers or 1) > 1 or is_killable:
+        runner = _sending(worker, budget, workers, executor, children) or runner
+    return runner if cores is None else GrowingRunner(runner, worker, budget, cores)
+
+
+def _sending(
+    worker: Worker,
     budget: Budget,
     workers: int | None,
     executor: Executor | None,
-    children: Children | None = None,
-) -> Runner:
-    """`children` are those that were started early."""
-    worker = Worker(program, engine)
-    is_killable = Policy(program).is_killable  # a time limit can end a process
-    is_alone = executor is None and (workers or 1) == 1 and not is_killable
-    if is_alone or worker.ledger.is_unsendable:
-        return Runner(worker, budget)
-    from .sending import dumps  # it loads cloudpickle
-
+    children: Children | None,
+) -> Runner | None:
+    if worker.ledger.is_unsendable:
+        return None
     try:
-        payload = dumps((worker, budget.deadline))
+        payload = worker.payload(budget)
     except Exception as error:
         worker.stay_here(f"{type(error).__name__}: {error}")
-        return Runner(worker, budget)
+        return None
     if executor is not None:
         return ExecutorRunner(worker, budget, workers or workers_of(executor), payload, executor)
     return ProcessRunner(worker, budget, workers or 1, payload, children or Children())

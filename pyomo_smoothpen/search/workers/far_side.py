@@ -78,10 +78,15 @@ def _import_scipy_alone() -> None:
 
 
 def serve() -> None:
-    """Answer pickled tasks on standard input until it closes."""
+    """Answer pickled tasks on standard input until it closes. Points may precede a report."""
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
     _import_scipy_alone()
+
+    def send(reply: object) -> None:
+        pickle.dump(reply, replies)
+        replies.flush()
+
     try:
         folder, payload = pickle.load(requests)
         os.environ["TMPDIR"] = tempfile.tempdir = folder  # the parent clears it, even after a kill
@@ -89,10 +94,10 @@ def serve() -> None:
         while True:
             task = pickle.load(requests)
             if isinstance(loaded, Unsent):
-                pickle.dump(loaded, replies)
+                send(loaded)
             else:
                 worker, deadline = loaded
-                pickle.dump(worker.run_copy(task, Budget(deadline)), replies)
-            replies.flush()
+                worker.workspace.outlet = send
+                send(worker.run_copy(task, Budget(deadline)))
     except (EOFError, BrokenPipeError):
         return

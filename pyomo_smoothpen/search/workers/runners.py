@@ -56,17 +56,23 @@ class Worker:
 
     def __init__(self, program: Program, engine: Engine) -> None:
         reductions = [without_large_defined_costs] if program.integers else []
-        self._given, self._workspace = (program, engine), Workspace(program, engine, *reductions)
+        self._given, self.workspace = (program, engine), Workspace(program, engine, *reductions)
         self.ledger = program.ledger
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._given
 
+    def payload(self, budget: Budget) -> bytes:
+        """What another process needs to take its place."""
+        from .sending import dumps  # it loads cloudpickle
+
+        return dumps((self, budget.deadline))
+
     def run(self, task: Runnable, budget: Budget) -> Report:
-        began, tally = time.perf_counter(), Tally(self._workspace.policy.effort_per_iteration)
+        began, tally = time.perf_counter(), Tally(self.workspace.effort_per_iteration)
         try:
             with np.errstate(all="ignore"):
-                report = task.run(self._workspace, budget, tally)
+                report = task.run(self.workspace, budget, tally)
         except Exception as error:  # one failed task never ends a job
             report = Report(error=f"{type(error).__name__}: {error}", defect=defect_of(error))
         return replace(report, tally=tally, seconds=time.perf_counter() - began)
@@ -148,7 +154,7 @@ class FutureRunner(Runner):
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         self._start_waiting_tasks()
         while not self._budget.is_overdue(_GRACE_SECONDS):
-            if self._ledger.is_unsendable:
+            if self._ledger.is_unsendable or not self._futures:
                 return super().collect(in_order)
             running = [future for future in self._futures if not future.done()]
             watched = self._futures[:1] if in_order else self._futures
@@ -179,7 +185,7 @@ class FutureRunner(Runner):
 
     def _start_waiting_tasks(self) -> None:
         """Hand over only what keeps the workers busy, since not all of it can be taken back."""
-        if self._ledger.is_unsendable:
+        if self._ledger.is_unsendable or self._budget.remaining <= 0:
             return
         room = self.capacity - sum(not future.done() for future in self._futures)
         for task in self.pending[len(self._futures) :][: max(room, 0)]:

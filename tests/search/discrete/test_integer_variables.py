@@ -18,7 +18,7 @@ import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.frontends.cli.main import main
 from pyomo_smoothpen.model.problem import read
-from pyomo_smoothpen.search.discrete.selection import MOVES
+from pyomo_smoothpen.search.discrete.mix import MOVES
 from pyomo_smoothpen.solvers.highs.milp import BranchAndCut
 from pyomo_smoothpen.solvers.highs.wrapper import LinearProgram
 from tests.support.checks import snapshot, solved

@@ -176,16 +176,17 @@ def test_under_a_cardinality_the_relaxations_largest_parts_are_rounded_up():
 def test_a_trail_goes_on_while_it_gains_and_ends_when_it_fails_or_catches_up():
     program, trail = read(model_of(lambda m: m.x, x=(0, 9))).program, Trail()
     at = {x: Candidate.at(program, np.array([float(x)])) for x in range(10)}
-    trail.offer(at[8])
-    trail.offer(at[7])
-    trail.follow(program, at[6], incumbent=1)
-    assert trail.begins(at[6].x)
+    elsewhere = at[0].x
+    for find in (at[8], at[7]):
+        trail.note(program, elsewhere, find, is_find=True, incumbent=1)
+    trail.note(program, at[8].x, at[6], is_find=False, incumbent=1)
     for end in (None, at[6], at[9]) * 2:
         assert trail.point is at[6]
-        trail.follow(program, end, incumbent=1)
+        trail.note(program, at[6].x, end, is_find=False, incumbent=1)
     assert trail.point is None
-    trail.offer(at[5])
-    trail.follow(program, at[1], incumbent=1)
+    trail.note(program, elsewhere, at[5], is_find=True, incumbent=1)
+    assert trail.point is at[5]
+    trail.note(program, at[5].x, at[1], is_find=False, incumbent=1)
     assert trail.point is None
 
 

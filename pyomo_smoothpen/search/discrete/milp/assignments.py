@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....program import Array, Indices, Program
-from ...policy import Policy
+from ...sizes import is_costly
 
 _SCREENED_ASSIGNMENTS = 4100  # the most assignments that are listed, and are screened at once
 _SCREENED_NODES = 1e7  # with no continuous variable, more may be, up to this many nodes in all
@@ -16,12 +16,12 @@ def few_assignments(program: Program) -> Array:
 
     Without continuous variables their values are known, and only the best are given.
     """
-    policy, none = Policy(program), np.empty((0, len(program.integers)))
-    are_known = bool(program.is_integer.all()) and policy.screens_freely
+    none = np.empty((0, len(program.integers)))
+    are_known = bool(program.is_integer.all()) and not program.sites
     nodes = _SCREENED_NODES if are_known and not program.is_linear else 0
     most = max(_SCREENED_ASSIGNMENTS, nodes / program.tape.nodes)
     counts = (program.x_upper - program.x_lower + 1)[program.is_integer]
-    if np.log(counts).sum() > np.log(most) or not policy.lists_assignments:
+    if np.log(counts).sum() > np.log(most) or is_costly(program):
         return none
     total = int(counts.prod())
     blocks = np.split(np.arange(total), range(_SCREENED_ASSIGNMENTS, total, _SCREENED_ASSIGNMENTS))

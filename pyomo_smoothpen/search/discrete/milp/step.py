@@ -14,7 +14,7 @@ from ....program.scaling.factors import power_of_two
 from ....solvers import Callback, Outcome, Solver, Subproblem
 from ....solvers.highs.duals import MOST_OBJECTIVE_SIZES
 from ....solvers.highs.milp import MILP_CALLBACKS, BranchAndCut, is_seen_whole
-from ...policy import Policy
+from ...sizes import effort_per_iteration, is_heavy
 from .lifting import Lifting
 from .master import Master
 from .missed_rows import cuts_of_misses
@@ -36,6 +36,9 @@ _USUAL_ENTRIES = 3000  # a program with more nonzeros gets fewer callbacks in pr
 _LEAST_CALLBACKS_SHARE = 0.25  # the largest program gets this share of the usual callbacks
 _SHARE_OF_TIME = 0.06  # the usual limit on HiGHS, in what is left of a time limit
 _MOST_SHARE_OF_TIME = 0.7  # no patience gives HiGHS more of what is left of a time limit
+_SIZE_PER_SECOND = 50_000  # this much size entitles HiGHS to a second, however little is left
+_LEAST_SECONDS = (0.2, 2.0)  # the range of that time
+_WHOLE_SHARES_OF_TIME = (0.95, 0.8)  # HiGHS's, of a linear model and of a heavy one
 _WHOLE_GAP = 1e-7  # in units of f: where HiGHS stops on a linear model
 _STRICT_OPTIONS = {"mip_feasibility_tolerance": 1e-9}  # after a verdict that did not hold
 _BIG_M_DECADES = (3, 5)  # the range of log₁₀ of a step's largest big-M, in sizes of its row
@@ -99,7 +102,7 @@ class MilpStep(Solver[Subproblem]):
         centre = program.tape.values(sub.x0[:, None])[:, 0]
         master = self._master(sub, centre, rng)
         if master is None:
-            effort = Policy(program).effort_per_iteration
+            effort = effort_per_iteration(program)
             return Outcome(sub.x0, "infeasible", 0, effort=effort, bound=math.inf)
         f = float(np.nan_to_num(centre[program.outputs[0]], posinf=0, neginf=0))
         factor, baseline = self._objective_factor(sub, f), program.baseline(f)
@@ -165,7 +168,7 @@ class MilpStep(Solver[Subproblem]):
         options: dict[str, Any] = dict(_QUICK_OPTIONS)
         options["mip_rel_gap"] = _ROUGH_GAP if self.lifting.is_local.any() else _GAP
         share = min(self.patience * _SHARE_OF_TIME, _MOST_SHARE_OF_TIME)
-        least = Policy(self.lifting.program).least_milp_seconds
+        least = float(np.clip(self.lifting.program.size / _SIZE_PER_SECOND, *_LEAST_SECONDS))
         options["time_limit"] = max(share * budget.remaining, least)
         options |= _FEW_CUTS if rng.random() < _FEW_CUTS_CHANCE else {}
         return options | ({} if rng.random() < _SUB_MILP_CHANCE else _NO_SUB_MILPS)
@@ -195,7 +198,7 @@ def _options_of_whole(
     program: Program, whole: Whole, factor: float, baseline: float, budget: Budget
 ) -> dict[str, Any]:
     options = {
-        "time_limit": Policy(program).milp_share_of_time * budget.remaining,
+        "time_limit": _WHOLE_SHARES_OF_TIME[is_heavy(program)] * budget.remaining,
         "objective_target": factor * (whole.target - baseline),
         "mip_rel_gap": whole.gap.relative,
         "mip_abs_gap": max(factor * whole.gap.absolute, _WHOLE_GAP),

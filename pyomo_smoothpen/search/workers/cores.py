@@ -1,0 +1,67 @@
+"""How many workers this machine has room for."""
+
+import multiprocessing
+import os
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+# Launchers of MPI ranks, and Ray, set these for the processes among which they share the cores.
+_LAUNCHERS = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "PMIX_RANK",
+    "MV2_COMM_WORLD_SIZE",
+    "RAY_RAYLET_PID",
+)
+_MEMORY_SHARE = 0.7  # of what is free: the most that the workers may be expected to take
+_CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# For each version of Linux's control groups: its folder, and its files of the limit and the use.
+_MEMORY_FILES = {
+    "": ("", "memory.max", "memory.current"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+}
+
+
+def spare_cores(kept: int = 0) -> int:
+    """Those that this process may use, less those kept. A worker of someone else's has its own."""
+    if _is_guest() or getattr(sys, "frozen", False):  # a frozen program has no Python to start
+        return 1
+    from joblib import cpu_count  # it knows of affinity and of a container's quota
+
+    return max(int(cpu_count()) - kept, 1)
+
+
+def _is_guest() -> bool:
+    is_pooled = multiprocessing.parent_process() is not None
+    is_threaded = threading.current_thread() is not threading.main_thread()
+    return is_pooled or is_threaded or any(name in os.environ for name in _LAUNCHERS)
+
+
+def copies_in_memory() -> int:
+    """How many more processes fit, if each grows as large as the largest of ours."""
+    import psutil
+
+    own, sizes = psutil.Process(), []
+    for process in (own, *own.children()):
+        with suppress(psutil.Error):  # a child may end meanwhile
+            sizes.append(process.memory_info().rss)
+    free = min([psutil.virtual_memory().available, *_room_in_control_groups()])
+    return int(_MEMORY_SHARE * free / max(sizes, default=free))
+
+
+def _room_in_control_groups() -> list[int]:
+    """A container or a batch job is killed at its own limit, of which psutil knows nothing."""
+    rooms = []
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text("utf-8").splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers in _MEMORY_FILES:
+                folder, *names = _MEMORY_FILES[controllers]
+                for group in (Path(path), *Path(path).parents):
+                    own = _CONTROL_GROUPS / folder / group.relative_to("/")
+                    with suppress(OSError, ValueError):  # no such file, or "max"
+                        limit, used = (int((own / name).read_text("ascii")) for name in names)
+                        rooms.append(limit - used)
+    return rooms

@@ -1,0 +1,111 @@
+"""The loop over heuristics, and what it takes to add one."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_smoothpen as sp
+from pyomo_smoothpen.program import Candidate
+from pyomo_smoothpen.search import scheduler
+from pyomo_smoothpen.search.heuristic import Heuristic
+from pyomo_smoothpen.search.local import Move, Report, Tier
+from tests.support.models import model_of, shipped
+
+
+class Stride(Heuristic, Move):
+    """It steps down from the incumbent, twice as far after each gain, until it has failed twice."""
+
+    name = "stride"
+
+    def share(self, planner):
+        return 1e3 * (planner.program.variables == 2)
+
+    def is_ready(self, planner):
+        return planner.pool.incumbent is not None and planner.memory(self).get("failures", 0) < 2
+
+    def next_task(self, planner):
+        x = planner.pool.incumbent.x - planner.memory(self).get("length", 1)
+        return planner.task(self, "best", x)
+
+    def run(self, local):
+        return Report(Candidate.at(local.program, local.plan.x0), "iterations")
+
+    def learn(self, planner, task, report):
+        memory = planner.memory(self)
+        if report.point.f < task.plan.incumbent:
+            memory["length"] = 2 * memory.get("length", 1)
+        else:
+            memory["failures"] = memory.get("failures", 0) + 1
+
+
+class UrgentStride(Stride):
+    tier = Tier.FOLLOW_UP
+
+    def is_ready(self, planner):
+        return super().is_ready(planner) and not planner.is_pending(self.name)
+
+
+def staircase(is_integer=False):
+    """No slope shows the way down to x = -15, beyond which all is worse. n is idle."""
+
+    def f(m):
+        return pyo.Expr_if(m.x >= -15.5, pyo.floor(m.x + 0.5), 99)
+
+    x = {"bounds": (-1e3, 1e3), "initialize": 0}
+    n = {"bounds": (0, 1), "initialize": 0, "within": pyo.Binary if is_integer else pyo.Reals}
+    return model_of(f, lambda m: m.n <= 2, x=x, n=n)
+
+
+@pytest.fixture
+def heuristics():
+    usual = [*scheduler.HEURISTICS]
+    yield scheduler.HEURISTICS
+    scheduler.HEURISTICS[:] = usual
+
+
+def moves_of(result):
+    return [run.move for run in result.runs]
+
+
+@pytest.mark.parametrize("is_integer", [False, True])
+def test_a_new_heuristic_is_one_class_and_one_line(is_integer, heuristics):
+    heuristics.insert(0, UrgentStride())
+    result = sp.solve(staircase(is_integer), starts=20, moves=["direct", "resample"])
+    assert result.objective == -15 and moves_of(result)[1:7] == ["stride"] * 6
+    (row,) = (row for row in result.run_summary() if row["move"] == "stride")
+    assert (row["runs"], row["finds"]) == (6, 4)
+    assert "stride" not in moves_of(sp.solve(shipped("haverly_pooling"), starts=5))
+
+
+def test_workers_checkpoints_and_the_bandit_cover_it(heuristics, tmp_path):
+    heuristics.append(Stride())
+    path, whole = tmp_path / "run.npz", sp.solve(staircase(), starts=30)
+    assert "stride" in moves_of(whole) and moves_of(whole)[-1] != "stride"
+    sp.solve(staircase(), starts=30, target=-1, checkpoint=path)
+    with np.load(path) as members:
+        saved = json.loads(members["search"].item())
+    assert saved["memory"]["stride"] == {"length": 2}
+    assert "stride" in {task["move"] for task in saved["pending"]}
+    resumed = sp.solve(staircase(), starts=30, checkpoint=path, workers=2)
+    untimed = [
+        [replace(r, seconds=0, finished_at=0) for r in each.runs] for each in (whole, resumed)
+    ]
+    assert untimed[0] == untimed[1]
+
+
+@pytest.mark.parametrize("name", ["haverly_pooling", "paper_example_2_1", "process_synthesis"])
+def test_the_summary_accounts_for_every_run_and_every_improvement(name):
+    seen = []
+    result = sp.solve(
+        shipped(name), starts=25, callback=lambda better: seen.append(better.run.move)
+    )
+    rows = result.run_summary()
+    assert sum(row["runs"] for row in rows) == len(result.runs)
+    assert sum(row["seconds"] for row in rows) == pytest.approx(sum(r.seconds for r in result.runs))
+    assert sorted(move for row in rows for move in [row["move"]] * row["finds"]) == sorted(seen)
+    assert [row["seconds"] for row in rows] == sorted(
+        (row["seconds"] for row in rows), reverse=True
+    )
