@@ -219,6 +219,24 @@ def held_out_summary(records: list[Record], limit: float) -> str:
     return markdown([*headers, f"feasible within {limit * _EARLY:.2g} s"], rows) + "\n"
 
 
+def against_ipopt(records: list[Record], ipopt: dict[str, IpoptSolve], limit: float) -> str:
+    """The default search's time to the best value, where one Ipopt solve reaches that too."""
+    ratios = {
+        name: median(r.solved_at or limit for r in own) / ipopt[name].seconds
+        for (method, name), own in split_by_problem(records)
+        if method == "default"
+        and math.isclose(ipopt[name].as_it_ends or 0, own[0].best, rel_tol=1e-4)
+        if ipopt[name].objective is not None
+    }
+    if not ratios:
+        return ""
+    mean, worst = shifted_mean(ratios.values(), 0), max(ratios.values())
+    return (
+        f"Where it reaches the best value, on {len(ratios)}, the default search takes "
+        f"{mean:.2f} times as long (geometric mean), and {worst:.2f} times at most.\n"
+    )
+
+
 def write_problems(records: list[Record], path: Path) -> None:
     """A row for each method and problem. Its last two cells have a word for each seed."""
     rows, unseen = [], held_out({record.instance for record in records})
@@ -287,6 +305,7 @@ def main() -> None:
     text += (
         f"\nOne Ipopt solve converges on {len(converged)}, and on {in_time} in half the limit.\n"
     )
+    text += against_ipopt(records, {path.stem: each for path, each in ipopt.items()}, limit)
     (given.output / "search.md").write_text(text)
     (given.output / "search.json").write_text(json.dumps([asdict(record) for record in records]))
     write_problems(records, given.output / "search.csv")

@@ -74,7 +74,7 @@ def moves_of(result):
 def test_a_new_heuristic_is_one_class_and_one_line(is_integer, heuristics):
     heuristics.insert(0, UrgentStride())
     result = sp.solve(staircase(is_integer), starts=20, moves=["direct", "resample"])
-    assert result.objective == -15 and moves_of(result)[1:7] == ["stride"] * 6
+    assert result.objective == -15 and moves_of(result)[:9].count("stride") == 6
     (row,) = (row for row in result.run_summary() if row["move"] == "stride")
     assert (row["runs"], row["finds"]) == (6, 4)
     assert "stride" not in moves_of(sp.solve(shipped("haverly_pooling"), starts=5))

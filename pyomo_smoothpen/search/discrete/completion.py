@@ -32,6 +32,8 @@ _SIZE_PER_BUILDING_EFFORT = 150  # this much size costs a unit of effort to buil
 def relaxed(local: LocalSearch, x: Array, **changes: Any) -> Candidate | None:
     """A local optimum of the relaxation, or wherever its descent ends."""
     changes |= {"incumbent": math.inf, "known": (), "probes": False}
+    if not local.plan.is_baseline:  # it is only a guide
+        changes["refines_below"] = -math.inf
     workspace = local.workspace.relaxation
     inner = nested(local, workspace, workspace.reduction.apply(local.program.clip(x)), **changes)
     point = _descend(inner, local).inverted(workspace.reduction).point

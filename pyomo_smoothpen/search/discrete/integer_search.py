@@ -1,7 +1,6 @@
 """The steps that the integer moves are composed of."""
 
 import math
-import time
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,7 +46,6 @@ class IntegerSearch:
         self.local, self.program, self.rng = local, local.program, local.rng
         self.plan, self.x0, self.report = local.plan.integer, local.plan.x0, IntegerReport()
         self._ends: list[End] = []
-        self._began = time.perf_counter()
 
     @property
     def lifting(self) -> Lifting:
@@ -56,8 +54,7 @@ class IntegerSearch:
     @property
     def is_over(self) -> bool:
         local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
-        # A first point is reported at once if it has taken long.
-        is_urgent = time.perf_counter() - self._began > self.plan.turn
+        is_urgent = math.isfinite(self.plan.turn)  # against a clock, a first point goes out at once
         is_wanted = is_urgent and self.is_stuck and self.best is not None and not local.plan.known
         return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
 

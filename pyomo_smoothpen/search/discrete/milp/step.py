@@ -170,6 +170,8 @@ class MilpStep(Solver[Subproblem]):
         share = min(self.patience * _SHARE_OF_TIME, _MOST_SHARE_OF_TIME)
         least = float(np.clip(self.lifting.program.size / _SIZE_PER_SECOND, *_LEAST_SECONDS))
         options["time_limit"] = max(share * budget.remaining, least)
+        # Its feasibility jump takes a third of a small program's time, and ignores the costs.
+        options["mip_heuristic_run_feasibility_jump"] = not self.lifting.program.has_objective
         options |= _FEW_CUTS if rng.random() < _FEW_CUTS_CHANCE else {}
         return options | ({} if rng.random() < _SUB_MILP_CHANCE else _NO_SUB_MILPS)
 
