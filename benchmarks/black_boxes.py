@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.jobs.setup import Setup
 from pyomo_smoothpen.options import Options
 from pyomo_smoothpen.search.starts.sampling import Box, Sampling, SamplingState
@@ -83,7 +82,7 @@ def _box_of(path: Path) -> Box:
     hide(model := load(path))
     setup, rng = Setup.of(model, Options()), np.random.default_rng(0)
     stage: Any = None
-    box = Sampling(setup.problem.program, setup.hints, stage, rng, Budget(), SamplingState(0)).box
+    box = Sampling(setup.problem.program, setup.hints, stage, rng, SamplingState(0)).box
     free = [each for each in variables_of(model) if not each.fixed]
     columns = [setup.problem.column.get(id(each), -1) for each in free]
     return Box(*(np.r_[ends, 0.0][columns] for ends in box))

@@ -17,7 +17,7 @@ def primal_gap(f: float, best: float) -> float:
     """Of a minimisation: 0 once solved, and at most 1."""
     if f - best <= _SOLVED * max(1.0, abs(best)):
         return 0.0
-    return min((f - best) / max(abs(f), abs(best)), 1.0)
+    return min(1.0, (f - best) / max(abs(f), abs(best)))
 
 
 def primal_integral(course: Iterable[tuple[float, float]], best: float, limit: float) -> float:

@@ -12,7 +12,7 @@ import pytest
 import pyomo_smoothpen
 from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.generated import pooling_network
-from tools.judging import MODELS, load, violation
+from tools.judging import MODELS, best_known, load, violation
 
 from . import black_boxes
 from .common import ipopt_on_path
@@ -127,6 +127,15 @@ def test_the_transformation_benchmark(folder):
     command = [sys.executable, "-m", "benchmarks.transformation", folder, f"--output={folder}"]
     printed = subprocess.check_output(command, cwd=_ROOT, text=True)
     assert "| lifted | 1 | 1 | 1 |" in printed
+
+
+def test_a_problem_that_is_unbounded_is_never_solved(folder):
+    name = "paper_example_2_2"
+    (folder / "models.solu").write_text(f"=best= {name} 0\n=unbounded= {name}\n")
+    record = contest(
+        "direct", folder / f"{name}.py", best_known(folder)[name], 0, 5, True, IpoptSolve(0)
+    )
+    assert record.objective < 0 and record.solved_at is None and not record.is_near
 
 
 def test_the_primal_integral_is_the_mean_gap_over_the_limit():

@@ -10,7 +10,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.frontends.cli.main import main
-from pyomo_smoothpen.options import OPTION_NAMES
+from pyomo_smoothpen.options import MOVES, OPTION_NAMES
 from pyomo_smoothpen.search.mix import SAMPLERS
 from pyomo_smoothpen.solvers import Status
 from tests.support.checks import ROOT
@@ -82,8 +82,13 @@ def test_the_manual_lists_every_option_and_has_no_dead_link():
     solving = (ROOT / "docs/solving.md").read_text("utf-8")
     assert [name for name in OPTION_NAMES if f"`{name}`" not in solving] == []
     for page in PAGES:
-        links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
-        assert [link for link in links if not (page.parent / link).exists()] == []
+        for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in anchors, (page.name, file, anchor)
 
 
 def test_the_manual_explains_every_status_and_origin():
@@ -95,5 +100,6 @@ def test_the_manual_explains_every_status_and_origin():
 
     result = sp.compare(shipped("haverly_pooling"), starts=40)
     runs = [run for row in result.rows for run in row.result.runs]
-    assert {*get_args(Status), *(run.status for run in runs)} <= tabled("solving.md")
-    assert {*(each.name for each in SAMPLERS), *(r.origin for r in runs)} <= tabled("method.md")
+    assert {*get_args(Status), *(run.status for run in runs)} <= tabled("moves.md")
+    assert {*(each.name for each in SAMPLERS), *(r.origin for r in runs)} <= tabled("moves.md")
+    assert {*MOVES} - {"hop", "filled"} <= tabled("moves.md")

@@ -19,15 +19,20 @@ def load(path: Path) -> Any:
 
 
 def best_known(folder: Path) -> dict[str, float]:
-    """The values in the folder's .solu file, for the models that the folder has."""
+    """The values in the folder's .solu file, for the models that the folder has.
+
+    A later line "=unbounded= NAME" gives NaN, which no point can match.
+    """
     files = sorted(folder.glob("*.solu"))
     if not files:
         raise SystemExit(f"{folder} has no .solu file. Add one with lines '=best= NAME VALUE'.")
     lines = [line.split() for file in files for line in file.read_text("utf-8-sig").splitlines()]
     return {
-        words[1]: float(words[2])
+        words[1]: math.nan if words[0] == "=unbounded=" else float(words[2])
         for words in lines
-        if words and words[0] in ("=opt=", "=best=") and (folder / f"{words[1]}.py").exists()
+        if words
+        and words[0] in ("=opt=", "=best=", "=unbounded=")
+        and (folder / f"{words[1]}.py").exists()
     }
 
 

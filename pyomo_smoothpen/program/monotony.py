@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .implied_bounds import Bounds
+from .intervals import intervals
 from .program import Program
 from .tape import Array, Layer, Mask
 from .tape.operations import Trait
@@ -24,29 +26,8 @@ class Helps(NamedTuple):
 
 def signs_of(program: Program) -> Array:
     """For each node, 1 if it is never negative within the bounds, −1 if never positive, else 0."""
-    tape = program.tape
-    signs = np.zeros(tape.nodes)
-    signs[: tape.variables] = np.where(program.x_lower >= 0, 1, -1 * (program.x_upper <= 0))
-    signs[tape.variables : tape.variables + len(tape.constants)] = np.where(
-        tape.constants < 0, -1, 1
-    )
-    for layer in tape.layers:
-        own, first = signs[layer.start : layer.stop], signs[layer.operands[0]]
-        if layer.operation == "sum":
-            terms = first * np.sign(layer.coefficients)
-            least, most = (
-                extreme.reduceat(terms, layer.offsets) for extreme in (np.minimum, np.maximum)
-            )
-            own[:] = least * (least == most)
-        elif layer.operation in ("mul", "div"):
-            own[:] = first * signs[layer.operands[1]]
-        elif layer.has(Trait.NEVER_NEGATIVE):
-            own[:] = 1
-        elif layer.has(Trait.KEEPS_SIGN):
-            own[:] = first
-        elif layer.operation == "pow":
-            own[:] = first > 0
-    return signs
+    lower, upper = intervals(program.tape, Bounds(program.x_lower, program.x_upper))
+    return np.where(lower >= 0, 1.0, -1.0 * (upper <= 0))
 
 
 def never_helped_by_growth(program: Program, signs: Array) -> Mask:

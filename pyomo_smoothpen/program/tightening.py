@@ -14,7 +14,7 @@ from .implied_bounds import (
 )
 from .intervals import EVERYTHING, intervals, inverse, magnitude, of_layer, product
 from .program import Program
-from .tape import Array, Indices, Layer, Mask
+from .tape import Array, Indices, Layer, Mask, Tape
 
 _WIDE = 1e4  # in its units: a variable with a wider range is worth trying each disjunct for
 _SWEEPS = 12  # the most sweeps, each back from the limits and then forward again
@@ -33,6 +33,10 @@ _EVEN_INVERSES: dict[Any, Callable[[Array], Array]] = {
     "abs": np.abs,
     "cosh": np.arccosh,
 }
+
+
+def sweeping_work(tape: Tape) -> int:
+    return tape.nodes + _NODES_PER_LAYER * len(tape.layers)
 
 
 class Tightening:
@@ -61,7 +65,7 @@ class Tightening:
         if self._work > _TRIAL_WORK:
             return self.ranges
         tape, x, ends = self._on.tape, self._ends[0].copy(), self._ends.copy()
-        self._work += tape.nodes + _NODES_PER_LAYER * len(tape.layers)
+        self._work += sweeping_work(tape)
         x[switches] = 1.0
         _narrow(ends, np.array(switches), np.ones((2, len(switches))))
         program, rows = self._program, self._program.switches.are_on(x)

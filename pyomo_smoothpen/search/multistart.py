@@ -90,7 +90,6 @@ class Multistart:
             brief.hints,
             lambda: self.smoothing,
             state.rng,
-            budget,
             state.sampling,
         )
         self.stopping = Stopping(program, options, budget, state, self.pool, brief.target)

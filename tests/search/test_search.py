@@ -3,7 +3,6 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.model.hints import read_hints
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.penalty.smoothing import Smoothing
@@ -58,7 +57,7 @@ def draws(origin):
     problem = read(two_wells())
     hints, rng = read_hints(problem), np.random.default_rng(0)
     stage = Smoothing(k=0.5, q=100, epsilon=0.01, sides=1)
-    sampling = Sampling(problem.program, hints, lambda: stage, rng, Budget(), SamplingState(0))
+    sampling = Sampling(problem.program, hints, lambda: stage, rng, SamplingState(0))
     (sampler,) = (each for each in SAMPLERS if each.name == origin)
     return np.array([sampler.draw(sampling, [np.array([0.96])])[0] for _ in range(20)])
 
@@ -91,8 +90,12 @@ def test_start_points_and_sample_boxes_steer_the_search():
 
 def test_the_sampling_box_is_tightened_and_the_model_is_not():
     model = model_of(None, lambda m: m.x + 2 * m.y <= 4, x=(0, None), y=(0, None))
-    assert tightened_box(read(model).program, Budget())[1].tolist() == [4, 2]
+    assert tightened_box(read(model).program)[1].tolist() == [4, 2]
     assert model.x.ub is None
+    disc = model_of(None, lambda m: m.x**2 + pyo.exp(m.y) <= 4, x=(None, None), y=(0, None))
+    assert np.ravel(tightened_box(read(disc).program)) == pytest.approx(
+        [-(3**0.5), 0, 3**0.5, np.log(4)]
+    )
 
 
 def test_target_stops_the_run_in_the_models_sense():

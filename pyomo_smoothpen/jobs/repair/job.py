@@ -173,8 +173,8 @@ class _Job:
     def _sampling(self) -> Sampling:
         hard, options = SomeRows(self._loose, self._loose.weights == 0).program, self._options
         rng, state = np.random.default_rng(options.seed), SamplingState(options.seed)
-        budget, first = self._course.budget, options.schedule(1)[0]
-        return Sampling(hard.relaxation, self._setup.hints, lambda: first, rng, budget, state)
+        first = options.schedule(1)[0]
+        return Sampling(hard.relaxation, self._setup.hints, lambda: first, rng, state)
 
     @cached_property
     def _survey(self) -> Survey:

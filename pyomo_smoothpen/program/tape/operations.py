@@ -20,8 +20,6 @@ Mask = NDArray[np.bool_]
 
 class Trait(Flag):
     NONE = 0
-    NEVER_NEGATIVE = auto()
-    KEEPS_SIGN = auto()
     INCREASING = auto()
     VALLEY = auto()  # it falls up to 0, and rises from there
     SINGULAR = auto()  # where Python raises, NumPy gives an infinity, which later nodes may hide
@@ -49,9 +47,7 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Operation:
     )
 
 
-_ODD = Trait.KEEPS_SIGN | Trait.INCREASING
-_EVEN = Trait.NEVER_NEGATIVE | Trait.VALLEY
-_RISING = Trait.NEVER_NEGATIVE | Trait.INCREASING
+_RISING, _EVEN = Trait.INCREASING, Trait.VALLEY
 _LOGARITHM = Trait.INCREASING | Trait.SINGULAR | Trait.TAKES_ANY_SIZE
 
 # Pyomo's functions of one argument, by its names for them.
@@ -66,15 +62,15 @@ INTRINSICS = {
     "sin": Operation(np.sin, lambda y, a: (np.cos(a),)),
     "cos": Operation(np.cos, lambda y, a: (-np.sin(a),)),
     "tan": Operation(np.tan, lambda y, a: (1 + y * y,)),
-    "sinh": Operation(np.sinh, lambda y, a: (np.cosh(a),), _ODD),
+    "sinh": Operation(np.sinh, lambda y, a: (np.cosh(a),), _RISING),
     "cosh": Operation(np.cosh, lambda y, a: (np.sinh(a),), _EVEN),
-    "tanh": Operation(np.tanh, lambda y, a: (1 - y * y,), _ODD),
-    "asin": Operation(np.arcsin, lambda y, a: (1 / np.sqrt(1 - a * a),), _ODD),
-    "acos": Operation(np.arccos, lambda y, a: (-1 / np.sqrt(1 - a * a),), Trait.NEVER_NEGATIVE),
-    "atan": Operation(np.arctan, lambda y, a: (1 / (1 + a * a),), _ODD),
-    "asinh": Operation(np.arcsinh, lambda y, a: (1 / np.sqrt(a * a + 1),), _ODD),
+    "tanh": Operation(np.tanh, lambda y, a: (1 - y * y,), _RISING),
+    "asin": Operation(np.arcsin, lambda y, a: (1 / np.sqrt(1 - a * a),), _RISING),
+    "acos": Operation(np.arccos, lambda y, a: (-1 / np.sqrt(1 - a * a),)),
+    "atan": Operation(np.arctan, lambda y, a: (1 / (1 + a * a),), _RISING),
+    "asinh": Operation(np.arcsinh, lambda y, a: (1 / np.sqrt(a * a + 1),), _RISING),
     "acosh": Operation(np.arccosh, lambda y, a: (1 / np.sqrt(a * a - 1),), _RISING),
-    "atanh": Operation(np.arctanh, lambda y, a: (1 / (1 - a * a),), _ODD | Trait.SINGULAR),
+    "atanh": Operation(np.arctanh, lambda y, a: (1 / (1 - a * a),), _RISING | Trait.SINGULAR),
 }
 # Pyomo turns every ≥ round, so this comparison stands only for logic: both sides are whole numbers.
 GATE = "ge"

@@ -58,4 +58,4 @@ def _falls_along(local: LocalSearch, end: Candidate, step: Array) -> bool:
         values, reach, times = [*values, point.f], times * length, times * PROBE_GROWTH
     is_far = reach > max(FAR, beyond_data(program))
     falls = is_far and keeps_falling(program, values[1:])
-    return falls and not is_bounded_below(program, local.budget)
+    return falls and not is_bounded_below(program)

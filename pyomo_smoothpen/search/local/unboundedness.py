@@ -36,7 +36,7 @@ def probed(local: LocalSearch, end: End) -> Report:
     is_news = all(program.value_gap(point.f, old.f) < -_FAR_GAIN for old in local.plan.known)
     is_abyss = point.f < -_POLE * program.objective_unit and local.is_feasible(point)
     is_far = reach > 0 and (status == "diverged" or (reach > FAR and is_news))
-    if (is_abyss or is_far) and not is_bounded_below(program, local.budget):
+    if (is_abyss or is_far) and not is_bounded_below(program):
         if is_abyss and (_is_at_pole(local, point) or _overflows(local, point, open_ended)):
             status = "unbounded"
         elif is_far:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...budget import Budget
 from ...model.hints import Hints
 from ...penalty.smoothing import Smoothing
 from ...program import Array, Program
@@ -54,17 +53,16 @@ class Sampling:
         hints: Hints,
         stage: Callable[[], Smoothing],
         rng: np.random.Generator,
-        budget: Budget,
         state: SamplingState,
     ) -> None:
         self.program, self.hints, self.rng, self.state = program, hints, rng, state
         self.batch_size = _batch_size(program)
-        self.stage, self._budget = stage, budget
+        self.stage = stage
 
     @cached_property
     def box(self) -> Box:
         program, hints = self.program, self.hints
-        lower, upper = tightened_box(program, self._budget)
+        lower, upper = tightened_box(program)
         given = ~np.isnan(hints.box_lower)
         lower = np.where(given, program.clip(hints.box_lower), lower)
         upper = np.where(given, program.clip(hints.box_upper), upper)
