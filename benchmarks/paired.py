@@ -1,11 +1,12 @@
 """Is one commit, or one setting, better than another beyond luck?
 
-python -m benchmarks.paired FOLDER SIDE SIDE...
+python -m benchmarks.paired [FOLDER] --sides SIDE SIDE...
 
-A side is a comma-separated list of any of these. An empty one is the checkout as it stands.
+A side is a comma-separated list of any of these:
+  checkout                the code as it stands, which is the default
   238d688                 a commit
   workers=2               an option of solve(); time_limit=None takes the limit away
-  -flip                   without that heuristic or sampler
+  without=flip            without that heuristic or sampler
   all-cores               with the default workers; pass --jobs 1
   search.sizes._TINY=0    another value for a constant of the package
 
@@ -55,16 +56,16 @@ class Side:
 
     @classmethod
     def parse(cls, text: str) -> "Side":
-        side = cls(text or "checkout")
-        for word in filter(None, text.split(",")):
+        side = cls(text)
+        for word in text.split(","):
             name, _, value = word.partition("=")
-            if value:
+            if name == "without":
+                side.without.add(value)
+            elif value:
                 (side.constants if "." in name else side.options)[name] = ast.literal_eval(value)
-            elif name.startswith("-"):
-                side.without.add(name[1:])
             elif name == "all-cores":
                 side.takes_cores = True
-            else:
+            elif name != "checkout":
                 side.commit = name
         return side
 
@@ -235,7 +236,7 @@ def moves_table(scores: list[Score]) -> str:
 
 def main() -> None:
     parser = parser_of_contests(__doc__)
-    parser.add_argument("sides", nargs="+", help="put -- before them if one begins with a dash")
+    parser.add_argument("--sides", nargs="+", required=True)
     parser.add_argument("--part", choices=["tuned", "held-out", "all"], default="tuned")
     parser.add_argument("--first-seed", type=int, default=0)
     given = parser.parse_args()
@@ -256,11 +257,7 @@ def main() -> None:
     )
     print(summary(sides, scores), moves_table(scores[-1]), sep="\n\n")
     if given.part == "all" and unseen:
-        print(
-            "",
-            summary(sides, [[s for s in own if s.problem in unseen] for own in scores]),
-            sep="\n",
-        )
+        print(f"\n{summary(sides, [[s for s in own if s.problem in unseen] for own in scores])}")
 
 
 def _ending(score: Score) -> list[str]:

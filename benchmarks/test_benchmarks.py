@@ -156,10 +156,10 @@ def test_the_interval_tells_a_gain_from_luck(is_geometric):
 
 def test_a_paired_run_takes_away_only_the_moves_that_ran(tmp_path, folder):
     (folder / "models.solu").write_text("=opt= process_synthesis 6.009759\n")
-    flags = ["--seeds=1", "--time-limit=20", f"--output={tmp_path}", "--"]
-    sides = ["", "-tabu", "starts=1", "-relax"]
+    flags = ["--seeds=1", "--time-limit=20", f"--output={tmp_path}", "--sides"]
+    sides = ["checkout", "without=tabu", "starts=1", "without=relax"]
     command = [sys.executable, "-m", "benchmarks.paired", folder, *flags, *sides]
     printed = subprocess.check_output(command, cwd=_ROOT, text=True)
-    assert "| checkout | 1 (1) | 1 | 1 |" in printed and "| -relax | 1 (1) |" in printed
+    assert "| checkout | 1 (1) | 1 | 1 |" in printed and "| without=relax | 1 (1) |" in printed
     rows = [line.split(",") for line in (tmp_path / "paired.csv").read_text().splitlines()]
     assert rows[1][1:] == rows[2][1:] != rows[4][1:]

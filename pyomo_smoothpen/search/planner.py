@@ -141,6 +141,7 @@ class Planner:
 
     def _integer_plan(self, origin: str, x: Array) -> IntegerPlan:
         search, seen = self.search, self.state.integer
+        is_only_hope = self.program.is_linear or self.options.starts == 1
         return IntegerPlan(
             self.mix.steadiest.name,
             () if origin == USER else tuple(seen.visited),
@@ -148,7 +149,7 @@ class Planner:
             patience=seen.patience_after(self.idle_effort),
             is_given=origin in USERS_ORIGINS and search.has_users_integers(x),
             target=search.brief.target,
-            turn=math.inf if self.program.is_linear else turn_of_start(search),
+            turn=math.inf if is_only_hope else turn_of_start(search),
             gap=search.stopping.gap,
         )
 

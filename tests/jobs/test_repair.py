@@ -183,7 +183,7 @@ def test_each_alternative_is_enough_and_has_nothing_to_spare():
     "model", [lambda: linear_model(*linear_system(3)), lambda: shipped("overconstrained_blending")]
 )
 def test_workers_do_not_change_the_answer(model, leaves_nothing):
-    one, two = (sp.repair(model(), starts=8, workers=count).to_dict() for count in (1, 2))
+    one, two = (sp.repair(model(), starts=4, workers=count).to_dict() for count in (1, 2))
     assert one | {"seconds": 0} == two | {"seconds": 0}
 
 

@@ -32,7 +32,9 @@ def one_stage(q):
 )
 def test_the_papers_examples(name, k, x, f, search, engine):
     model = shipped(name)
-    result = sp.solve(model, k=k, search=search, **engine)
+    # With no budget, penalties alone miss the misprint's narrow corner at one seed in ten or so.
+    starts = 80 if name.endswith("printed") and search == "penalty" else None
+    result = sp.solve(model, k=k, search=search, starts=starts, **engine)
     assert result.feasible and violation(model) <= 1e-6
     assert (model.x1.value, model.x2.value, result.objective) == pytest.approx((*x, f), abs=1e-5)
     assert [(s.q, s.epsilon) for s in result.stages] == [(1e2, 1e-2), (1e4, 1e-3), (1e8, 1e-4)]

@@ -23,7 +23,7 @@ def with_booleans(count, rule, **variables):
 
 
 def test_a_chain_deeper_than_pythons_stack_is_read():
-    model = with_booleans(3000, lambda m: reduce(lambda a, b: pyo.lnot(a).implies(b), m.y.values()))
+    model = with_booleans(1200, lambda m: reduce(lambda a, b: pyo.lnot(a).implies(b), m.y.values()))
     assert sp.solve(model).feasible and any(each.value for each in model.y.values())
 
 

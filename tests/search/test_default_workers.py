@@ -116,7 +116,7 @@ def test_a_containers_limit_counts_as_the_free_memory(version, tmp_path, monkeyp
     own = psutil.Process().memory_info().rss
     for place, text in [(group, "max"), (group.parent, str(4 * own))]:
         (place / limit).write_text(text)
-        (place / used).write_text(str(2 * own))
+        (place / "memory.stat").write_text(f"file {own}\n{used} {2 * own}\n")
     (tmp_path / "cgroup").write_text(f"7:cpu:/other\n0:{version}:/job/step\n")
     monkeypatch.setattr(cores, "_CONTROL_GROUPS", tmp_path)
     monkeypatch.setattr(cores, "_OWN_GROUPS", tmp_path / "cgroup")

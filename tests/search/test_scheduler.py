@@ -10,6 +10,7 @@ import pytest
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.search import scheduler
+from pyomo_smoothpen.search.discrete.rounding import Relax
 from pyomo_smoothpen.search.heuristic import Heuristic
 from pyomo_smoothpen.search.local import Move, Report, Tier
 from tests.support.models import model_of, shipped
@@ -109,3 +110,15 @@ def test_the_summary_accounts_for_every_run_and_every_improvement(name):
     assert [row["seconds"] for row in rows] == sorted(
         (row["seconds"] for row in rows), reverse=True
     )
+
+
+def test_a_sweep_that_finds_the_first_point_still_tries_all_its_assignments():
+    def f(m):
+        return (m.x - m.n) ** 2 + pyo.cos(3 * m.n)
+
+    n = {"bounds": (1, 8), "within": pyo.Integers}
+    planned = {"starts": 2, "time_limit": 3600, "moves": ["sweep"]}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Relax, "search", lambda *_: None)  # so that the opening finds nothing
+        result = sp.solve(model_of(f, lambda m: m.x >= 0.5, x=(0, 9), n=n), **planned)
+    assert len({optimum.point.to_dict()["n"] for optimum in result.optima}) == 8

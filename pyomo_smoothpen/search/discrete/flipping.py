@@ -101,7 +101,7 @@ class Sweep(IntegerMove):
         assignments, x = search.lifting.assignments, search.x0.copy()
         first = search.plan.swept % len(assignments)
         for assignment in assignments[first : first + _SWEEP_BLOCK]:
-            if not search.is_over:
+            if not search.must_end:  # no other run comes back to these
                 x[search.program.is_integer] = assignment
                 search.complete(x.copy())
 

@@ -52,11 +52,15 @@ class IntegerSearch:
         return self.local.workspace.once(Lifting)
 
     @property
+    def must_end(self) -> bool:
+        is_unbounded = any(end.status == "unbounded" for end in self._ends)
+        return is_unbounded or self.local.budget.spent or self.local.work_left < 1
+
+    @property
     def is_over(self) -> bool:
-        local, is_unbounded = self.local, any(end.status == "unbounded" for end in self._ends)
-        is_urgent = math.isfinite(self.plan.turn)  # against a clock, a first point goes out at once
-        is_wanted = is_urgent and self.is_stuck and self.best is not None and not local.plan.known
-        return is_unbounded or is_wanted or local.budget.spent or local.work_left < 1
+        """Against a clock, a first feasible point is reported at once."""
+        is_awaited = math.isfinite(self.plan.turn) and self.is_stuck and not self.local.plan.known
+        return self.must_end or (is_awaited and self.best is not None)
 
     @property
     def is_stuck(self) -> bool:

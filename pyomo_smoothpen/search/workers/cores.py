@@ -17,10 +17,11 @@ _LAUNCHERS = (
 )
 _MEMORY_SHARE = 0.7  # of what is free: the most that the workers may be expected to take
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# For each version of Linux's control groups: its folder, and its files of the limit and the use.
+# For each version of Linux's control groups: its folder, its file of the limit, and its word for
+# the memory in use. That leaves out cached files, which give way.
 _MEMORY_FILES = {
-    "": ("", "memory.max", "memory.current"),
-    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+    "": ("", "memory.max", "anon"),
+    "memory": ("memory", "memory.limit_in_bytes", "total_rss"),
 }
 
 
@@ -58,10 +59,11 @@ def _room_in_control_groups() -> list[int]:
         for line in _OWN_GROUPS.read_text("utf-8").splitlines():
             _, controllers, path = line.split(":", 2)
             if controllers in _MEMORY_FILES:
-                folder, *names = _MEMORY_FILES[controllers]
+                folder, limit, used = _MEMORY_FILES[controllers]
                 for group in (Path(path), *Path(path).parents):
                     own = _CONTROL_GROUPS / folder / group.relative_to("/")
                     with suppress(OSError, ValueError):  # no such file, or "max"
-                        limit, used = (int((own / name).read_text("ascii")) for name in names)
-                        rooms.append(limit - used)
+                        words = (own / "memory.stat").read_text("ascii").split()
+                        most = int((own / limit).read_text("ascii"))
+                        rooms.append(most - int(words[words.index(used) + 1]))
     return rooms
