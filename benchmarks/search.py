@@ -275,6 +275,7 @@ def main() -> None:
         "--stop-when-solved", action="store_true", help="end our timed runs once they have won"
     )
     parser.add_argument("--rescale", action="store_true", help="put each model in random units")
+    parser.add_argument("--no-rival", action="store_true", help="skip the one Ipopt solve")
     given = parser.parse_args()
     methods = given.methods
     best = {given.folder / f"{name}.py": value for name, value in best_known(given.folder).items()}
@@ -284,7 +285,7 @@ def main() -> None:
     ):
         limit, stop = given.time_limit, given.stop_when_solved
         ipopt = dict.fromkeys(best, IpoptSolve(0.0))
-        if not given.rescale:  # its solve in the original units would be no fair rival
+        if not (given.rescale or given.no_rival):  # in the original units, it would be no fair one
             most = limit * (_IPOPT_TIME_LIMITS if set(methods) & set(_UNTIMED) else 1)
             ipopt = dict(zip(best, pool.map(ipopt_solve, best, [most] * len(best)), strict=True))
         contests = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.components import Components, load_values
 from ..penalty.application import restart_lifted_forms
-from ..program import Array, Multipliers
+from ..program import Array, Multipliers, Program
 from ..stored import Stored
 from .outline import Outline
 
@@ -78,8 +78,21 @@ def values_to_load(
     """A fixed value that a repair has weighed stays, unless it has been unfixed since."""
     outline, x = point._outline, point._x
     kept = {column for column in outline.fixed_columns if components.variables[column].fixed}
-    columns = range(len(x)) if with_unchosen else outline.columns_that_count(x)
+    counting = set(range(len(x)) if with_unchosen else outline.columns_that_count(x))
+    columns = (
+        column
+        for column, variable in enumerate(components.variables)
+        if column in counting or _is_astray(outline.program, column, variable.value)
+    )
     return components.values(x, (each for each in columns if each not in kept))
+
+
+def _is_astray(program: Program, column: int, value: Any) -> bool:
+    """Bounds and domains hold whichever disjuncts are chosen."""
+    if value is None:
+        return False
+    is_fractional = program.is_integer[column] and value % 1 != 0
+    return is_fractional or not program.x_lower[column] <= value <= program.x_upper[column]
 
 
 def multipliers_of(point: Point) -> Multipliers | None:

@@ -106,6 +106,14 @@ def test_loading_leaves_alone_what_only_unchosen_disjuncts_hold():
     assert model.duty not in loader.get_vars() and model.duty in loader.get_vars([model.duty])
 
 
+@pytest.mark.parametrize("value", [-5, 2.5])
+def test_loading_leaves_no_variable_outside_its_bounds_or_domain(value):
+    model = model_of(lambda m: m.cost, cost=(0, 99), trains=integer(1, 9))
+    model.trains.set_value(value, skip_validation=True)
+    model.unit = Disjunction(expr=[[model.cost >= 2], [model.cost >= 9 + model.trains**2]])
+    assert sp.solve(model).objective == pytest.approx(2) and model.trains.value in range(1, 10)
+
+
 def test_a_disjunct_that_discretising_has_left_incomplete_is_refused():
     m = pyo.ConcreteModel()
     m.t = ContinuousSet(bounds=(0, 1))
