@@ -296,6 +296,13 @@ def test_an_integer_argument_indexes_a_table():
     assert {type(n) for n, _ in spy.calls} == {int}
 
 
+def test_a_table_of_thousands_of_entries_is_tried_whole():
+    table = np.random.default_rng(5).random((60, 60))
+    spy = Spy(lambda i, j: table[i, j])
+    model = calling(spy, lambda m: m.g(m.i, m.j), i=integer(0, 59), j=integer(0, 59))
+    assert sp.solve(model).objective == table.min() and len(set(map(tuple, spy.calls))) == 3600
+
+
 def test_integer_variables_with_wide_ranges():
     spy = Spy(lambda half, b: (half - 41.7) ** 2 + (b - half - 100.2) ** 2)
     model = calling(spy, lambda m: m.g(m.a / 2, m.b), a=integer(0, 1000), b=integer(0, 1000))

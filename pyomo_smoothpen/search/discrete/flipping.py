@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...program import Array, Mask, Program
+from ...program import Array, Candidate, Mask, Program
 from ..local import Report, Task
 from ..planner import Planner
 from ..sizes import is_heavy
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .mending import mended
+from .milp.assignments import is_table
 from .milp.lifting import Lifting
 from .tabu.tabu import TabuSearch
 
@@ -78,10 +79,14 @@ def walks_fast(planner: Planner) -> bool:
 class Sweep(IntegerMove):
     """The next block of all the assignments that there are."""
 
-    name, usual_share = "sweep", 3
+    name = "sweep"
 
     def suits(self, lifting: Lifting) -> bool:
         return len(lifting.assignments) > 0
+
+    def share(self, planner: Planner) -> float:
+        """No other move can spare a call in a table, since it has no shape to go by."""
+        return 300 if is_table(planner.program) else 3
 
     def is_ready(self, planner: Planner) -> bool:
         return self.terms(planner)["swept"] < len(lifting_of(planner).assignments)
@@ -98,12 +103,15 @@ class Sweep(IntegerMove):
         return math.inf if swept < len(lifting_of(planner).assignments) else _SWEPT_PATIENCE
 
     def search(self, search: IntegerSearch) -> None:
-        assignments, x = search.lifting.assignments, search.x0.copy()
-        first = search.plan.swept % len(assignments)
-        for assignment in assignments[first : first + _SWEEP_BLOCK]:
+        program, assignments = search.program, search.lifting.assignments
+        block = assignments[search.plan.swept % len(assignments) :][:_SWEEP_BLOCK]
+        points = np.tile(search.x0, (len(block), 1))
+        points[:, program.is_integer] = block
+        if is_table(program):  # there is nothing to solve for
+            points = np.array([min((Candidate.at(program, x) for x in points), key=search.rank).x])
+        for x in points:
             if not search.must_end:  # no other run comes back to these
-                x[search.program.is_integer] = assignment
-                search.complete(x.copy())
+                search.complete(x)
 
 
 class Resample(IntegerMove):

@@ -28,8 +28,12 @@ def few_assignments(program: Program) -> Array:
     kept = np.concatenate([_screened(program, block, are_known) for block in blocks])
     if len(blocks) > 1:
         kept = _screened(program, kept, are_known)
-    is_table = bool(program.sites) and program.is_integer.all()  # each then costs one call
-    return _numbered(program, kept) if is_table or len(kept) <= _FEW_ASSIGNMENTS else none
+    return _numbered(program, kept) if is_table(program) or len(kept) <= _FEW_ASSIGNMENTS else none
+
+
+def is_table(program: Program) -> bool:
+    """Whether it calls Python functions of integer variables alone, so each point costs a call."""
+    return bool(program.sites) and bool(program.is_integer.all())
 
 
 def _numbered(program: Program, numbers: Indices) -> Array:
