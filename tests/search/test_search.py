@@ -98,6 +98,12 @@ def test_the_sampling_box_is_tightened_and_the_model_is_not():
     )
 
 
+def test_rows_that_contradict_each_other_do_not_push_the_box_far_out():
+    rows = lambda m: m.x >= m.y**2 + 1, lambda m: m.y >= m.x**2 + 1
+    model = model_of(None, *rows, x=(None, None), y=(None, None))
+    assert (tightened_box(read(model).program).lower < 100).all()
+
+
 def test_target_stops_the_run_in_the_models_sense():
     result = sp.solve(shipped("haverly_pooling"), target=399, time_limit=60)
     assert result.stop_reason == "target" and result.objective >= 399

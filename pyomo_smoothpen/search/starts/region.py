@@ -13,6 +13,7 @@ from ...program.tightening import Tightening, sweeping_work
 from ..sizes import is_heavy
 
 _WIDE_RANGE = 1e3  # in its units: nonlinear rows tighten the box only if a variable's is wider
+_RUNAWAY = 1e8  # in its units: only rows that contradict each other push a range this far out
 _MOST_WORK = 1e5  # in nodes: nonlinear rows tighten nothing if one sweep takes more
 
 
@@ -25,7 +26,9 @@ def tightened_box(program: Program) -> Bounds:
     is_wide = (box.upper - box.lower) * program.x_factor > _WIDE_RANGE
     if program.is_linear_row.all() or not is_wide.any():
         return box
-    return Bounds(*(ends[: program.variables] for ends in _ranges(program, box)))
+    tight = Bounds(*(ends[: program.variables] for ends in _ranges(program, box)))
+    moved = np.abs(np.clip(0.0, *tight) - np.clip(0.0, *box)) * program.x_factor
+    return box if (moved > _RUNAWAY).any() else tight
 
 
 def is_bounded_below(program: Program) -> bool:
