@@ -126,8 +126,8 @@ class Planner:
         if move.is_start or self.program.integers:
             usual["known"] = self._known()
         if self.program.integers:  # only its steps have turns
-            plan = search.plan(x, **usual | choices, integer=self._integer_plan(origin, x))
-            plan = replace(plan, integer=replace(plan.integer, **integer or {}))  # type: ignore[type-var]
+            usual["integer"] = replace(self._integer_plan(origin, x), **integer or {})
+            plan = search.plan(x, **usual | choices)
             # An assignment is judged by one finish, which must therefore have the last band.
             return Task(move, origin, replace(plan, smoothing=search.schedule[-1]))
         usual["turn"] = turn or (turn_of_start if move.is_start else turn_of_descent)(search)
@@ -141,7 +141,7 @@ class Planner:
 
     def _integer_plan(self, origin: str, x: Array) -> IntegerPlan:
         search, seen = self.search, self.state.integer
-        is_only_hope = self.program.is_linear or self.options.starts == 1
+        is_only_run = self.program.is_linear or self.options.starts == 1
         return IntegerPlan(
             self.mix.steadiest.name,
             () if origin == USER else tuple(seen.visited),
@@ -149,7 +149,7 @@ class Planner:
             patience=seen.patience_after(self.idle_effort),
             is_given=origin in USERS_ORIGINS and search.has_users_integers(x),
             target=search.brief.target,
-            turn=math.inf if is_only_hope else turn_of_start(search),
+            turn=math.inf if is_only_run else turn_of_start(search),
             gap=search.stopping.gap,
         )
 
@@ -158,8 +158,10 @@ class Planner:
         plan, effort = task.plan, self._effort(task, report)
         self.seen.add_run(effort / self.search.effort_per_iteration)
         is_feasible = end is not None and end.infeasibility <= self.options.tolerance
-        if report.status == "unpromising":
-            reward = 0.0 if plan.integer else REWARD_FOR_OLD_VALUE
+        if plan.integer is not None and end is None:
+            reward = 0.0
+        elif plan.integer is None and report.status == "unpromising":
+            reward = REWARD_FOR_OLD_VALUE
         elif end is not None and is_feasible:
             reward = self.seen.add_feasible(self.program, end, report.iterations)
         else:
