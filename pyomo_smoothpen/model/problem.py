@@ -15,8 +15,9 @@ from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr.visitor import evaluate_expression
 
 from ..errors import ModelError
-from ..program import Array, Candidate, Multipliers, Program
+from ..program import Array, Candidate, Mask, Multipliers, Program
 from ..program.black_boxes.outputs import operands_at
+from ..program.edges import off_edges
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
 from . import checks, grey_boxes, selection, special_sets
@@ -98,7 +99,32 @@ class Problem(Components):
             site.keep(operands)
 
     def measured(self, point: Candidate) -> Candidate:
-        return self.measure(point.x, point.converged, point.multipliers)
+        """Where rounding leaves Pyomo outside a function's domain, the point moves inside."""
+        x = point.x
+        nearby = [] if self.boxes else [*off_edges(self.program, x)]
+        if nearby and not self._is_defined(x):
+            x = next(filter(self._is_defined, nearby), x)
+        return self.measure(x, point.converged, point.multipliers)
+
+    def _is_defined(self, x: Array) -> bool:
+        """By Pyomo, in all that has a value on the tape and no branch that Pyomo could trip on."""
+        program, (f, rows) = self.program, self.program.evaluate(x[None])
+        is_due = np.isfinite(np.r_[f, rows[0]]) & ~np.r_[False, program.switched_on.has_steps]
+        values = self._values(x, np.where(is_due & self._is_walked(x), np.nan, 0.0))
+        return not np.isnan(values[is_due]).any()
+
+    def _values(self, x: Array, fallbacks: Array) -> Array:
+        """Pyomo's of the objective and of each row that counts at x."""
+        values = fallbacks.copy()
+        expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
+        with self.holding(x), PauseGC():
+            for i in np.flatnonzero(self._is_walked(x)).tolist():
+                values[i] = _value(expressions[i], values[i])
+        return values
+
+    def _is_walked(self, x: Array) -> Mask:
+        has_body = np.array([True, *(body is not None for body in self.bodies)])
+        return self.program.is_walkable & np.r_[True, self.program.switches.are_on(x)] & has_body
 
     def measure(self, x: Array, converged: bool, multipliers: Multipliers | None) -> Candidate:
         """The point with f and the rows as Pyomo itself evaluates the user's expressions.
@@ -110,13 +136,8 @@ class Problem(Components):
         if self.boxes:
             self.keep_answers(x)
             return Candidate.measured(program, x, float(f[0]), rows[0], converged, multipliers)
-        values = [self.sense * float(f[0]), *rows[0].tolist()]
-        expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
-        is_on = program.switches.are_on(x)
-        with self.holding(x), PauseGC():
-            for i in np.flatnonzero(program.is_walkable & np.r_[True, is_on]).tolist():
-                values[i] = _value(expressions[i], values[i])
-        objective, bodies = self.sense * values[0], np.array(values[1:])
+        values = self._values(x, np.r_[self.sense * f, rows[0]])
+        objective, bodies = self.sense * float(values[0]), values[1:]
         point = Candidate.measured(program, x, objective, bodies, converged, multipliers)
         if not 0 < point.infeasibility < np.inf:
             return point
@@ -233,8 +254,6 @@ def _sense(objective: Any) -> float:
 
 
 def _value(expression: Any, fallback: float) -> float:
-    if expression is None:
-        return fallback
     try:
         return float(evaluate_expression(expression, exception=True))
     except (ValueError, TypeError, ArithmeticError):

@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.program import Candidate
 from tests.support.models import integer, model_of
 
 
@@ -77,3 +80,31 @@ def test_large_equalities_that_leave_one_point_are_met(size):
     )
     model = model_of(lambda m: m.n, *rows, x=(0, 20), y=(0, 20), n=integer(0, 3))
     assert sp.solve(model, prove=True).stop_reason == "gap"
+
+
+EDGES = {
+    "sqrt": pyo.sqrt,
+    "power": lambda u: u**0.6,
+    "log": lambda u: 1e-3 * pyo.log(u),
+    "asin": lambda u: pyo.asin(u - 1),
+    "acosh": lambda u: pyo.acosh(1 + u),
+}
+
+
+@pytest.mark.parametrize("function", EDGES)
+def test_pyomo_can_evaluate_a_point_at_the_edge_of_a_domain(function):
+    """Our order of adding has a value at some points where Pyomo's has none."""
+    moved = 0
+    for size in [3.815, *np.random.default_rng(0).uniform(1, 9, 40).round(3).tolist()]:
+
+        def f(m, size=size):
+            return EDGES[function]((m.x - size) / size + 0.3)
+
+        problem = read(model := model_of(f, x=(0, 9))).scaled()
+        for x in 0.7 * size + np.spacing(size) * np.arange(-2, 3):
+            if np.isfinite((point := Candidate.at(problem.program, np.array([x]))).f):
+                measured = problem.measured(point)
+                model.x.value = float(measured.x[0])
+                assert pyo.value(model.f) == measured.f and abs(model.x.value - x) < 1e-11
+                moved += model.x.value != x
+    assert moved
