@@ -73,6 +73,24 @@ def test_a_false_proof_of_our_own_point_is_found_out_by_a_second_run(runs):
     assert "contradicts" in result.message and [len(run.offers) for run in runs] == [1, 0]
 
 
+def test_a_bound_that_comes_before_its_point_still_waits_for_a_second_run(runs, monkeypatch):
+    hear, points = scip_process.ScipProcess._hear, []
+
+    def bound_first(scip, kind, content):
+        if len(runs) == 1 and kind == "point":
+            return points.append(content)
+        if len(runs) == 1 and kind == "end":
+            time.sleep(0.2)
+            hear(scip, "point", points[-1])
+        hear(scip, kind, content)
+
+    monkeypatch.setattr(scip_process.ScipProcess, "_hear", bound_first)
+    runs.faults = ["0.5 <= +1<x0> <= 1.5"]
+    model = model_of(lambda m: pyo.cos(3 * m.x) - 0.3 * m.x, x=(-2, 4))
+    model.x = -1
+    assert sp.solve(model, prove=True, starts=1).objective == pytest.approx(-1.9475, abs=1e-3)
+
+
 def test_a_slow_start_does_not_use_up_the_second_run(runs, monkeypatch):
     monkeypatch.setattr(by_scip, "_SECOND_OPINION_SECONDS", 0.3)
     slow = "import runpy, sys, time\ntime.sleep(0.4)\n"

@@ -11,6 +11,8 @@ import pyomo_smoothpen as sp
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.results.point import columns_of
 from pyomo_smoothpen.solvers.scip.obstacles import Obstacle
+from pyomo_smoothpen.solvers.scip.settings import ALWAYS, FOR_BOUNDS
+from pyomo_smoothpen.solvers.scip.terms import OPERATIONS, OTHER_FORMS
 from pyomo_smoothpen.solvers.scip.translation import Translation
 from tests.support.big_numbers import FAMILIES, Writing
 from tests.support.models import model_of, shipped, three_discs
@@ -19,9 +21,11 @@ pyscipopt = pytest.importorskip("pyscipopt")
 
 
 class InScip:
-    def __init__(self, model, folder, reached=None):
+    def __init__(self, model, folder, reached=None, forms=OPERATIONS):
         self.program = read(model).scaled().program
-        self.translation = Translation(self.program, reached or 1.0, lambda: None, bool(reached))
+        self.translation = Translation(
+            self.program, reached or 1.0, lambda: None, bool(reached), forms
+        )
         (folder / "model.cip").write_text(self.translation.text)
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
@@ -48,6 +52,7 @@ FUNCTIONS = {
     **{name: getattr(pyo, name) for name in ("sinh", "cosh", "tanh")},
     "abs": lambda x: abs(0.2 - x),
     "odd power": lambda x: (-x) ** 3,
+    "odd power of either sign": lambda x: (x - 1) ** 5 + (x - 1) * (x - 1) * (x - 1),
     "root": lambda x: x**-1.5,
     "power of a number": lambda x: 3**x,
     "power of both": lambda x: x**x,
@@ -66,6 +71,35 @@ def test_each_function_keeps_its_values(name, size, tmp_path):
     given, y = InScip(model, tmp_path), pyo.value(function(0.7))
     assert given.value([0.7 * size, y]) == pytest.approx(0.7 + y**2)
     assert given.value([0.7 * size, y + 1e-3]) is None
+
+
+@pytest.mark.parametrize("function", [pyo.sin, pyo.cos])
+def test_a_second_run_has_other_sines_of_the_same_values(function, tmp_path):
+    model = model_of(lambda m: function(3 * m.x + 1), x=(-2, 2))
+    usual, other = (InScip(model, tmp_path, forms=forms) for forms in (OPERATIONS, OTHER_FORMS))
+    assert other.value([0.7]) == pytest.approx(function(3.1))
+    assert other.translation.text != usual.translation.text
+
+
+@pytest.mark.parametrize("cube", [lambda u: u**3, lambda u: u * u * u, lambda u: u**2 * u])
+def test_no_tangent_to_a_cube_cuts_off_its_other_side(cube, tmp_path):
+    """The well draws SCIP to the positive side first."""
+
+    def cost(m):
+        u = m.x - 1
+        return 1.4 * cube(u) + 0.1 * pyo.sin(8 * u) - pyo.exp(-((20 * u - 6) ** 2))
+
+    given = InScip(model_of(cost, x=(0, 2)), tmp_path)
+    given.scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    given.scip.setParams({k: v for k, v in (ALWAYS | FOR_BOUNDS).items() if k != "heuristics"})
+    assert given.value([0]) == pytest.approx(given.optimum(), abs=1e-4)
+
+
+def test_a_total_with_bounds_does_not_hide_small_costs_beside_a_sunk_one(tmp_path):
+    row = lambda m: m.total == 200 + 1e-5 * (m.x**2 + pyo.sin(5 * m.x))  # noqa: E731
+    model = model_of(lambda m: m.total, row, x=(-2, 2), total=(-0.02, 2e7))
+    least = InScip(model, tmp_path, 200.0).optimum()
+    assert (least - 200) / 1e-5 == pytest.approx(-0.9086, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ A dear slack or a sunk cost is told from an ordinary number only there. In a row
 the digits that HiGHS needs for the other costs.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..monotony import signs_of
 from ..program import Program
 from ..tape import Array, Indices, Mask
 from .chain import Chain, Reduction
+from .eliminations import with_bounds_as_rows
 from .substitution import Defined, Substitution, without_columns
 
 # Smaller numbers do no harm in a row, and the moves then do better on the model as it is written.
@@ -20,10 +22,28 @@ _LEVELS = 6  # a total may be the sum of defined parts, down to this depth
 
 
 def without_large_defined_costs(program: Program) -> Reduction | None:
-    reduction = without_defined_costs(program)
-    if reduction is None or _largest_in_objective(reduction.program) < _LARGE:
+    return _if_large(without_defined_costs(program))
+
+
+def without_large_totals(program: Program) -> Reduction | None:
+    """The same, even if f is one variable that has bounds. Those become a row."""
+    return _if_large(Chain(program, _without_total, without_defined_costs))
+
+
+def _without_total(program: Program) -> Reduction | None:
+    is_total = program.tape.under(program.tape.marking(program.outputs[0]))[: program.variables]
+    if not (is_total.sum() == 1 and program.has_cheap_jacobian and program.equalities):
         return None
-    return reduction
+    lower, upper = np.where(is_total, [[-np.inf], [np.inf]], [program.x_lower, program.x_upper])
+    defined = _definitions(replace(program, x_lower=lower, x_upper=upper))
+    return with_bounds_as_rows(program, defined) if len(defined.rows) else None
+
+
+def _if_large(reduction: Reduction | None) -> Reduction | None:
+    if reduction is None or reduction.program is reduction.original:
+        return None
+    unit = min(reduction.original.objective_unit, 1.0)
+    return reduction if _largest_in_objective(reduction.program) >= _LARGE * unit else None
 
 
 def _largest_in_objective(program: Program) -> float:

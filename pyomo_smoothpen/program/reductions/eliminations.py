@@ -47,7 +47,7 @@ def without_products(program: Program) -> Reduction | None:
     is_short = np.bincount(program.derivatives.rows, minlength=len(program.outputs))[1:] == 3
     defined = _alone_in(program, is_short & ~program.is_linear_row, ~program.is_nonlinear_variable)
     is_worth_it = len(defined.rows) >= _LEAST_PRODUCTS * program.variables
-    return _with_bounds_as_rows(program, defined) if is_worth_it else None
+    return with_bounds_as_rows(program, defined) if is_worth_it else None
 
 
 def with_only_integers(program: Program) -> Reduction | None:
@@ -58,7 +58,7 @@ def with_only_integers(program: Program) -> Reduction | None:
     if not program.is_linear_row.all():
         return None
     defined = _alone_in(program, program.is_linear_row, is_open)
-    return _with_bounds_as_rows(program, defined) if len(defined.rows) == is_open.sum() else None
+    return with_bounds_as_rows(program, defined) if len(defined.rows) == is_open.sum() else None
 
 
 def _alone_in(program: Program, rows: Mask, columns: Mask) -> Defined:
@@ -72,7 +72,7 @@ def _alone_in(program: Program, rows: Mask, columns: Mask) -> Defined:
     return Defined(jacobian.rows[found] - 1, jacobian.columns[found], slopes[found])
 
 
-def _with_bounds_as_rows(program: Program, defined: Defined) -> Reduction:
+def with_bounds_as_rows(program: Program, defined: Defined) -> Reduction:
     """The substitution, with a row for each variable whose bounds might bind."""
     columns, bounds = defined.columns, Bounds(program.x_lower, program.x_upper)
     tape, nodes = definitions(without_columns(program, columns), defined)

@@ -1,9 +1,9 @@
 """SCIP's runs on one program, and how much of what they say is believed.
 
 SCIP is sometimes wrong. So a verdict that would end the search waits for a second run, which has
-other settings and no point of ours. That must agree with "infeasible". A bound that closes the gap
-is claimed only once that run has had its moment, and stands unless it finds a better point or calls
-the program infeasible.
+other settings, other forms and no point of ours. That must agree with "infeasible". A bound that
+closes the gap is claimed only once that run has had its moment, and stands unless it finds a better
+point or calls the program infeasible.
 """
 
 import math
@@ -12,8 +12,10 @@ from collections.abc import Callable
 from ...budget import POLL_SECONDS
 from ...errors import EngineError
 from ...program import Array, Candidate
+from ...program.gaps import GAP_FLOOR, OPTIMAL
 from ...solvers.scip.obstacles import Obstacle
 from ...solvers.scip.settings import FOR_BOUNDS, RETRIES, SECOND_OPINION, Settings
+from ...solvers.scip.terms import OPERATIONS, OTHER_FORMS
 from ...solvers.scip.translation import Translation
 from ..multistart import Multistart
 from ..proof import Hitch
@@ -21,6 +23,7 @@ from .scip_process import ScipProcess
 from .sharing import Sharing
 
 _SECOND_OPINION_SECONDS = 1.0  # the most for the run that looks for a fault in a proof
+_MARGIN = 1.5 * OPTIMAL
 # Why a run that has ended in this way has settled nothing.
 _REASONS = {
     "infeasible": "SCIP calls the model infeasible, but that has not been confirmed",
@@ -43,7 +46,7 @@ class ScipBounding:
         self._scip: ScipProcess | None = None
         self._retries, self._denials = dict(RETRIES), 0
         self._offered: Candidate | None = None
-        self._held = -math.inf  # a bound that would close the gap, until its second opinion
+        self._held = -math.inf  # the best bound, which closes no gap before its second opinion
         self._is_second_opinion = False
         self.found: tuple[float, Array] | None = None
         self.hitch: Hitch | None = None
@@ -75,7 +78,8 @@ class ScipBounding:
 
     def close(self) -> None:
         self.is_over = True
-        if self._held > self._search.state.proof.bound and self.hitch is None:
+        is_unchecked = self.is_nearly_done and self._held > self._search.state.proof.bound
+        if is_unchecked and self.hitch is None:
             self.hitch = Hitch("SCIP had closed the gap, but the check of that was cut short")
         if self._scip is not None:
             self._scip.close()
@@ -92,7 +96,9 @@ class ScipBounding:
             self._scip.close()
         best, self._scip, self._offered = self._search.pool.incumbent, None, None
         try:
-            translation = Translation(self._program, best.f if best else 0.0, heartbeat, bool(best))
+            forms = OTHER_FORMS if self._is_second_opinion else OPERATIONS
+            f = best.f if best else 0.0
+            translation = Translation(self._program, f, heartbeat, bool(best), forms)
             self._scip = ScipProcess(translation, settings)
         except Obstacle as obstacle:
             self.hitch = Hitch(str(obstacle), obstacle.output)
@@ -129,10 +135,10 @@ class ScipBounding:
         if best is not None and best is not self._offered:
             self._offered = best
             scip.offer(best.x)
-        if self._closes_gap(bound):
-            self._held = bound
-        else:
-            self._claim(bound)
+        self._held = max(self._held, bound)
+        if math.isfinite(bound) and not self._closes_gap(bound):
+            # Lowered, so that no point which is found later is called optimal on it.
+            self._claim(bound - _MARGIN * self._program.size_of(bound, GAP_FLOOR))
 
     def _closes_gap(self, bound: float) -> bool:
         """On our incumbent, or on a better point that is about to be finished."""

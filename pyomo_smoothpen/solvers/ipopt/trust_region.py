@@ -33,6 +33,7 @@ _WORST_VIOLATION = 10.0  # no step may lead to this many times the least so far,
 _LEAST_MENDING = 1e-5  # rows cannot be met if a step can mend only a smaller share of the violation
 _PUSH = 1e-2  # how far a start is moved off its bounds, as by Ipopt
 _LATER_ITERATIONS = 100  # of Ipopt in a later step, unless an earlier one has needed half as many
+_ITERATIONS_PER_STEP = 15  # so many of Ipopt's on the surrogates count as one more of the solve
 _SHORT_STEP = 1e-3  # in the variables' sizes: a longer step is made even for a small share of f
 _NOISE_MARGIN = 10  # a gain is none unless it is this many times the noise
 
@@ -74,7 +75,7 @@ class TrustRegion:
         self._region = Region(surrogates, problem, arguments, radius)
         # A relaxation has a kink at each whole number, and only proposes.
         self._least = _ROUGH if problem.rough or surrogates.relaxed else _FINE
-        self._is_undefined_at_bounds, self._rejections = False, 0
+        self._is_undefined_at_bounds, self._rejections, self._extra_iterations = False, 0, 0
         self._duals: tuple[Array, Array] | None = None
         self._here = self._start()
         self._filter = [_ceiling(self._here)]
@@ -91,7 +92,9 @@ class TrustRegion:
             if centre is not self._here and not budget.spent:
                 self._fit.move_to(self._region.unscaled((centre := self._here).x))
             count, status = count + 1, "stopped" if budget.spent else self._step()
-        return Answer(self._here.x, status or "iterations", count, self._duals)
+        return Answer(
+            self._here.x, status or "iterations", count + self._extra_iterations, self._duals
+        )
 
     def _start(self) -> _Point:
         lower, upper = self._arguments["lbx"], self._arguments["ubx"]
@@ -128,6 +131,7 @@ class TrustRegion:
         arguments = self._arguments | self._region.bounds(x) | {"x0": x, "p": p}
         answer = self._run(self._problem, arguments)
         self._problem = _after(self._problem, answer)
+        self._extra_iterations += answer.iterations // _ITERATIONS_PER_STEP
         return answer
 
     def _advance(self, hoped: _Point) -> Status | None:

@@ -3,9 +3,13 @@
 SCIP takes 1e20 for infinity and 1e-9 for 0. It keeps the argument of a logarithm or a quotient that
 far from 0, and may fix a variable where a function is undefined. So each node is rewritten until
 its range is clear of all that, or else it is refused.
+
+SCIP also keeps its tangents to x³ beyond the branch in which they hold, if x takes both signs. So
+an even factor of such a power becomes a variable.
 """
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -21,6 +25,7 @@ from .domains import critical_operand
 from .terms import (
     CONSTANT,
     OPERATIONS,
+    Forms,
     Terms,
     as_exponential,
     combined,
@@ -42,7 +47,8 @@ _SAMPLES = 3  # the points at which such a variable's size is taken
 class Nodes:
     """`ranges` hold at every point that matters. `node` is the one that is being written."""
 
-    def __init__(self, program: Program, ranges: Bounds, file: CipFile) -> None:
+    def __init__(self, program: Program, ranges: Bounds, file: CipFile, forms: Forms) -> None:
+        self._forms = forms
         self._on, self._file, self._ranges, self.node = program.switched_on, file, ranges, 0
         self.columns, tape = Columns(program, ranges), self._on.tape
         self._near, self._far = magnitude(np.array(ranges))
@@ -83,10 +89,14 @@ class Nodes:
         if operation == "sum":
             return combined(zip(factors, arguments, strict=True))
         self._check(layer, operands)
+        if operation == "mul":
+            return OPERATIONS["mul"](*self._kept_apart(operands))
+        if operation == "pow" and (odd := self._odd_power(*operands)):
+            return odd
         place = critical_operand(layer)
         argument, power = operands[place], self._power(layer, operands)
         if power is None or arguments[place].keys() <= {CONSTANT}:
-            return OPERATIONS[operation](*arguments)
+            return self._forms[operation](*arguments)
         if power > _STEEP_ROOT or not self._comes_near_0(layer, operands, power):
             self._keep_in_domain(argument, may_be_0=power > 0)
         elif self._has_logarithm(argument, power):
@@ -98,6 +108,42 @@ class Nodes:
         if power and self._has_mixed_powers[self.node] and not self._is_plain(arguments[place]):
             arguments[place] = self._named(argument, arguments[place])
         return OPERATIONS[operation](*arguments)
+
+    def _odd_power(self, base: int, exponent: int) -> Terms | None:
+        """If it is one, of a base that takes both signs."""
+        power, terms = self._terms[exponent].get(CONSTANT, 0.0), self._terms[base]
+        is_odd = self._terms[exponent].keys() == {CONSTANT} and power > 1 and power % 2 == 1
+        if not (is_odd and self._has_both_signs[base]):
+            return None
+        unit = unit_of(terms)
+        most = (1 + _ROOM) * float((self._far[base] / unit) ** (power - 1))
+        even = self._file.add(
+            Variable(lambda nodes: (nodes[base] / unit) ** (power - 1), 0.0, most)
+        )
+        value = OPERATIONS["pow"](combined([(1 / unit, terms)]), {CONSTANT: power - 1})
+        self._file.constrain(0.0, value | {even: -1.0}, 0.0)
+        return OPERATIONS["mul"](terms, {even: unit ** (power - 1)})
+
+    def _kept_apart(self, factors: list[int]) -> list[Terms]:
+        """With a variable for one of the two, if SCIP could multiply them out to an odd power."""
+        factors = sorted(factors, key=lambda node: self._is_product[node])
+        first, last = (self._terms[node] for node in factors)
+        if self._is_product[factors[1]] and not self._is_plain(last):
+            shared = _variables_in(first) & _variables_in(last)
+            ends = (self._file.variables[name][1:3] for name in shared)
+            if shared and (self._has_both_signs[factors].any() or any(a < 0 < b for a, b in ends)):
+                last = self._named(factors[1], last)
+        return [first, last]
+
+    @cached_property
+    def _has_both_signs(self) -> Mask:
+        return np.asarray((self._ranges.lower < 0) & (self._ranges.upper > 0))
+
+    @cached_property
+    def _is_product(self) -> Mask:
+        """The nodes that hold a product or a power."""
+        tape = self._on.tape
+        return tape.above(tape.where(lambda layer: layer.operation in ("mul", "square", "pow")))
 
     def _check(self, layer: Layer, operands: list[int]) -> None:
         """What no rewriting brings into range."""
@@ -236,6 +282,10 @@ def _nodes_of(layer: Layer) -> Iterator[tuple[int, list[int], list[float]]]:
     sources, factors = layer.sources.tolist(), layer.coefficients.tolist()
     parts = map(slice, layer.offsets.tolist(), [*layer.offsets.tolist()[1:], None])
     return ((node, sources[own], factors[own]) for node, own in zip(nodes, parts, strict=True))
+
+
+def _variables_in(terms: Terms) -> set[str]:
+    return {name for text in terms for name in re.findall(r"<x\d+>", text)}
 
 
 def _name(layer: Layer) -> str:

@@ -13,6 +13,7 @@ from ...program.scaling.factors import power_of_two
 
 # From the text of each term to its coefficient.
 Terms = dict[str, float]
+Forms = dict[object, Callable[..., Terms]]
 CONSTANT = ""  # the text of the constant term
 
 _ORDINARY = (1e-2, 1e4)  # a sum keeps its units if some coefficient is of such a size
@@ -118,6 +119,16 @@ def _call(function: str) -> Callable[[Terms], Terms]:
 _sin, _cos = map(_call, ("sin", "cos"))
 
 
+def _by_half_angle(shift: float) -> Callable[[Terms], Terms]:
+    """cos(a + shift)."""
+
+    def written_so(a: Terms) -> Terms:
+        sine = _sin(combined([(0.5, a), (shift / 2, {CONSTANT: 1.0})]))
+        return combined([(1.0, {CONSTANT: 1.0}), (-2.0, _raised(sine, 2.0))])
+
+    return written_so
+
+
 def _hyperbolic(sign: float) -> Callable[[Terms], Terms]:
     return lambda a: combined(
         [(0.5, exponential(a)), (sign / 2, exponential(combined([(-1.0, a)])))]
@@ -130,7 +141,7 @@ def _tanh(a: Terms) -> Terms:
 
 
 # The tape's operations that SCIP can be given, apart from the sum.
-OPERATIONS: dict[object, Callable[..., Terms]] = {
+OPERATIONS: Forms = {
     "mul": _product,
     "div": lambda a, b: _product(a, _raised(b, -1.0)),
     "square": lambda a: _raised(a, 2.0),
@@ -147,3 +158,6 @@ OPERATIONS: dict[object, Callable[..., Terms]] = {
     "cosh": _hyperbolic(1.0),
     "tanh": _tanh,
 }
+# Over a wide range, SCIP may take a tangent for a bound of a sine that it crosses again. A run that
+# checks another must not share those tangents.
+OTHER_FORMS = OPERATIONS | {"sin": _by_half_angle(-math.pi / 2), "cos": _by_half_angle(0.0)}

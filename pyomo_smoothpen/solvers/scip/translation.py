@@ -8,7 +8,7 @@ import numpy as np
 
 from ...program import Array, Candidate, Program
 from ...program.reductions.chain import Chain
-from ...program.reductions.defined_costs import without_large_defined_costs
+from ...program.reductions.defined_costs import without_large_totals
 from ...program.scaling.factors import power_of_two
 from ...program.tightening import Tightening
 from .cip import BadNumber, CipFile, Variable
@@ -16,7 +16,7 @@ from .conditions import Inequality, big_ms_in, write_side
 from .domains import with_arguments_of_their_own
 from .nodes import Nodes
 from .obstacles import Obstacle, refuse_operations
-from .terms import CONSTANT, Terms, combined
+from .terms import CONSTANT, OPERATIONS, Forms, Terms, combined
 
 _OBJECTIVE_SIZES = (1.0, 1e4)  # the incumbent's value is brought into this range
 _CUTOFF_MARGIN = 1e-2  # relative: the ranges take in points that are this much worse than the best
@@ -27,7 +27,12 @@ class Translation:
 
     @np.errstate(all="ignore")
     def __init__(
-        self, original: Program, f: float, heartbeat: Callable[[], None], is_reached: bool = False
+        self,
+        original: Program,
+        f: float,
+        heartbeat: Callable[[], None],
+        is_reached: bool = False,
+        forms: Forms = OPERATIONS,
     ) -> None:
         """It raises Obstacle. `heartbeat` is called all along, and may raise too.
 
@@ -37,10 +42,10 @@ class Translation:
         cutoff = f + _CUTOFF_MARGIN * original.size_of(f) if is_reached else math.inf
         tightening = partial(Tightening, cutoff=cutoff, heartbeat=heartbeat)
         own_arguments = partial(with_arguments_of_their_own, tightening=tightening)
-        self._reduction = Chain(original, without_large_defined_costs, own_arguments)
+        self._reduction = Chain(original, without_large_totals, own_arguments)
         self._program = program = self._reduction.program
         self._on, self._heartbeat, self._file = program.switched_on, heartbeat, CipFile()
-        self._nodes = Nodes(program, tightening(program).ranges, self._file)
+        self._nodes = Nodes(program, tightening(program).ranges, self._file, forms)
         self._f_shift, self._f_factor = original.baseline(f), 1.0
         try:
             objective, *rows = self._nodes.outputs(heartbeat)
@@ -48,7 +53,7 @@ class Translation:
             self._write_objective(objective, original.size_of(f))
         except BadNumber as error:
             obstacle = Obstacle(program, self._nodes.node, str(error))
-            if obstacle.output and without_large_defined_costs(original):
+            if obstacle.output and without_large_totals(original):
                 obstacle.output = len(original.outputs)  # the rows have moved, so none is named
             raise obstacle from None
         self.text = "\n".join(self._file.lines())
