@@ -138,9 +138,10 @@ def _changed(side: Side) -> Iterator[None]:
 def _removable(names: set[str]) -> list[Any]:
     from pyomo_smoothpen.search import mix, scheduler
     from pyomo_smoothpen.search.discrete.mix import HELPERS, MOVES
+    from pyomo_smoothpen.search.structure.heuristics import STRUCTURAL
 
     known = [*mix.DESCENTS.values(), *mix.SAMPLERS, *MOVES.values(), *HELPERS]
-    found = [each for each in (*known, *scheduler.HEURISTICS) if each.name in names]
+    found = [each for each in (*known, *scheduler.HEURISTICS, *STRUCTURAL) if each.name in names]
     if unknown := names - {each.name for each in found}:
         raise ValueError(f"No heuristic or sampler is called {min(unknown)!r}.")
     return found

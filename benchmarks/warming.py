@@ -1,7 +1,7 @@
 """What a process pays once, and no benchmark times."""
 
 import pyomo_smoothpen as sp
-from tools.generated import maximum_cut
+from tools.generated import kinetic_fit, maximum_cut
 from tools.judging import MODELS, load
 
 
@@ -11,4 +11,5 @@ def warm_up() -> None:
     sp.solve(maximum_cut(), starts=3, moves=["tabu"])
     sp.solve(load(MODELS / "haverly_pooling.py"), starts=1, moves=["gradient"])
     sp.solve(load(MODELS / "haverly_pooling.py"), starts=3, time_limit=60)
+    sp.solve(kinetic_fit(10), starts=2)
     import scipy.stats  # noqa: F401

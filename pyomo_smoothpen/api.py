@@ -36,6 +36,7 @@ def solve(
     moves: Collection[MoveName] | None = None,
     start_points: Iterable[Mapping[Any, float]] | None = None,
     sample_box: Mapping[Any, tuple[float, float]] | None = None,
+    decisions: Any = None,
     k: float = 0.5,
     smoothing: Literal["fixed_width", "fixed_height"] = "fixed_width",
     q_start: float = 1e2,
@@ -100,14 +101,18 @@ def solve(
         stage's own φ, and the model must be continuous. If there is nothing to penalise, any
         descent is a direct solve.
     moves
-        The descents, the optional samplers and the integer moves to use. If it names no
-        descent, the usual descents all stay in use, and so it is with the integer moves.
+        The descents, the optional samplers, and the integer and structural moves to use. If it
+        names no descent, the usual descents all stay in use, and so it is with the integer
+        moves.
     start_points
         Further points to start from. Each maps variables, or their names, to values, and takes
         the model's own for the rest.
     sample_box
         From variables, or their names, to (low, high). It guides the sampling of starts, and
         binds nothing.
+    decisions
+        The few variables that the others follow from, or that link the model's parts. By
+        default they are found from its structure.
     k
         Order of the penalty, between 0 and 1.
     smoothing
@@ -161,6 +166,7 @@ def compare(
     tolerance: float = 1e-6,
     start_points: Iterable[Mapping[Any, float]] | None = None,
     sample_box: Mapping[Any, tuple[float, float]] | None = None,
+    decisions: Any = None,
     k: float = 0.5,
     smoothing: Literal["fixed_width", "fixed_height"] = "fixed_width",
     q_start: float = 1e2,
@@ -208,6 +214,9 @@ def compare(
     sample_box
         From variables, or their names, to (low, high). It guides the sampling of starts, and
         binds nothing.
+    decisions
+        The few variables that the others follow from, or that link the model's parts. By
+        default they are found from its structure.
     k
         Order of the penalty, between 0 and 1.
     smoothing

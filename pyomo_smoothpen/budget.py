@@ -153,6 +153,9 @@ class _Turn(Budget):
     def raising_interrupts(self) -> Any:
         return self._outer.raising_interrupts()
 
+    def catching_interrupts(self) -> Any:
+        return self._outer.catching_interrupts()
+
 
 def _in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()

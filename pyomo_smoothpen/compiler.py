@@ -1,12 +1,13 @@
 """Numba compiles an inner loop on its first use, and keeps the result on disk.
 
-Such code has only plain loops, since each NumPy function would add to that wait. Numba sees
-a change only in the file of a `compiled` function, so touch that after editing an `inner` one.
+Such code has only plain loops, since each NumPy function would add to that wait.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from inspect import isfunction
+from hashlib import sha256
+from inspect import getfile, isfunction
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,6 +16,8 @@ from numba.extending import register_jitable
 
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their rules.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc"}}
+# It makes no array. Counting references to those that it is given would take most of its time.
+_OPTIONS["_nrt"] = False
 
 
 class _Cache(FunctionCache):
@@ -36,6 +39,13 @@ class _Cache(FunctionCache):
             own = (key for key in self._keys() if key == self._index_key(key[0], codegen))
             return any(map(self._cache_file.load, own))
         return False
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba itself would miss a change to an `inner` function in another file."""
+        used = filter(isfunction, self._py_func.__globals__.values())
+        files = sorted({getfile(each) for each in used if each.__module__.startswith(__package__)})
+        digest = sha256(b"".join(Path(each).read_bytes() for each in files)).hexdigest()
+        return *super()._index_key(sig, codegen), digest
 
     def _keys(self) -> list[Any]:
         with suppress(Exception):

@@ -45,12 +45,16 @@ IntegerMoveName = Literal[
     "switch",
     "follow",
 ]
-MoveName = Literal[_Descent, "hop", "filled", IntegerMoveName]
+MoveName = Literal[_Descent, "hop", "filled", "parts", "design", "simulate", IntegerMoveName]
 MOVES = get_args(MoveName)
+_STRUCTURAL = ("parts", "design", "simulate")
 # The moves that would make a search's name untrue, and what that name promises.
 _REFUSED_MOVES = {
-    "penalty": (("direct", "loose"), "makes no direct solves"),
-    "paper": (("direct", "loose", "elastic", "slp", "gradient"), "descends only φ, by Ipopt"),
+    "penalty": (("direct", "loose", *_STRUCTURAL), "makes no direct solves"),
+    "paper": (
+        ("direct", "loose", "elastic", "slp", "gradient", *_STRUCTURAL),
+        "descends only φ, by Ipopt",
+    ),
 }
 
 
@@ -224,8 +228,8 @@ class Options:
     )
     moves: Collection[MoveName] | None = _declare(
         None,
-        "The descents, the optional samplers and the integer moves to use. If it names no "
-        "descent, the usual descents all stay in use, and so it is with the integer moves.",
+        "The descents, the optional samplers, and the integer and structural moves to use. If it "
+        "names no descent, the usual ones all stay in use, and so it is with the integer moves.",
         _moves,
         str,
         _SOLVE,
@@ -240,6 +244,12 @@ class Options:
         None,
         "From variables, or their names, to (low, high). It guides the sampling of starts, and "
         "binds nothing.",
+    )
+    decisions: Any = _declare(
+        None,
+        "The few variables that the others follow from, or that link the model's parts. By "
+        "default they are found from its structure.",
+        jobs=_SEARCHES,
     )
     k: float = _declare(0.5, "Order of the penalty, between 0 and 1.", validation.fraction, float)
     smoothing: Variant = _declare(

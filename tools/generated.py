@@ -127,3 +127,56 @@ def least(matrix: Any, limits: Any, counting: bool) -> int:
     )
     assert answer.success, answer.message
     return round(answer.fun) if counting else int((answer.x[columns:] > TOLERANCE).sum())
+
+
+def kinetic_fit(elements: int = 20, scheme: str = "LAGRANGE-RADAU", runs: int = 1) -> Any:
+    """Four rate constants of a predator and its prey, from exact data. The least misfit is near 0.
+
+    A start whose period is wrong leads to a local optimum.
+    """
+    from pyomo import dae
+    from scipy.integrate import solve_ivp
+
+    def rates(k: Any, prey: Any, predator: Any) -> list[Any]:
+        return [k[0] * prey - k[1] * prey * predator, k[2] * prey * predator - k[3] * predator]
+
+    m, times = pyo.ConcreteModel(), [float(t) for t in range(11)]
+    m.k = pyo.Var(range(4), bounds=(0.1, 3), initialize=0.3)
+    m.run, misfit = pyo.Block(range(runs)), 0
+    for number, b in m.run.items():
+        first = [1.0 + 0.1 * number, 0.5]
+        exact = solve_ivp(
+            lambda _, y: rates([1.5, 1, 1.2, 2], *y), (0, 10), first, t_eval=times, rtol=1e-9
+        )
+        b.t = dae.ContinuousSet(initialize=times)
+        b.y = pyo.Var(range(2), b.t, bounds=(0, None), initialize=1)
+        b.dy = dae.DerivativeVar(b.y, wrt=b.t)
+        b.ode = pyo.Constraint(
+            range(2), b.t, rule=lambda b, i, t: b.dy[i, t] == rates(m.k, b.y[0, t], b.y[1, t])[i]
+        )
+        for i in range(2):
+            b.y[i, 0].fix(first[i])
+            misfit += sum((b.y[i, t] - y) ** 2 for t, y in zip(times, exact.y[i], strict=True))
+        kind, more = ("collocation", {"ncp": 3}) if "LAG" in scheme else ("finite_difference", {})
+        discretiser = pyo.TransformationFactory(f"dae.{kind}")
+        discretiser.apply_to(b, wrt=b.t, nfe=elements, scheme=scheme, **more)
+    m.misfit = pyo.Objective(expr=misfit)
+    return m
+
+
+def sites_with_wells(count: int, is_flat: bool = False) -> Any:
+    """Two settings are shared by sites that each have dozens of wells. The least total is 0."""
+    m, bests = pyo.ConcreteModel(), np.random.default_rng(0).uniform(-3, 3, (count, 2)).tolist()
+    if is_flat:
+        m.x = pyo.Var(range(2 * count + 2), bounds=(-4, 4), initialize=0)
+        *own, a, b = m.x.values()
+    else:
+        m.setting = pyo.Var(range(2), bounds=(-4, 4), initialize=0)
+        m.place = pyo.Var(range(count), range(2), bounds=(-4, 4), initialize=0)
+        (a, b), own = m.setting.values(), [*m.place.values()]
+    m.room, total = pyo.ConstraintList(), count * ((a - 0.4) ** 2 + (b + 0.6) ** 2)
+    for u, v, (best_u, best_v) in zip(own[::2], own[1::2], bests, strict=True):
+        m.room.add(a * u + b * v <= 0.4 * best_u - 0.6 * best_v + 0.8)
+        total += sum(0.3 * miss**2 + 1 - pyo.cos(5 * miss) for miss in (u - best_u, v - best_v))
+    m.total = pyo.Objective(expr=total)
+    return m

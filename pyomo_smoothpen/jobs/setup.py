@@ -64,7 +64,7 @@ class Setup:
         problem = read(model, options.targets, options.weights, check_time, pins=pins)
         penalised, seconds = Penalised.of(problem, check_time), clock.elapsed
         problem = problem if adopt is None else adopt(problem)
-        hints = read_hints(problem, options.start_points, options.sample_box)
+        hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
         engine, ledger = _engine(problem.program, options), problem.boxes.ledger
         ledger.notes.clear()  # those of a checkpoint's probes, which must not change the search
         limits, stated = budget or Budget(), None

@@ -1,5 +1,6 @@
 """The user's start points and sampling box, as arrays."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +24,8 @@ class Hints:
     points: list[Array]
     box_lower: Array
     box_upper: Array
+    namesakes: Array  # for each variable, the count of its name in all blocks and at all indices
+    decisions: tuple[int, ...] = ()
     # Gives the direct Ipopt call that the search must at least equal. That takes time.
     call: Callable[[], PlainCall] | None = None
 
@@ -30,10 +33,13 @@ class Hints:
         """With these, which may have further columns. The box leaves those open."""
         further = np.full(len(start) - len(self.start), np.nan)
         lower, upper = np.r_[self.box_lower, further], np.r_[self.box_upper, further]
-        return replace(self, start=start, points=points, box_lower=lower, box_upper=upper)
+        padded = replace(self, namesakes=np.r_[self.namesakes, np.full(len(further), len(further))])
+        return replace(padded, start=start, points=points, box_lower=lower, box_upper=upper)
 
 
-def read_hints(problem: Problem, start_points: Any = None, sample_box: Any = None) -> Hints:
+def read_hints(
+    problem: Problem, start_points: Any = None, sample_box: Any = None, decisions: Any = None
+) -> Hints:
     points = []
     if start_points is not None:
         many = not isinstance(start_points, Mapping)
@@ -50,7 +56,26 @@ def read_hints(problem: Problem, start_points: Any = None, sample_box: Any = Non
             box[:, column] = [validation.finite(name, end) for end in ends]
             if box[0, column] > box[1, column]:
                 raise OptionError(f"{name} is {ends!r}. Put the lower end first.")
-    return Hints(problem.start, points, box[0], box[1])
+    named = () if decisions is None else _columns_of_decisions(problem, decisions)
+    return Hints(problem.start, points, box[0], box[1], _namesakes(problem), named)
+
+
+def _columns_of_decisions(problem: Problem, decisions: Any) -> tuple[int, ...]:
+    items = selection.listed(decisions)
+    named = (
+        v for item in items for v in selection.members(problem.model, "decisions", item, pyo.Var)
+    )
+    if not (columns := {problem.column[id(each)] for each in named if id(each) in problem.column}):
+        raise OptionError(
+            "decisions names no variable that is free and in use. Name some, or leave it out."
+        )
+    return tuple(sorted(columns))
+
+
+def _namesakes(problem: Problem) -> Array:
+    names = [variable.parent_component().local_name for variable in problem.variables]
+    counts = Counter(names)
+    return np.array([counts[name] for name in names], float)
 
 
 def _entries(problem: Problem, option: str, mapping: Any) -> Iterator[tuple[int, str, Any]]:

@@ -35,6 +35,7 @@ class Details(Stored):
     is_settled: bool = False  # whether its bound leaves nothing to search for
     needs_bound: bool = False  # whether only that would make its point optimal
     bounds: tuple[tuple[float, float], ...] = ()  # of a proof: seconds, and the bound by then
+    decisions: tuple[int, ...] = ()  # the columns that the structural moves searched
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"soft_violations": [*map(tuple, self.soft_violations)]}

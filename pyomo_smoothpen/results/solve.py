@@ -106,6 +106,12 @@ class SolveRecord(Record):
     gap: float | None = None  # from the objective to the bound, as a share of the objective
     _details: Details = field(kw_only=True)
 
+    @property
+    def decisions(self) -> tuple[Any, ...]:
+        """The few variables that the search took as linking the parts, or as fixing the states."""
+        outline, own = details_of(self).outline, set(details_of(self).decisions)
+        return tuple(outline.variable(i) for i in outline.declared_order if i in own) if own else ()
+
     def run_summary(self) -> list[dict[str, Any]]:
         """A row for each move, the slowest first, in a form that `pandas.DataFrame` takes.
 
@@ -141,6 +147,7 @@ class SolveRecord(Record):
             "stages": [stage.to_dict() for stage in self.stages],
             "optima": [optimum.to_dict() for optimum in self.optima],
             "runs": [run.to_dict() for run in self.runs],
+            "decisions": [variable.name for variable in self.decisions],
             "engine": self.engine,
             "seconds": self.seconds,
             **calls_for_json(self.calls),

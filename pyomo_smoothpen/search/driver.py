@@ -12,15 +12,16 @@ from ..program import Candidate
 from ..program.gaps import Verdict
 from ..program.reductions.chain import Chain, Reduction
 from ..solvers.scip.obstacles import is_scip_installed, missing_scip
-from .mix import Mix
 from .multistart import Brief, Multistart, Observer, Saver
 from .planner import Planner
 from .pool import Entry, without_twins
 from .proof import Hitch, Proof
 from .proving.prover import Prover
 from .resuming import drop_surplus, has_ended, reopen_last_stage
-from .scheduler import Scheduler
+from .scheduler import Scheduler, mix_of
 from .state import StageEnd, StageProgress, State, Step
+from .structure.findings import Structure
+from .structure.heuristics import STRUCTURAL
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Findings:
     verdict: Verdict | None = None
     proof: Proof = field(default_factory=Proof)
     hitch: Hitch | None = None
+    decisions: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, search: Multistart, reason: str, stages: list[StageEnd]) -> "Findings":
@@ -52,14 +54,15 @@ class Findings:
             stages=[replace(end, point=reduction.invert(end.point)) for end in self.stages],
             optima=without_twins(reduction.original, optima),
             least_bad=self.least_bad and reduction.invert(self.least_bad),
+            decisions=tuple(i for i in self.decisions if i < reduction.original.variables),
         )
 
 
 def algorithm_sp(search: Multistart) -> Findings:
     state, stages = search.state, len(search.schedule)
-    planner = Planner(search, _mix(search))
-    prover = Prover(planner)
-    scheduler = Scheduler(planner, prover.heuristics)
+    planner = Planner(search, mix_of(search))
+    prover, structure = Prover(planner), Structure(search)
+    scheduler = Scheduler(planner, [*(each(structure) for each in STRUCTURAL), *prover.heuristics])
 
     def run() -> None:
         with closing(prover):
@@ -76,7 +79,7 @@ def algorithm_sp(search: Multistart) -> Findings:
     reason = search.run(run, scheduler.learn)
     last = {"unbounded": -1, "no_variables": stages}.get(reason, state.stage.index)
     findings = Findings.of(search, reason, state.stage_ends + _ends_up_to(search, last))
-    return replace(findings, hitch=prover.hitch)
+    return replace(findings, hitch=prover.hitch, decisions=structure.taken())
 
 
 def _ends_up_to(search: Multistart, last: int) -> list[StageEnd]:
@@ -87,16 +90,6 @@ def _ends_up_to(search: Multistart, last: int) -> list[StageEnd]:
         for index in range(len(search.state.stage_ends), len(schedule))
         if (leader := pool.leader(index)) is not None
     ]
-
-
-def _mix(search: Multistart) -> Mix:
-    program, options = search.brief.program, search.brief.options
-    if not program.integers:
-        return Mix.of(program, options)
-    from .discrete.milp.lifting import Lifting  # it loads SciPy
-    from .discrete.mix import with_integer_moves
-
-    return with_integer_moves(Mix.of(program, options), search.workspace.once(Lifting), options)
 
 
 def run_search(

@@ -28,6 +28,7 @@ class Experience:
     runs: int = 0
     failures: int = 0  # runs that ended infeasible
     work: float = 0.0
+    last_work: float = 0.0
     idle_runs: int = 0  # since the last new best value
     idle_work: float = 0.0
     values: list[float] = field(default_factory=list)  # the distinct feasible ones, ascending
@@ -46,7 +47,7 @@ class Experience:
     def add_run(self, work: float) -> None:
         self.runs += 1
         self.idle_runs += 1
-        self.work += work
+        self.work, self.last_work = self.work + work, work
         self.idle_work += work
 
     def add_feasible(self, program: Program, end: Candidate, iterations: int) -> float:

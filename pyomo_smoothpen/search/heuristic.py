@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
+from ..program import Candidate
 from .local import Report, Task, Tier
 
 if TYPE_CHECKING:
@@ -31,6 +32,9 @@ class Heuristic(ABC):
 
     def learn(self, planner: "Planner", task: Task, report: Report) -> None:  # noqa: B027
         """From each start that a move of its name has made."""
+
+    def see(self, planner: "Planner", end: Candidate) -> None:  # noqa: B027
+        """The end of any start."""
 
     def patience(self, planner: "Planner") -> float:
         """A factor on the runs without gain after which a search with no budget ends."""

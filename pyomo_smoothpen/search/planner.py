@@ -18,7 +18,7 @@ from .local import Move, Report, Task
 from .local.plan import KNOWN_OPTIMA, IntegerPlan, KnownOptimum
 from .multistart import Multistart
 from .sizes import EFFORT_PER_SECOND, FIRST_ITERATIONS, is_costly
-from .starts.sampling import defined_near
+from .starts.sampling import Sampling, defined_near
 from .turns import turn_of_descent, turn_of_start
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Planner:
     def bandit(self, name: str, priors: Mapping[str, float]) -> Bandit:
         return Bandit(priors, self.rng, self.state.bandits.setdefault(name, {}))
 
-    def memory(self, heuristic: Heuristic) -> dict[str, float]:
+    def memory(self, heuristic: Heuristic | Move) -> dict[str, float]:
         """Finite numbers of its own, which a checkpoint keeps."""
         return self.state.memory.setdefault(heuristic.name, {})
 
@@ -99,11 +99,15 @@ class Planner:
 
     def sample(self, may_hop: bool = True) -> tuple[str, Array]:
         """A start, after the name of its sampler."""
+        name, (x,) = self.samples(self.search.sampling, 1, may_hop)
+        return name, x
+
+    def samples(self, sampling: Sampling, count: int, may_hop: bool) -> tuple[str, list[Array]]:
         optima, samplers = self.optima() if may_hop else [], self.mix.samplers
         name = self._samplers.choose(
             [n for n in samplers if optima or not samplers[n].needs_optima]
         )
-        return name, samplers[name].draw(self.search.sampling, optima)
+        return name, [samplers[name].draw(sampling, optima) for _ in range(count)]
 
     def task(
         self,

@@ -10,6 +10,7 @@ from .opening.opening import Opening
 from .opening.users_starts import opening_of
 from .scheduler import HEURISTICS
 from .state import StageProgress
+from .structure.moves import MOVES
 
 
 def move_named(brief: Brief, name: str) -> Move:
@@ -23,7 +24,9 @@ def move_named(brief: Brief, name: str) -> Move:
         from .discrete import flipping, mix  # they load SciPy
 
         known = [*mix.HELPERS, *mix.MOVES.values(), flipping.Finish(), flipping.AdoptWhole()]
-    return {each.name: each for each in (*known, *HEURISTICS) if isinstance(each, Move)}[name]
+    return {each.name: each for each in (*known, *HEURISTICS, *MOVES) if isinstance(each, Move)}[
+        name
+    ]
 
 
 def drop_surplus(search: Multistart) -> None:

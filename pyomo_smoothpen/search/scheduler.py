@@ -12,6 +12,8 @@ from ..program import Candidate
 from .continuous.follow_ups import PlainStart, Resume
 from .heuristic import Heuristic
 from .local import Report, Task, Tier
+from .mix import Mix
+from .multistart import Multistart
 from .opening.first_points import AfterSlowOpening, BeforeSlowOpening
 from .opening.users_starts import GivenPoints, ModelValues, MoreIterations, MoreTime
 from .planner import Planner
@@ -112,9 +114,21 @@ class Scheduler:
         for heuristic in self._heuristics:
             if heuristic.name == task.move.label:
                 heuristic.learn(self._planner, task, report)
+            if end is not None:
+                heuristic.see(self._planner, end)
         self._note_patience()
 
     def _note_patience(self) -> None:
         """One that has untried points holds the search. Or else, the least patient ends it."""
         factors = [each.patience(self._planner) for each in self._heuristics]
         self._search.stopping.patience = math.inf if math.inf in factors else min(factors)
+
+
+def mix_of(search: Multistart) -> Mix:
+    program, options = search.brief.program, search.brief.options
+    if not program.integers:
+        return Mix.of(program, options)
+    from .discrete.milp.lifting import Lifting  # it loads SciPy
+    from .discrete.mix import with_integer_moves
+
+    return with_integer_moves(Mix.of(program, options), search.workspace.once(Lifting), options)

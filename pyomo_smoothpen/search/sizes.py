@@ -40,8 +40,9 @@ def is_slow(program: Program) -> bool:
     return program.size > _SLOW
 
 
-def is_heavy(program: Program) -> bool:
-    return program.size > _HEAVY
+def is_heavy(program: Program, share: float = 1.0) -> bool:
+    """Or that share of it."""
+    return share * program.size > _HEAVY
 
 
 def effort_per_iteration(program: Program) -> float:

@@ -65,6 +65,7 @@ class State:
     memory: dict[str, dict[str, float]] = field(default_factory=dict)  # by heuristic
     integer: IntegerExperience = field(default_factory=IntegerExperience)
     proof: Proof = field(default_factory=Proof)
+    assembled: Array | None = None  # each part's best from any run
     pool: Kept = field(default_factory=Kept)
     stage: StageProgress = field(default_factory=StageProgress)
     stage_ends: list[StageEnd] = field(default_factory=list)

@@ -96,6 +96,7 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
             is_settled=standing.is_settled,
             needs_bound=options.prove or (problem.is_mixed and standing.is_linear),
             bounds=standing.history(budget.elapsed) if options.prove else (),
+            decisions=findings.decisions,
         ),
     )
     return replace(result, message=message_of(result, best, options, standing))

@@ -27,7 +27,11 @@ def without_large_defined_costs(program: Program) -> Reduction | None:
 
 def without_large_totals(program: Program) -> Reduction | None:
     """The same, even if f is one variable that has bounds. Those become a row."""
-    return _if_large(Chain(program, _without_total, without_defined_costs))
+    return _if_large(without_totals(program))
+
+
+def without_totals(program: Program) -> Reduction:
+    return Chain(program, _without_total, without_defined_costs)
 
 
 def _without_total(program: Program) -> Reduction | None:

@@ -10,9 +10,10 @@ from ...compiler import inner
 from .operations import Array, Indices
 from .tape import Tape
 
-_SUM, _MUL, _DIV, _POW, _SQRT, _EXP, _LOG, _SIN, _COS = range(9)
+_SUM, _MUL, _DIV, _POW, _SQRT, _EXP, _LOG, _LOG10, _TANH, _ABS, _SIN, _COS = range(12)
 CODES: dict[Any, int] = {"sum": _SUM, "mul": _MUL, "square": _MUL, "div": _DIV, "pow": _POW}
 CODES |= {"sqrt": _SQRT, "exp": _EXP, "log": _LOG, "sin": _SIN, "cos": _COS}
+CODES |= {"log10": _LOG10, "tanh": _TANH, "abs": _ABS}
 _Places = NDArray[np.uint32]  # with no sign, an index needs no test for counting from the end
 
 
@@ -22,7 +23,7 @@ class Sweeps(NamedTuple):
     operations: Indices
     starts: _Places  # of each node's operands
     operands: _Places
-    coefficients: Array  # of the operands, in a sum
+    coefficients: Array  # of the operands: in a sum, or as `linearise` has left them
     outputs: _Places
     values: Array  # of all nodes
     adjoints: Array
@@ -71,6 +72,26 @@ def forward(sweeps: Sweeps) -> None:
 
 
 @inner
+def linearise(sweeps: Sweeps, nodes: Indices) -> None:
+    """Work out the values of these nodes, and their slopes in their operands."""
+    operations, starts, operands, coefficients, _, values, _ = sweeps
+    for node in nodes:
+        i = node - len(values) + len(operations)
+        operation, first, stop, y = operations[i], starts[i], starts[i + 1], 0.0
+        if operation == _SUM:
+            for entry in range(first, stop):
+                y += coefficients[entry] * values[operands[entry]]
+        else:
+            a, b = values[operands[first]], values[operands[stop - 1]]
+            y = _value(operation, a, b)
+            by_a, by_b = _partials(operation, y, a, b)
+            coefficients[stop - 1] = 0.0
+            coefficients[first] = by_a if math.isfinite(by_a) else 0.0
+            coefficients[stop - 1] += by_b if math.isfinite(by_b) else 0.0
+        values[node] = y
+
+
+@inner
 def backward(sweeps: Sweeps) -> None:
     """Pass the adjoints down to the variables. An undefined slope counts as 0."""
     operations, starts, operands, coefficients, _, values, adjoints = sweeps
@@ -104,6 +125,12 @@ def _value(operation: int, a: float, b: float) -> float:
         return math.exp(a)
     if operation == _LOG:
         return math.log(a)
+    if operation == _LOG10:
+        return math.log10(a)
+    if operation == _TANH:
+        return math.tanh(a)
+    if operation == _ABS:
+        return abs(a)
     return math.sin(a) if operation == _SIN else math.cos(a)
 
 
@@ -121,4 +148,10 @@ def _partials(operation: int, y: float, a: float, b: float) -> tuple[float, floa
         return y, 0.0
     if operation == _LOG:
         return 1 / a, 0.0
+    if operation == _LOG10:
+        return 1 / (a * math.log(10)), 0.0
+    if operation == _TANH:
+        return 1 - y * y, 0.0
+    if operation == _ABS:
+        return a / y, 0.0
     return math.cos(a) if operation == _SIN else -math.sin(a), 0.0

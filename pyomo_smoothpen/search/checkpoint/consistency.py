@@ -19,7 +19,7 @@ _BY_ROW = ("rows", "infeasibilities")  # any other array has a number for each v
 # These are values of the model's functions. Any other number is a count, a share or a time.
 _SIGNED = (
     *("f", "phi", "incumbent", "announced", "values", "rank", "x0", "target", "bound"),
-    *("refines_below", "violation", "infeasibility", "least_violation"),
+    *("refines_below", "violation", "infeasibility", "least_violation", "prices", "samples"),
     "turn",  # which may be infinite
 )
 _LARGEST_COUNT = 2**63

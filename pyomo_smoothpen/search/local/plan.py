@@ -50,6 +50,16 @@ class IntegerReport:
 
 
 @dataclass(frozen=True)
+class StructurePlan:
+    decisions: tuple[int, ...]  # the columns that link the parts, or that the states follow from
+    linking_rows: tuple[int, ...] = ()
+    prices: tuple[float, ...] | None = None  # of those rows; without any, they must hold
+    box: tuple[Array, ...] = ()  # the lower and the upper ends of samples
+    count: int = 0  # of this move's earlier tasks
+    samples: tuple[tuple[float, ...], ...] = ()  # of the decisions
+
+
+@dataclass(frozen=True)
 class Plan:
     x0: Array
     seed: int
@@ -68,6 +78,7 @@ class Plan:
     probes: bool = True  # whether an end that ran far out is tested for unboundedness
     refines_below: float = math.inf  # an end with a higher f is left as one solve gives it
     integer: IntegerPlan | None = None
+    structure: StructurePlan | None = None
 
     def applied(self, reduction: Reduction) -> "Plan":
         """With its points in terms of the rewrite."""

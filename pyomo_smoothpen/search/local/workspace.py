@@ -1,13 +1,13 @@
 """What the runs on one program share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
-from ...program import Candidate, Program
+from ...program import Array, Candidate, Program
 from ...program.recall import Recall
 from ...program.reductions.chain import Chain, Reduction
-from ...program.reductions.defined_costs import without_defined_costs
+from ...program.reductions.defined_costs import without_defined_costs, without_totals
 from ...program.reductions.eliminations import with_only_integers, without_pairs, without_products
 from ...program.reductions.relaxation import Relaxed
 from ...solvers.ipopt.engine import Engine
@@ -54,6 +54,14 @@ class Workspace:
         presolves = is_slow(program) and program.variables > FEW_VARIABLES and not program.sites
         return Workspace(program, self.engine, Relaxed, *[without_pairs] * presolves)
 
+    @cached_property
+    def itemised(self) -> "Workspace":
+        """With each total's terms in f itself, since its equality would tie all parts together."""
+        return Workspace(self.program, self.engine, without_totals)
+
+    def original(self, x: Array) -> Candidate:
+        return self.reduction.invert(Candidate.at(self.program, x))
+
     def hand_over(self, point: Candidate) -> None:
         if self.outlet is not None:
             self.outlet(self.reduction.invert(point))
@@ -63,7 +71,8 @@ class Workspace:
         """Of the program as it was given."""
         return Recall(self.reduction.original)
 
-    def once(self, build: Callable[[Program], T]) -> T:
-        if build not in self._built:
-            self._built[build] = build(self.program)
-        return cast(T, self._built[build])
+    def once(self, build: Callable[..., T], *more: Hashable) -> T:
+        """What it builds from the program and these."""
+        if (key := (build, *more)) not in self._built:
+            self._built[key] = build(self.program, *more)
+        return cast(T, self._built[key])

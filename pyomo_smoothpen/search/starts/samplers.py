@@ -161,7 +161,7 @@ class Hop(Sampler):
 
     def leave(self, sampling: Sampling, x: Array, optima: list[Array]) -> Array:
         rng, n = sampling.rng, len(x)
-        free = sampling.definitions.free
+        free = sampling.free
         count = int(np.ceil(max(2, _HOP_SHARE * len(free)) ** rng.random()))
         chosen = rng.choice(free, min(count, len(free)), replace=False)
         fresh = _one_of(sampling, Even(), Logarithmic(), Corner()).place(sampling, rng.random(n))

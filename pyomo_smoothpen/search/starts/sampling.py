@@ -1,6 +1,7 @@
 """What samplers draw with: a finite box, and even sequences in it."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from ...penalty.smoothing import Smoothing
 from ...program import Array, Program
 from ...program.definitions import Definitions
 from ...program.program import OPEN_RANGE
+from ...program.tape import Indices
 from ...solvers.ipopt.problem import BOUND_PUSH
 from .region import tightened_box
 
@@ -79,9 +81,19 @@ class Sampling:
     def definitions(self) -> Definitions:
         return Definitions(self.program)
 
+    @cached_property
+    def free(self) -> Indices:
+        """The variables that a sample decides, since the others are then worked out."""
+        return self.definitions.free
+
+    def deciding(self, columns: Indices) -> "Sampling":
+        own = copy(self)
+        own.free, own.box = columns, self.box
+        return own
+
     def next_in_cube(self, sampler: str) -> Array:
         """The next point of that sampler's own sequence, which is even in the free variables."""
-        cube, free = self.rng.random(self.program.variables), self.definitions.free
+        cube, free = self.rng.random(self.program.variables), self.free
         if len(free) <= _EVEN_DIMENSIONS:
             sequences = self.state.sequences
             position = sequences[sampler] = sequences.get(sampler) or Position(len(sequences))

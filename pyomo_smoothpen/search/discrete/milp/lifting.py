@@ -1,7 +1,6 @@
 """A program as linear rows in its variables and in its nonlinear nodes, each with a column."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from ....program.definitions import DEFINITION_LEVELS
 from ....program.implied_bounds import LinearRows
 from ....program.monotony import Helps, helpful_changes, signs_of
 from ....program.reductions.relaxation import least_big_ms, with_big_ms
-from ....program.tape import Tape
+from ....program.tape.affine import affine_map
 from ....program.tape.operations import OPERATIONS, Trait
 from ..tabu.flips import Flips
 from .assignments import few_assignments
@@ -34,8 +33,7 @@ class Lifting:
         self.program = program = stated.switched_on
         tape = program.tape
         self.layers = [layer for layer in tape.layers if layer.operation != "sum"]
-        # Each node is `affine` times the variables and the nonlinear nodes, plus its constant.
-        self.affine, self.constants = _affine_map(tape), tape.constant_terms()
+        self.affine, self.constants = affine_map(tape), tape.constant_terms()
         self.is_nonlinear = np.zeros(tape.nodes, dtype=bool)
         for layer in self.layers:
             self.is_nonlinear[layer.start : layer.stop] = True
@@ -127,24 +125,6 @@ class Lifting:
             elif layer.operation in OPERATIONS:
                 is_exact[own] = values[own] < 2
         return values == 1, is_exact
-
-
-def _affine_map(tape: Tape) -> Any:
-    sums = [layer for layer in tape.layers if layer.operation == "sum"]
-    is_column = np.ones(tape.nodes)
-    is_column[tape.variables : tape.variables + len(tape.constants)] = 0
-    for layer in sums:
-        is_column[layer.start : layer.stop] = 0
-    affine = reached = sparse.diags_array(is_column, format="csr")
-    if sums:
-        owners = np.concatenate([layer.start + layer.owners for layer in sums])
-        sources = np.concatenate([layer.sources for layer in sums])
-        coefficients = np.concatenate([layer.coefficients for layer in sums])
-        terms = sparse.csr_array((coefficients, (owners, sources)), affine.shape)
-        while (reached := terms @ reached).nnz:
-            affine = affine + reached
-    affine.eliminate_zeros()
-    return affine
 
 
 def _with_one_sided_equalities(lifting: Lifting) -> Helps:

@@ -1,0 +1,1 @@
+"""A program's few decisions: those that link its parts, and those that its states follow from."""
