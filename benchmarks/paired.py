@@ -6,9 +6,9 @@ A side is a comma-separated list of any of these:
   checkout                the code as it stands, which is the default
   238d688                 a commit
   workers=2               an option of solve(); time_limit=None takes the limit away
-  without=flip            without that heuristic or sampler
+  without=tabu            without that heuristic or sampler
   all-cores               with the default workers; pass --jobs 1
-  search.sizes._TINY=0    another value for a constant of the package
+  search.sizes._COSTLY=0  another value for a constant of the package
 
 Each later side is compared with the first, on the same problems and seeds.
 """

@@ -28,20 +28,15 @@ REPAIR_STARTS = (4, 32)  # the fewest and the most starts that a repair makes by
 Job = Literal["solve", "compare", "repair"]
 Check = Callable[[str, Any], Any]
 
-_Descent = Literal["direct", "loose", "wide", "power", "elastic", "slp", "gradient", "lifted"]
+_Descent = Literal["direct", "wide", "power", "elastic", "slp", "gradient", "lifted"]
 IntegerMoveName = Literal[
     "relax",
     "outer",
     "tangent",
-    "cover",
-    "envelope",
-    "flip",
     "tabu",
     "sweep",
-    "resample",
     "propagate",
     "branch",
-    "window",
     "switch",
     "follow",
 ]
@@ -50,9 +45,9 @@ MOVES = get_args(MoveName)
 _STRUCTURAL = ("parts", "design", "simulate")
 # The moves that would make a search's name untrue, and what that name promises.
 _REFUSED_MOVES = {
-    "penalty": (("direct", "loose", *_STRUCTURAL), "makes no direct solves"),
+    "penalty": (("direct", *_STRUCTURAL), "makes no direct solves"),
     "paper": (
-        ("direct", "loose", "elastic", "slp", "gradient", *_STRUCTURAL),
+        ("direct", "elastic", "slp", "gradient", *_STRUCTURAL),
         "descends only φ, by Ipopt",
     ),
 }

@@ -20,6 +20,7 @@ from tools.judging import MODELS
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "choose_equipment": "with reactor B",
+    "kinetic_fit": "{'k[0]': 1.5",
     "paper_figure": "8.0e-06 wide",
     "paper_tables": "(2.329520, 3.178493)",
     "rankine_cycle": "kW, boiling at",
@@ -27,6 +28,7 @@ EXAMPLES = {
     "repair_blending": "feasible = True",
     "solve_pooling": "profit 400.0 with pool sulfur 1.00",
     "transform_by_hand": "band 0.001  f = -7.19",
+    "two_stage_design": "built[north] = 1",
 }
 
 

@@ -78,7 +78,7 @@ def test_members(name):
 def test_the_arguments_of_solve_and_their_defaults():
     parameters = inspect.signature(sp.solve).parameters
     assert {name: parameters[name].default for name in SOLVE_DEFAULTS} == SOLVE_DEFAULTS
-    moves = ["direct", "loose", "wide", "power", "elastic", "hop", "filled"]
+    moves = ["direct", "wide", "power", "elastic", "hop", "filled"]
     assert sp.solve(model=one_limit(), moves=moves, starts=2).feasible
 
 

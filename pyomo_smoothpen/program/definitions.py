@@ -10,12 +10,21 @@ from .tape import Array, Indices, Mask
 DEFINITION_LEVELS = 24  # the deepest chain of defined variables that samples are completed along
 
 
-class _Level(NamedTuple):
-    """Each row is linear in its column, with this slope, and has no other column of the level."""
+class Defined(NamedTuple):
+    """Each equality is linear in its column, with this slope, and has none of the other columns."""
 
     rows: Indices
     columns: Indices
     slopes: Array
+
+
+def defined_by(program: Program, entries: Indices, slopes: Array) -> Defined:
+    """Of these entries of the Jacobian: the first that each equality and each variable has."""
+    jacobian, is_equation = program.derivatives, np.r_[False, program.is_equation]
+    entries = entries[is_equation[jacobian.rows[entries]] & (slopes[entries] != 0)]
+    for owners in (jacobian.columns, jacobian.rows):
+        entries = entries[np.sort(np.unique(owners[entries], return_index=True)[1])]
+    return Defined(jacobian.rows[entries] - 1, jacobian.columns[entries], slopes[entries])
 
 
 class Definitions:
@@ -43,7 +52,7 @@ class Definitions:
         return program.clip(points) if self._levels else points
 
 
-def _levels(program: Program, kept: Mask) -> list[_Level]:
+def _levels(program: Program, kept: Mask) -> list[Defined]:
     """Found from the last to the first: a variable that only one row has left is that row's."""
     jacobian, rng = program.derivatives, np.random.default_rng(0)
     rows, columns = jacobian.rows - 1, jacobian.columns
@@ -52,18 +61,17 @@ def _levels(program: Program, kept: Mask) -> list[_Level]:
         slopes, again = (
             jacobian.entries(centre + rng.random(len(centre)) / program.x_factor) for _ in range(2)
         )
-    is_linear = (slopes == again) & (slopes != 0) & np.isfinite(slopes)
+    is_linear = (slopes == again) & np.isfinite(slopes)
     is_left = np.r_[False, program.is_equation][jacobian.rows]
     is_left &= ~kept[columns]
     # Of several candidates, the one with the widest bounds is the least likely to be an input.
     order = np.argsort((program.x_lower - program.x_upper)[columns], kind="stable")
-    levels: list[_Level] = []
+    levels: list[Defined] = []
     while is_left.any():
         is_alone = np.bincount(columns[is_left], minlength=len(centre))[columns] == 1
-        candidates = order[(is_left & is_alone & is_linear)[order]]
-        chosen = candidates[np.unique(rows[candidates], return_index=True)[1]]
-        if not len(chosen) or len(levels) == DEFINITION_LEVELS:
+        level = defined_by(program, order[(is_left & is_alone & is_linear)[order]], slopes)
+        if not len(level.rows) or len(levels) == DEFINITION_LEVELS:
             break
-        levels.insert(0, _Level(rows[chosen], columns[chosen], slopes[chosen]))
-        is_left &= ~np.isin(rows, rows[chosen])
+        levels.insert(0, level)
+        is_left &= ~np.isin(rows, level.rows)
     return levels

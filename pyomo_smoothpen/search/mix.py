@@ -8,7 +8,7 @@ from ..options import Options
 from ..program import Program
 from .continuous.adoption import Adopt
 from .continuous.cheap_descents import Gradient, Slp
-from .continuous.descents import Descent, Direct, Elastic, Loose
+from .continuous.descents import Descent, Direct, Elastic
 from .continuous.stage import StageDescent
 from .heuristic import Heuristic
 from .local import Move
@@ -16,23 +16,20 @@ from .paper import Filled, Lifted, Power, Wide
 from .starts.samplers import (
     AllDecades,
     Corner,
-    Cross,
     Even,
     Hop,
     Logarithmic,
     Near,
     Sampler,
     Shake,
-    Unit,
 )
 
 DESCENTS: dict[str, Descent] = {
-    each.name: each
-    for each in (Direct(), Loose(), Wide(), Power(), Elastic(), Slp(), Gradient(), Lifted())
+    each.name: each for each in (Direct(), Wide(), Power(), Elastic(), Slp(), Gradient(), Lifted())
 }
 SAMPLERS = (
-    *(Near(), Unit(), Even(), Logarithmic(), AllDecades(), Corner()),
-    *(Hop(), Shake(), Cross(), Filled()),
+    *(Near(), Even(), Logarithmic(), AllDecades(), Corner()),
+    *(Hop(), Shake(), Filled()),
 )
 
 
@@ -66,7 +63,7 @@ class Mix:
         usable = [name for name in asked if DESCENTS[name].suits(program)]
         usable = usable or [Direct.name if is_direct else Power.name]
         descents = {name: DESCENTS[name] for name in usable}
-        preferred = (Direct.name, Loose.name, Power.name, *descents)
+        preferred = (Direct.name, Power.name, *descents)
         steadiest = next(descents[name] for name in preferred if name in descents)
         # Where equal bounds leave too few free variables, Ipopt frees them and goes ahead.
         takes_call = program.equalities <= program.variables and not program.integers

@@ -51,7 +51,7 @@ class Lifted(Descent):
 class Wide(RoughDescent):
     """φ as Expr_if terms, with a band wide enough for Ipopt to see."""
 
-    name, searches, shares = "wide", ("penalty",), (0.7, 1)
+    name, searches = "wide", ("penalty",)
 
     def suits(self, program: Program) -> bool:
         return super().suits(program) and program.penalty_fill <= _DENSEST_PENALTY
@@ -66,7 +66,7 @@ class Wide(RoughDescent):
 class Power(RoughDescent):
     """The unsmoothed lower-order penalty."""
 
-    name, searches, shares = "power", ("penalty",), (0.8, 0.8)
+    name, searches = "power", ("penalty",)
 
     def subproblem(self, local: LocalSearch, base: IpoptProblem, scales: Scales) -> IpoptProblem:
         return unsmoothed(local, base)

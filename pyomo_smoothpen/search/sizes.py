@@ -8,7 +8,6 @@ import numpy as np
 
 from ..program import Program
 
-_TINY = 500  # up to this size, an Ipopt solve takes a hundredth of a second
 _COSTLY = 5000  # beyond this size, it takes most of a second
 _SLOW = 20_000  # beyond this size, a relaxation and its rounding take seconds
 _HEAVY = 200_000  # beyond this size, one iteration can outlast a time limit
@@ -18,18 +17,11 @@ _EFFORT_PER_CALL = 0.25  # of a black box, however long it takes
 EFFORT_PER_SECOND = 1400  # under a time limit, the clock may give the effort
 _MANY_FREE = 50  # variables are many if they outnumber the equalities by this
 _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this for each variable
-_EQUALITY_RICH = 0.15  # equalities abound if there are this many for each variable
-_TIGHT = 0.85  # few variables are left free if there are this many equalities for each
 
 # Limits on the iterations of one solve.
 FULL_ITERATIONS = 3000  # Ipopt's own
 FIRST_ITERATIONS = 300  # of a start, until the search has learnt what is usual
 POLISH_ITERATIONS = 100  # from a point that is nearly an optimum
-
-
-def is_tiny(program: Program) -> bool:
-    """Whether a solve is worth making even where little can be gained."""
-    return program.size <= _TINY and not program.sites
 
 
 def is_costly(program: Program) -> bool:
@@ -54,14 +46,6 @@ def has_many_inequalities(program: Program) -> bool:
     """As a packing problem has."""
     least, per_variable = _MANY_INEQUALITIES
     return program.sides.inequalities >= max(least, per_variable * program.variables)
-
-
-def has_many_equalities(program: Program) -> bool:
-    return program.sides.equalities > _EQUALITY_RICH * program.variables
-
-
-def has_few_free_variables(program: Program) -> bool:
-    return program.sides.equalities > _TIGHT * program.variables and not favours_slp(program)
 
 
 def favours_slp(program: Program) -> bool:

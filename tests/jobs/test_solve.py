@@ -42,7 +42,7 @@ def test_the_papers_examples(name, k, x, f, search, engine):
     assert [run.stage for run in result.runs if run.origin == "previous"] == [2, 3]
     assert not any(run.error for run in result.runs)
     forms = {form for run in result.runs for form in run.forms}
-    assert bool(forms & {"direct", "loose"}) == (search == "default")
+    assert ("direct" in forms) == (search == "default")
 
 
 @searches

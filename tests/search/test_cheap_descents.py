@@ -191,7 +191,7 @@ def test_only_a_penalty_search_uses_wide_and_power_unasked():
     def descents(**options):
         return set(Mix.of(read(corner()).program, Options(**options)).descents)
 
-    assert descents() == {"direct", "loose", "slp"}
+    assert descents() == {"direct", "slp"}
     assert descents(search="penalty") == {"wide", "power", "slp"}
     assert descents(moves=["wide", "slp"]) == {"wide", "slp"}
 

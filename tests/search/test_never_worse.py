@@ -57,8 +57,8 @@ def test_an_optimum_on_a_bound_with_steep_rows(seed, options, ipopt, engine):
 
 def test_every_start_survives_a_steep_row(engine):
     # Without a plain call, which only a direct first move makes, each finish is on its own.
-    result = sp.solve(steep(0), starts=6, moves=["loose"], **engine)
-    assert [run.feasible for run in result.runs if run.move == "loose"] == [True] * 6
+    result = sp.solve(steep(0), starts=6, moves=["power"], **engine)
+    assert [run.feasible for run in result.runs if run.move == "power"] == [True] * 6
 
 
 def rugged(seed):

@@ -94,7 +94,7 @@ def test_it_makes_no_direct_solve_and_escapes_by_the_filled_function():
     assert {form for run in runs for form in run.forms} <= {"lifted", "band", "outer"}
     assert {run.move for run in runs} <= {"lifted", "stage"}
     origins = {run.origin for run in runs if run.move == "lifted"}
-    assert "filled" in origins and not origins & {"hop", "shake", "cross"}
+    assert "filled" in origins and not origins & {"hop", "shake"}
 
 
 def test_with_nothing_to_penalise_its_solves_are_called_direct():
@@ -120,7 +120,7 @@ def test_it_refuses_discrete_choices_with_a_remedy(model):
     assert snapshot(model) == before
 
 
-@pytest.mark.parametrize("move", ["direct", "loose", "elastic", "slp", "gradient"])
+@pytest.mark.parametrize("move", ["direct", "elastic", "slp", "gradient"])
 def test_it_refuses_the_moves_that_are_not_the_papers(move):
     with pytest.raises(sp.OptionError, match=f"Remove '{move}' from moves"):
         sp.solve(one_limit(), search="paper", moves=[move])

@@ -74,7 +74,7 @@ def moves_of(result):
 @pytest.mark.parametrize("is_integer", [False, True])
 def test_a_new_heuristic_is_one_class_and_one_line(is_integer, heuristics):
     heuristics.insert(0, UrgentStride())
-    result = sp.solve(staircase(is_integer), starts=20, moves=["direct", "resample"])
+    result = sp.solve(staircase(is_integer), starts=20, moves=["direct", "relax"])
     assert result.objective == -15 and moves_of(result)[:9].count("stride") == 6
     (row,) = (row for row in result.run_summary() if row["move"] == "stride")
     assert (row["runs"], row["finds"]) == (6, 4)

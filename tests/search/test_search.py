@@ -39,7 +39,7 @@ def test_a_time_limit_alone_is_used():
     assert result.stop_reason == "time_limit" and result.seconds > 1.8
 
 
-@pytest.mark.parametrize("move", ["direct", "loose", "wide", "power", "elastic"])
+@pytest.mark.parametrize("move", ["direct", "wide", "power", "elastic"])
 def test_each_descent_solves_on_its_own(move, engine):
     result = sp.solve(shipped("haverly_pooling"), moves=[move], starts=12, **engine)
     assert {run.move for run in fresh(result)} == {move}

@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from ..definitions import Defined, defined_by
 from ..monotony import signs_of
 from ..program import Program
 from ..tape import Array, Indices, Mask
 from .chain import Chain, Reduction
 from .eliminations import with_bounds_as_rows
-from .substitution import Defined, Substitution, without_columns
+from .substitution import Substitution, without_columns
 
 # Smaller numbers do no harm in a row, and the moves then do better on the model as it is written.
 _LARGE = 1e6
@@ -87,8 +88,7 @@ def _definitions(program: Program) -> Defined:
     if not (is_free := np.isinf(program.x_lower[columns[found]])).all():
         is_idle = _is_never_negative(program, rows[found], columns[found], slopes[found])
         found = found[is_free | is_idle]
-    found = found[np.unique(rows[found], return_index=True)[1]]
-    return Defined(rows[found], columns[found], slopes[found])
+    return defined_by(program, found, slopes)
 
 
 def _is_never_negative(program: Program, rows: Indices, columns: Indices, slopes: Array) -> Mask:

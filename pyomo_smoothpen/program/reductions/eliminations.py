@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from ..candidate import Candidate, Multipliers
+from ..definitions import Defined, defined_by
 from ..implied_bounds import Bounds, LinearRows
 from ..intervals import intervals
 from ..program import Program
 from ..tape import Array, Indices, Mask
 from .chain import Chain, Reduction
 from .rows import BoundsAsRows
-from .substitution import Defined, Substitution, definitions, without_columns
+from .substitution import Substitution, definitions, without_columns
 
 _LEVELS = 4  # the longest chain of pairs that is followed
 _LEAST_PAIRS = 0.03  # for each variable: eliminating fewer is not worth a rewrite
@@ -67,9 +68,7 @@ def _alone_in(program: Program, rows: Mask, columns: Mask) -> Defined:
     _, slopes = jacobian.tangents(program.clip(np.zeros(program.variables)))
     is_own = np.r_[False, rows & program.is_equation][jacobian.rows] & columns[jacobian.columns]
     is_own &= np.bincount(jacobian.rows, is_own)[jacobian.rows] == 1
-    found = np.flatnonzero(is_own & (slopes != 0))
-    found = found[np.unique(jacobian.columns[found], return_index=True)[1]]
-    return Defined(jacobian.rows[found] - 1, jacobian.columns[found], slopes[found])
+    return defined_by(program, np.flatnonzero(is_own), slopes)
 
 
 def with_bounds_as_rows(program: Program, defined: Defined) -> Reduction:

@@ -1,11 +1,11 @@
 """The reduction that puts definitions in the place of the variables that equalities define."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..candidate import Candidate, Multipliers
+from ..definitions import Defined
 from ..least_norm import Linearisation
 from ..program import Program
 from ..tape import Array, Indices, Layer, Mask, Tape
@@ -14,14 +14,6 @@ from .chain import Reduction
 from .rows import SomeRows
 
 _CANCELLED = 1e-13  # a row whose slopes shrink to this share has none left
-
-
-class Defined(NamedTuple):
-    """Each equality is linear in its column, with this slope, and has none of the other columns."""
-
-    rows: Indices
-    columns: Indices
-    slopes: Array
 
 
 def without_columns(program: Program, columns: Indices) -> Program:

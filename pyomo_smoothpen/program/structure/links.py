@@ -16,7 +16,8 @@ from .forms import copies_of, entries_of
 from .parts import Links, Parts, Terms
 
 _MOST_ROWS = 12
-_MOST_LINKS = 0.15  # of the variables
+_FEW_LINKS, _MOST_LINKS = 40, (0.03, 0.15)  # so many are allowed, within these shares of all
+_FRAGMENT = 0.2  # of the largest part
 _LARGEST_PART = (0.6, 1 / 3)  # of the variables: with no link, and together with the links
 _TRIALS = 4  # for each ranking
 
@@ -29,6 +30,8 @@ def links_of(terms: Terms, named: Indices, namesakes: Array) -> Links | None:
     program, clusters = terms.program, _clusters(terms.program)
     free = int((~program.is_pinned).sum())
     rows = _first(np.bincount(entries_of(program)[0], minlength=len(program.lower)), _MOST_ROWS)
+    shares = 1 / np.bincount(clusters)[clusters]
+    most_links = np.clip(_FEW_LINKS, *np.multiply(_MOST_LINKS, free))
     row_choices = [()] + [_as_tuple(each) for each in rows[-1:]]
 
     def count(links: Links) -> int:
@@ -39,12 +42,16 @@ def links_of(terms: Terms, named: Indices, namesakes: Array) -> Links | None:
         return int(parts.sizes.max(initial=0)) + count(parts.links)
 
     def trials() -> Iterator[Parts]:
-        yield from (_tidied(terms, Links((), each)) for each in row_choices)
+        yield from (_tidied(terms, Links((), each), clusters) for each in row_choices)
         for ranking in _rankings(terms, clusters, namesakes):
-            cuts = [_as_tuple(each) for each in _first(ranking * ~program.is_pinned, free // 3)]
+            cuts = [
+                _as_tuple(each) for each in _first(ranking * ~program.is_pinned, free / 3, shares)
+            ]
             deepest = cuts and Parts(terms, Links(cuts[-1], row_choices[-1]))
             if deepest and deepest.sizes.max(initial=0) <= _LARGEST_PART[1] * free:
-                yield from (_tidied(terms, Links(c, r)) for c in cuts for r in row_choices)
+                yield from (
+                    _tidied(terms, Links(c, r), clusters) for c in cuts for r in row_choices
+                )
 
     if len(named):
         columns = _as_tuple(np.isin(clusters, clusters[named]))
@@ -54,11 +61,20 @@ def links_of(terms: Terms, named: Indices, namesakes: Array) -> Links | None:
         parts
         for parts in trials()
         if parts.count > 1
-        and count(parts.links) <= _MOST_LINKS * free
+        and count(parts.links) <= most_links
         and largest(parts) <= _LARGEST_PART[count(parts.links) > 0] * free
     )
     found = min(fitting, key=largest, default=None)
-    return None if found is None else found.links
+    return None if found is None else _with_fragments(found)
+
+
+def _with_fragments(parts: Parts) -> Links:
+    """A few tiny parts hang on the links alone, as a unit's binary does on its size."""
+    is_tiny = parts.sizes <= _FRAGMENT * parts.sizes.max()
+    is_added = parts.has(np.flatnonzero(is_tiny))
+    if is_added.sum() > 2 * len(parts.links.columns) or (~is_tiny).sum() < 2:
+        return parts.links
+    return parts.links._replace(columns=_as_tuple(parts.is_link | is_added))
 
 
 def _clusters(program: Program) -> Indices:
@@ -78,21 +94,21 @@ def _rankings(terms: Terms, clusters: Indices, namesakes: Array) -> Iterator[Arr
         yield (np.bincount(clusters, 1 / copies) * sizes)[clusters]
 
 
-def _first(scores: Array | Indices, most: int) -> list[Mask]:
+def _first(scores: Array | Indices, most: float, weights: Array | None = None) -> list[Mask]:
     """A few sets of those that score highest, each larger than the last. They end at wide gaps."""
-    levels, counts = (each[::-1] for each in np.unique(scores.round(9), return_counts=True))
-    fitting = int((counts.cumsum() <= most)[:-1].sum())
-    gaps = levels[1 : fitting + 1] / levels[:fitting]
+    levels, ranks = np.unique(-scores.round(9), return_inverse=True)
+    fitting = int((np.bincount(ranks, weights).cumsum() <= most)[levels < 0].sum())
+    gaps = np.r_[levels[1:], 0][:fitting] / levels[:fitting]
     ends = {*np.argsort(gaps, kind="stable")[: _TRIALS - 1].tolist(), *range(fitting)[-1:]}
-    return [scores.round(9) >= levels[end] for end in sorted(ends)]
+    return [ranks <= end for end in sorted(ends)]
 
 
-def _tidied(terms: Terms, links: Links) -> Parts:
+def _tidied(terms: Terms, links: Links, clusters: Indices) -> Parts:
     """With each link that only one part has given back to it."""
     parts, (owners, columns) = Parts(terms, links), terms.entries
     rows, in_rows = entries_of(terms.program)
     touched = np.r_[parts.of_terms[owners], parts.of_rows[rows]]
-    of_columns = _parts_touched(np.r_[columns, in_rows], touched, terms.program.variables)
+    of_columns = _parts_touched(clusters[np.r_[columns, in_rows]], touched, len(clusters))[clusters]
     of_rows = _parts_touched(rows, parts.of_columns[in_rows], len(parts.of_rows))
     kept = Links(
         tuple(each for each in links.columns if of_columns[each] != 1),

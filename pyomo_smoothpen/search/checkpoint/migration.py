@@ -7,6 +7,10 @@ from typing import Any
 from ..local import Tier
 
 _KEYS_OF_VERSION_1 = {b'"best":': b'"incumbent":', b'"form":': b'"variant":'}
+# For the planned runs of moves that are gone.
+_SUCCESSORS = {"loose": "direct"} | dict.fromkeys(
+    ("cover", "envelope", "flip", "resample", "window"), "relax"
+)
 _CLOSING_PHASES = ("retry", "best", "leader", "screen")  # of version 2, in their order
 
 
@@ -24,6 +28,7 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     stage |= {"has_begun": bool(phases), "is_closing": bool(closing)}
     stage["closing_descents"] = _CLOSING_PHASES.index(closing[-1]) if closing else 0
     for task in state["pending"]:
+        task["move"] = _SUCCESSORS.get(task["move"], task["move"])
         is_opening = task["origin"] in ("user", "given", "previous")
         task["tier"] = Tier.CLOSING if closing else Tier.OPENING if is_opening else Tier.IMPROVING
     if "descents" in bandits:

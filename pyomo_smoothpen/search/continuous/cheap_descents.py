@@ -19,14 +19,11 @@ from ..local.plan import KNOWN_OPTIMA
 from ..planner import Planner
 from ..sizes import (
     favours_slp,
-    has_few_free_variables,
-    has_many_equalities,
     has_many_inequalities,
     is_costly,
     is_slow,
-    is_tiny,
 )
-from .descents import Descent, has_few_inputs
+from .descents import Descent
 
 _CHEAP_BOXES = 2  # a descent that its box holds goes on in a larger one, up to this many
 PROMISE_MARGIN = 1e-3  # relative: what Ipopt may yet gain on a descent that has not converged
@@ -56,10 +53,7 @@ class CheapDescent(Descent):
         return has_sides and program.has_cheap_jacobian
 
     def share(self, planner: Planner) -> float:
-        """Where the equalities leave little free, only Ipopt meets them in good time."""
-        program = planner.workspace.program
-        is_tight = has_few_free_variables(program) and is_costly(program)
-        return 0.5 if is_tight or has_few_inputs(planner) else 25
+        return 25
 
     def run(self, local: LocalSearch) -> Report:
         return self.conclude(local, self.travel(local, local.plan.x0))
@@ -99,9 +93,7 @@ class Slp(CheapDescent):
 
     def share(self, planner: Planner) -> float:
         program = planner.workspace.program
-        share = super().share(planner) * (1 if has_many_equalities(program) else 0.8)
-        if has_few_free_variables(program) and is_slow(program):
-            share *= 0.1  # one linear program can take a whole turn
+        share = super().share(planner)
         if program.sites:
             share *= 0.05  # it takes five times a direct solve's calls
         return share * (0.02 if has_many_inequalities(program) else 1)
@@ -156,7 +148,7 @@ def _promises(local: LocalSearch, point: Candidate, outcome: Outcome) -> bool:
         return False
     value = point.f + float(np.abs(outcome.multipliers.rows) @ program.violations(point.rows))
     gaps = np.array([program.value_gap(value, optimum.f) for optimum in plan.known])
-    if (np.abs(gaps) < NEW_VALUE).any() and not is_tiny(program):
+    if (np.abs(gaps) < NEW_VALUE).any():
         return False
     if is_costly(program) and not (plan.known and _can_be_confirmed(local, point, outcome)):
         return program.value_gap(value, plan.incumbent) < 0
@@ -187,7 +179,6 @@ def _finished(local: LocalSearch, point: Candidate, outcome: Outcome) -> End:
 
 
 def _can_be_confirmed(local: LocalSearch, point: Candidate, outcome: Outcome) -> bool:
-    """Where a whole solve costs little it is the better test, since it may leave a saddle point."""
     is_stationary = outcome.status == "converged" and local.is_feasible(point)
     takes_multipliers = local.ipopt.can.takes_multipliers and not local.program.is_overdetermined
-    return is_stationary and takes_multipliers and not is_tiny(local.program)
+    return is_stationary and takes_multipliers

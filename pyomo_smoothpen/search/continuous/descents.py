@@ -13,7 +13,7 @@ from ...solvers.ipopt.problem import IpoptProblem
 from ..heuristic import Heuristic
 from ..local import LocalSearch, Move, Report, Task, probed, subproblems
 from ..planner import Planner
-from ..sizes import has_few_free_variables, has_many_equalities, has_many_inequalities, is_costly
+from ..sizes import has_many_inequalities, is_costly
 
 _POWER_WEIGHT_DECADES = (-0.7, 1.3)  # the range of log₁₀ of the inequalities' weight
 _ELASTIC_WEIGHT_DECADES = (1, 2.5)  # the range of log₁₀ of the equalities' weight
@@ -56,12 +56,6 @@ def _is_stuck(planner: Planner) -> bool:
     return planner.mix.may_soften and not planner.seen.values and planner.seen.runs > 0
 
 
-def has_few_inputs(planner: Planner) -> bool:
-    """As a neural network has."""
-    is_tight = has_few_free_variables(planner.workspace.program)
-    return is_tight and bool(planner.search.sampling.definitions)
-
-
 class Direct(Descent):
     """The finish alone."""
 
@@ -71,10 +65,7 @@ class Direct(Descent):
         return not program.is_overdetermined
 
     def share(self, planner: Planner) -> float:
-        """Where equalities abound, direct solves stall and the descents that loosen them do not."""
-        program = planner.workspace.program
-        share = (1.5 if has_many_equalities(program) else 3) * (3 if has_few_inputs(planner) else 1)
-        return share * (0.05 if has_many_inequalities(program) else 1)
+        return 0.15 if has_many_inequalities(planner.workspace.program) else 3
 
     def is_ready(self, planner: Planner) -> bool:
         return not (_is_stuck(planner) and planner.seen.runs % _STUCK_RUNS_PER_DIRECT)
@@ -86,12 +77,11 @@ class Direct(Descent):
 class RoughDescent(Descent):
     """A few iterations on some other problem, and then a warm finish."""
 
-    shares: ClassVar[tuple[float, float]] = (1, 1)  # with few equalities, and with many
+    usual_share: ClassVar[float] = 0.7
 
     def share(self, planner: Planner) -> float:
         program = planner.workspace.program
-        share = self.shares[has_many_equalities(program)]
-        share *= 0.2 if is_costly(program) or program.is_overdetermined else 1
+        share = self.usual_share * (0.2 if is_costly(program) or program.is_overdetermined else 1)
         return share * (0.15 if has_many_inequalities(program) else 1)
 
     def is_ready(self, planner: Planner) -> bool:
@@ -116,20 +106,10 @@ class RoughDescent(Descent):
         return probed(local, local.settle(x, "warm"))
 
 
-class Loose(RoughDescent):
-    """f under the constraints, with each equality as a thin range."""
-
-    name, is_penalty, searches, shares = "loose", False, ("default",), (1.3, 3)
-
-    def subproblem(self, local: LocalSearch, base: IpoptProblem, scales: Scales) -> IpoptProblem:
-        return replace(base, max_iter=_LONG_ROUGH_ITERATIONS)
-
-
 class Elastic(RoughDescent):
     """The unsmoothed lower-order penalty, with the equalities under an ℓ1 penalty."""
 
     name, softens_equalities = "elastic", True
-    shares = (0.6, 0.6)
 
     def suits(self, program: Program) -> bool:
         return program.sides.equalities > 0

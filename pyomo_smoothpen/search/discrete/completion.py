@@ -15,7 +15,6 @@ from ..continuous.descents import Direct
 from ..local import End, LocalSearch, Report, Tally, Workspace
 from ..local.plan import KnownOptimum
 from ..mix import DESCENTS
-from ..sizes import is_tiny
 from ..starts.sampling import defined_near
 from .fixing import Fixed
 
@@ -65,7 +64,7 @@ def completion(local: LocalSearch, x: Array, held: Mask | bool = False) -> End:
         is_sound = local.is_feasible(start)
         return End(replace(start, converged=is_sound), "converged" if is_sound else "infeasible")
     values = tuple(KnownOptimum(np.empty(0), known.f) for known in plan.known)
-    best = math.inf if is_tiny(program) or plan.is_baseline else plan.incumbent
+    best = math.inf if plan.is_baseline else plan.incumbent
     bar = best + _BEHIND * program.size_of(best)
     workspace = Workspace(fixed.program, local.workspace.engine)
     inner = nested(local, workspace, fixed.apply(fixed.start), known=values, refines_below=bar)

@@ -10,37 +10,14 @@ from ..local import Report, Task
 from ..planner import Planner
 from ..sizes import is_heavy
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
-from .mending import mended
 from .milp.assignments import is_table
 from .milp.lifting import Lifting
 from .tabu.tabu import TabuSearch
 
-_SINGLE_FLIP_CHANCE = 0.6  # the chance that a flip changes no further variable
-_FLIP_ATTEMPTS = 10  # the attempts to find a new assignment that meets the linear rows
 _SWEEP_BLOCK = 10  # how many assignments one sweep completes
 _SWEPT_PATIENCE = 0.4  # the share of the patience that is left once every assignment has been tried
 _BYSTANDER_SHARE = 0.1  # `tabu` needs no more continuous variables than this for each integer one
 _KICK_ROOTS = (0.05, 0.8)  # the range of the root of the share of the variables that a kick changes
-
-
-class Flip(IntegerMove):
-    """Change a few integer variables, and as few others as the linear rows then demand."""
-
-    name, usual_share, helps_when_stuck = "flip", 0.25, False
-
-    def search(self, search: IntegerSearch) -> None:
-        program, rng = search.program, search.rng
-        x, integers = program.rounded(search.x0), np.array(program.integers)
-        seen = {each[integers].tobytes() for each in (x, *search.plan.visited)}
-        for _ in range(_FLIP_ATTEMPTS):
-            count = min(rng.geometric(_SINGLE_FLIP_CHANCE), len(integers))
-            chosen = np.isin(np.arange(len(x)), rng.choice(integers, count, replace=False))
-            wanted = _flipped(program, x, chosen, rng)
-            is_on = wanted != program.clip(np.zeros(len(x)))
-            new = mended(search, wanted, rng.random(len(x)) - is_on, np.flatnonzero(chosen))
-            if new is not None and new[integers].tobytes() not in seen:
-                search.complete(new)
-                return
 
 
 def _flipped(program: Program, x: Array, chosen: Mask, rng: np.random.Generator) -> Array:
@@ -114,28 +91,16 @@ class Sweep(IntegerMove):
                 search.complete(x)
 
 
-class Resample(IntegerMove):
-    """A known assignment, with another start for the continuous variables."""
+class Finish(IntegerMove):
+    """The completion of a stage's best point, if no solve has converged there."""
 
-    name, begins_at, helps_when_stuck = "resample", "both", False
-
-    def share(self, planner: Planner) -> float:
-        return 0.15 if lifting_of(planner).has_nonconvex_structures else 0.4
-
-    def suits(self, lifting: Lifting) -> bool:
-        return bool((lifting.variables_under(lifting.is_local) & ~lifting.program.is_integer).any())
+    name, is_start = "finish", False
 
     def search(self, search: IntegerSearch) -> None:
         search.complete(search.x0)
 
 
-class Finish(Resample):
-    """The same from a stage's best point, if no solve has converged there."""
-
-    name, is_start = "finish", False
-
-
-class AdoptWhole(Resample):
+class AdoptWhole(IntegerMove):
     """Completes the assignment of a point that another solver has found."""
 
     name = "adopt"

@@ -35,7 +35,6 @@ _STALE_EFFORT = 700  # after this effort with no new incumbent, moves may begin 
 _TRAIL_CHANCE = 0.65  # the chance that they then do
 _STUCK_ODDS = (3, 2)  # with nothing feasible: the odds of the least bad point, and of the relaxed
 _RECENT_POINTS = 3  # with nothing feasible: how many visited points have odds of 1 each
-_STUCK_RUNS_PER_TRY = 3  # with nothing feasible, a move that seldom helps sits out the other runs
 
 
 class IntegerSearch:
@@ -181,9 +180,7 @@ class IntegerSearch:
 class IntegerMove(Heuristic, Move):
     searches: ClassVar[tuple[str, ...]] = ("default", "penalty")
     usual_share: ClassVar[float] = 1.0
-    helps_when_stuck: ClassVar[bool] = True  # whether it often finds a first feasible point
-    # Its start: a sample, a known point, or a sample with the integer values of a known point.
-    begins_at: ClassVar[Literal["sample", "known", "both"]] = "known"
+    begins_at: ClassVar[Literal["sample", "known"]] = "known"
 
     def suits(self, lifting: Lifting) -> bool:
         """Whether it can be of any use on this program."""
@@ -192,17 +189,12 @@ class IntegerMove(Heuristic, Move):
     def share(self, planner: Planner) -> float:
         return self.usual_share
 
-    def is_ready(self, planner: Planner) -> bool:
-        seen = planner.seen
-        return self.helps_when_stuck or bool(seen.values) or not seen.runs % _STUCK_RUNS_PER_TRY
-
     def next_task(self, planner: Planner) -> Task:
         origin, x = "best", _known_point(planner)
         choices: dict[str, Any] = {"preset": "warm"}
         trail = planner.state.integer.trail.point
-        if self.begins_at != "known":
-            (origin, sample), is_kept = planner.sample(), self.begins_at == "both"
-            x = np.where(planner.program.is_integer & is_kept, x, sample)
+        if self.begins_at == "sample":
+            origin, x = planner.sample()
             choices["preset"] = planner.presets.choose()
         elif trail and planner.idle_effort > _STALE_EFFORT and planner.rng.random() < _TRAIL_CHANCE:
             x, choices["incumbent"] = trail.x, trail.f

@@ -10,17 +10,11 @@ _BLOCKS = 30  # the most blocks of variables that one attempt fixes
 _SIZE_PER_PROPAGATION_EFFORT = 5000  # this much size makes a propagation cost one unit of effort
 
 
-def mended(
-    search: IntegerSearch, x: Array, ranks: Array, insisted: Indices | None = None
-) -> Array | None:
-    """Fix those that are insisted on, and then the others from the lowest rank up.
-
-    They are fixed in blocks, of which a bad one is halved.
-    """
+def mended(search: IntegerSearch, x: Array, ranks: Array) -> Array | None:
+    """They are fixed from the lowest rank up, in blocks, of which a bad one is halved."""
     program, bounds = search.program, search.bounds
     order = np.array(program.integers)
-    order = order[np.argsort(ranks[order])]
-    block = order if insisted is None else insisted
+    block = order = order[np.argsort(ranks[order])]
     for _ in range(_BLOCKS):
         if search.local.budget.spent:
             break
@@ -29,7 +23,7 @@ def mended(
             block = order = order[np.less(*bounds)[order]]
             if not len(order):
                 return np.where(program.is_integer, bounds.lower + 0.0, x)
-        elif block is insisted or len(block) == 1:
+        elif len(block) == 1:
             break
         else:
             block = block[: len(block) // 2]

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +10,13 @@ from ...program import Array, Candidate, Program
 from ...program.implied_bounds import Bounds
 from ..local import Report, Task, Tier
 from ..planner import Planner
-from ..sizes import is_tiny
 from .flipping import Tabu
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .milp.lifting import Lifting
 
 _TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the range of log₁₀ of a trust region, in spans
-_COVER_RADIUS_DECADES = (-2, -0.7)  # the range of log₁₀ of a cover's trust region
-_HOLDING_CHANCE = 0.5  # the chance that a cover is held exactly where it is
 _FOLLOWING_RADIUS_DECADES = (-0.7, 0.3)  # the range of log₁₀ of the trust region of `follow`
 _COVER_CHANCE = 0.3  # the chance that the trust region of a whole step binds only a cover
-_ENVELOPE_RADIUS_DECADES = (-1.5, -0.3)  # the range of log₁₀ of an envelope's trust region
-_NEAR_ENVELOPE_CHANCE = 0.6  # the chance that an envelope has a trust region
-_COVERED_ENVELOPE_CHANCE = 0.7  # the chance that an envelope's trust region binds only a cover
 _TANGENT_WEIGHT_DECADES = (0.3, 2.5)  # the range of log₁₀ of an approximated row's weight
 _DESPERATE_WEIGHT_DECADES = (1, 5)  # the range of log₁₀ of a row's weight, with no feasible point
 _HARD_TANGENT_CHANCE = 0.5  # the chance that approximated rows are hard, from a feasible point
@@ -46,29 +40,18 @@ _SETTLED_PATIENCE = 1 / 15  # the share of it that is left when `outer` has foun
 _FOLLOWING_RUNS = 2  # `follow` goes on from the opening until so many runs in a row gain nothing
 
 
-class Neighbourhood(IntegerMove):
-    """Its size grows while it is searched to the end, and shrinks when it is not."""
-
-    def first_freedom(self, planner: Planner) -> float:
-        return _FIRST_FREEDOM
+class MilpMove(IntegerMove):
+    """Its neighbourhood grows while it is searched to the end, and shrinks when it is not."""
 
     def terms(self, planner: Planner) -> dict[str, Any]:
-        return {"freedom": planner.memory(self).get("freedom") or self.first_freedom(planner)}
+        """Programs that suit a tabu search take HiGHS long."""
+        is_slow = Tabu().suits(lifting_of(planner)) or planner.state.integer.was_slow
+        return {"freedom": planner.memory(self).get("freedom", _FIRST_FREEDOM if is_slow else 1.0)}
 
     def learn(self, planner: Planner, task: Task, report: Report) -> None:
         if task.plan.integer and report.integer and report.integer.was_exhausted is not None:
             factor = _FREEDOM_GROWTH if report.integer.was_exhausted else _FREEDOM_SHRINKING
             planner.memory(self)["freedom"] = min(factor * task.plan.integer.freedom, 1.0)
-
-
-class MilpMove(Neighbourhood):
-    def first_freedom(self, planner: Planner) -> float:
-        """It learns from the others. Programs that suit a tabu search take HiGHS long."""
-        others = (each for each in planner.mix.moves.values() if isinstance(each, MilpMove))
-        learnt = [*filter(None, (planner.memory(each).get("freedom") for each in others))]
-        is_slow = Tabu().suits(lifting_of(planner)) and not is_tiny(planner.program)
-        is_slow |= planner.state.integer.was_slow
-        return min(learnt, default=_FIRST_FREEDOM if is_slow else 1.0)
 
     @abstractmethod
     def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
@@ -125,30 +108,15 @@ class Tangent(MilpMove):
     """The ℓ1 penalty on the tangents of what is not convex, in a trust region."""
 
     name = "tangent"
-    covers: ClassVar[bool] = False
-
-    def radius(self, rng: np.random.Generator) -> float:
-        return float(10 ** rng.uniform(*_TANGENT_RADIUS_DECADES))
 
     def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
         is_warm = is_feasible and search.rng.random() > _NO_GOOD_CHANCE
         return {
-            "covers": self.covers,
-            "radius": self.radius(search.rng),
+            "radius": 10 ** search.rng.uniform(*_TANGENT_RADIUS_DECADES),
             "weight": _penalty_weight(search, is_warm),
             "is_warm": is_warm,
             "no_goods": () if is_warm else (search.x0, *search.plan.visited),
         }
-
-
-class Cover(Tangent):
-    """The same with one factor of each product held, or nearly, and the other one free."""
-
-    name, covers = "cover", True
-
-    def radius(self, rng: np.random.Generator) -> float:
-        is_held = rng.random() < _HOLDING_CHANCE
-        return 0.0 if is_held else float(10 ** rng.uniform(*_COVER_RADIUS_DECADES))
 
 
 class Follow(IntegerMove):
@@ -189,22 +157,6 @@ class FollowOpening(Follow):
             planner.memory(self)["has_strayed"] = 1
 
 
-class Envelope(MilpMove):
-    """A linear relaxation, whose hopeful values lead to assignments that tangents cannot see."""
-
-    name, helps_when_stuck = "envelope", False
-
-    def choices(self, search: IntegerSearch, is_feasible: bool) -> dict[str, Any]:
-        rng = search.rng
-        is_near = is_feasible and rng.random() < _NEAR_ENVELOPE_CHANCE
-        return {
-            "encloses": True,
-            "covers": rng.random() < _COVERED_ENVELOPE_CHANCE,
-            "radius": 10 ** rng.uniform(*_ENVELOPE_RADIUS_DECADES) if is_near else math.inf,
-            "no_goods": (search.x0, *search.plan.visited),
-        }
-
-
 def tangent_choices(
     search: IntegerSearch, is_warm: bool, decades: tuple[float, float] = _TANGENT_RADIUS_DECADES
 ) -> dict[str, Any]:
@@ -239,7 +191,7 @@ def _neighbourhood(
         return Bounds(lower, upper)
     candidates = np.array(program.integers)
     is_local = rng.random() < _RELATED_CHANCE
-    scores = nearness(program, rng) if is_local else rng.random(len(x))
+    scores = _nearness(program, rng) if is_local else rng.random(len(x))
     if rng.random() < _RELEASE_CHANCE:  # all that are off may take over from those released
         candidates = candidates[(x != program.clip(np.zeros(len(x))))[candidates]]
     elif guides and rng.random() < _GUIDED_CHANCE:
@@ -251,7 +203,7 @@ def _neighbourhood(
     return Bounds(lower, upper)
 
 
-def nearness(program: Program, rng: np.random.Generator) -> Array:
+def _nearness(program: Program, rng: np.random.Generator) -> Array:
     """How much of a random walk along the rows, from a few variables, reaches each variable."""
     jacobian, n = program.derivatives, program.variables
     own = jacobian.rows > 0

@@ -6,17 +6,16 @@ from ...options import Options
 from ..mix import Mix, named_among
 from .branching import Branch
 from .first_point import OpenByPropagating, Propagate, SeekPoint
-from .flipping import AdoptWhole, Finish, Flip, Resample, Sweep, Tabu
+from .flipping import AdoptWhole, Finish, Sweep, Tabu
 from .linear_models import SolveLinear
 from .milp.lifting import Lifting
-from .milp_moves import Cover, Envelope, Follow, FollowOpening, Outer, Tangent
+from .milp_moves import Follow, FollowOpening, Outer, Tangent
 from .rounding import Relax, RelaxModelValues
 from .switching import Fullest, Switch
-from .windows import Window
 
 _MOVES = (
-    *(Relax(), Outer(), Tangent(), Cover(), Envelope(), Flip(), Tabu(), Sweep(), Resample()),
-    *(Propagate(), Branch(), Window(), Switch(), Follow()),
+    *(Relax(), Outer(), Tangent(), Tabu(), Sweep()),
+    *(Propagate(), Branch(), Switch(), Follow()),
 )
 MOVES = {each.name: each for each in _MOVES}
 HELPERS = (

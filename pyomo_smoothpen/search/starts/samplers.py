@@ -185,18 +185,3 @@ class Shake(Hop):
         reach = np.minimum(box.upper - box.lower, np.abs(x) + usual)
         step = 10 ** rng.uniform(*_SHAKE_DECADES) * reach * rng.normal(size=len(x))
         return sampling.program.clip(x + step)
-
-
-class Cross(Hop):
-    """A good optimum, mixed with another."""
-
-    name = "cross"
-
-    def share(self, program: Program) -> float:
-        return 1
-
-    def leave(self, sampling: Sampling, x: Array, optima: list[Array]) -> Array:
-        other = optima[sampling.rng.integers(len(optima))] if len(optima) > 1 else x
-        if other is x:
-            return super().leave(sampling, x, optima)
-        return np.where(sampling.rng.random(len(x)) < 0.5, x, other)

@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ...penalty.smoothing import Smoothing
 from ...program import Array
 from ...program.candidate import PROGRESS
 from ...program.structure.parts import Parts
+from ...program.tape import Indices, Mask
+from ...solvers.highs.wrapper import LinearProgram, minimiser
+
+_WEIGHT = 1e4  # of a linking row's scaled violation
 
 
 @np.errstate(all="ignore")
@@ -34,13 +39,48 @@ def best_of_each(
         penalties = smoothing.q * smoothing(beyond * program.row_factor[rows]).sum(axis=1)
         phi, least = totals[:, 0] * program.objective_factor + penalties, is_mended.sum()
         choices[order[least + phi[least:].argmin() :]] = 0
-    return np.asarray(points[np.r_[choices, 0][parts.of_columns], np.arange(len(x))])
+    return _assembled(parts, points, choices)
 
 
-def borrowed(parts: Parts, x: Array, lenders: Array, rng: np.random.Generator) -> Array:
+@np.errstate(all="ignore")
+def balanced(parts: Parts, points: Array, tolerance: float, seconds: float) -> Array:
+    """The first point, with a choice for each part that leaves the linking rows about right.
+
+    A linear program mixes each part's values, under an ℓ1 penalty. It splits only a few parts.
+    """
+    program, rows, x = parts.program, [*parts.links.rows], points[0]
+    points = np.where(parts.of_columns < 0, x, points)
+    shares, violations = parts.measured(points, tolerance)
+    owners, choices = np.nonzero(violations <= violations.min(axis=1, keepdims=True))
+    factors = np.r_[program.objective_factor, program.row_factor[rows]]
+    changes = factors[:, None] * (shares[:, owners, choices] - shares[:, owners, 0])
+    values, slacks = np.nan_to_num(program.evaluate(x[None])[1][0, rows]), np.eye(len(rows))
+    ones, count = np.ones(parts.count), len(owners) + 2 * len(rows)
+    one_each = sparse.csr_array(
+        (1.0 + 0 * owners, (owners, range(len(owners)))), (len(ones), count)
+    )
+    linear = LinearProgram(
+        np.r_[changes[0], np.full(2 * len(rows), _WEIGHT)],
+        np.zeros(count),
+        np.full(count, np.inf),
+        sparse.vstack([one_each, np.c_[changes[1:], slacks, -slacks]], format="csc"),
+        np.r_[ones, factors[1:] * (program.lower[rows] - values)],
+        np.r_[ones, factors[1:] * (program.upper[rows] - values)],
+    )
+    mixed = np.zeros(violations.shape)
+    if (solution := minimiser(linear, seconds)) is not None:
+        mixed[owners, choices] = solution[: len(owners)]
+    return _assembled(parts, points, mixed.argmax(axis=1))
+
+
+def _assembled(parts: Parts, points: Array, choices: Indices) -> Array:
+    return np.asarray(points[np.r_[choices, 0][parts.of_columns], np.arange(points.shape[1])])
+
+
+def borrowed(parts: Parts, x: Array, lenders: Mask, rng: np.random.Generator) -> Array:
     """x, with each part's values from one of the marked parts of its form, if there is any."""
     groups, x = parts.groups, x.copy()
-    for form in np.unique(groups.forms[lenders > 0]).tolist():
+    for form in np.unique(groups.forms[lenders]).tolist():
         alike = np.flatnonzero(groups.forms == form)
         places = groups.columns[groups.starts[alike, None] + np.arange(groups.sizes[alike[0]])]
         own = np.flatnonzero(lenders[alike])

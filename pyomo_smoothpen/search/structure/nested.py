@@ -1,16 +1,19 @@
-"""A short search of a piece of the program, within one run and at its cost."""
+"""A short search or one solve of a piece of the program, within one run and at its cost."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import Defects
 from ...model.hints import Hints
 from ...options import Options
-from ...program import Array, Candidate
+from ...program import Array, Candidate, Program
 from ...program.structure.parts import Piece
-from ..local import LocalSearch, Report, Task
+from ..continuous.adoption import Adopt
+from ..local import LocalSearch, Report, Tally, Task, Workspace
+from ..local.plan import IntegerPlan
 from ..multistart import Brief, Multistart
 from ..planner import Planner
 from ..scheduler import Scheduler, mix_of
@@ -46,3 +49,24 @@ def ends_of_search(
     tally.forms.append("search")
     tally.add_effort(search.state.experience.work * search.effort_per_iteration)
     return [*filter(None, [search.pool.incumbent or search.pool.least_bad]), *ends]
+
+
+def solved_once(local: LocalSearch, program: Program, x: Array) -> Array:
+    """Where one local solve of this piece leads from x."""
+    workspace = Workspace(program, local.workspace.engine)
+    plan = replace(local.plan, x0=x, known=(), incumbent=math.inf, most_work=None, probes=False)
+    if plan.integer is not None:
+        plan = replace(plan, integer=IntegerPlan(plan.integer.descent))
+    inner = LocalSearch(workspace, plan, local.budget, Tally(workspace.effort_per_iteration))
+    point = adopted(inner).point
+    local.tally.absorb(inner.tally)
+    return x if point is None else point.x
+
+
+def adopted(local: LocalSearch) -> Report:
+    """One local solve, with any integer variables held. If that does harm, the start stays."""
+    if not local.program.integers:
+        return Adopt().run(local)
+    from ..discrete.flipping import AdoptWhole
+
+    return AdoptWhole().run(local)

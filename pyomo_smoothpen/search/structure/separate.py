@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from ...program import Array, Candidate
+from ...program import Array, Candidate, Mask, Program
 from ...program.structure.parts import Links, Parts, parts_of
 from ...program.tape import Indices
-from ..continuous.adoption import Adopt
 from ..local import LocalSearch, Report
 from ..local.plan import StructurePlan
-from .crossover import best_of_each, borrowed
-from .nested import ends_of_search
+from .crossover import balanced, best_of_each, borrowed
+from .nested import adopted, ends_of_search, solved_once
 
 # Small parts are searched side by side, so that one solve and one set of derivatives serve many.
 _BUNDLE_VARIABLES, _BUNDLE_INTEGERS = 400, 12
@@ -19,24 +18,27 @@ _BUNDLES_PER_SLICE, _MOST_SLICES = 4, 8  # a run searches one slice of the parts
 _SAMPLED_NUMBERS, _MOST_SAMPLES = 1_000_000, 256  # in the values of all nodes, and in points
 _SCREENED_STARTS = 3
 _INTEGER_STARTS, _CONTINUOUS_STARTS = 3, 6  # of a bundle
-_DESIGN_STARTS = 12
+_DESIGN_SAMPLES, _DESIGN_STARTS = 4, 10
+_MOST_CHOICES = 20_000  # for all parts together, under linking rows
 _MOST_DESIGN_PARTS = 6
 _MOST_FORMS = 8  # with more, a design takes its parts regardless of their forms
 _WORTH_TRYING = 1e-2  # relative: what a design must gain on its own parts
-_PRICED_WEIGHT_DECADES = (-2, 0)  # the range of log₁₀ of a linking row's weight beside its price
 
 
 def improve_parts(local: LocalSearch) -> Report:
     """Once in each round of the slices, a local solve of the whole frees the links again."""
-    (parts, plan), x = _parts_and_plan(local), local.plan.x0
-    slices = slices_of(parts)
+    parts, plan = _parts_and_plan(local)
+    slices, box = slices_of(parts), np.array(plan.box)
     turn = plan.count % len(slices)
-    sample = _screened(local, parts, np.array(plan.box))
-    x = best_of_each(parts, x, [sample], local.tolerance, local.plan.smoothing)
+    if plan.prices is not None:
+        x, count = local.plan.x0, min(_MOST_SAMPLES, _MOST_CHOICES // parts.count)
+        priced = _improved(local, parts, slices[turn], x, np.array(plan.prices))
+        points = np.vstack([x, priced, _samples(local, parts.program, box, count)])
+        return _freed(local, balanced(parts, points, local.tolerance, local.budget.remaining))
+    sample = _screened(local, parts, box)
+    x = best_of_each(parts, local.plan.x0, [sample], local.tolerance, local.plan.smoothing)
     chosen = _violated(local, parts, x)
-    chosen = chosen if len(chosen) else slices[turn]
-    prices = None if plan.prices is None else np.array(plan.prices)
-    point = _whole(local, _improved(local, parts, chosen, x, prices))
+    point = _whole(local, _improved(local, parts, chosen if len(chosen) else slices[turn], x))
     is_due = turn == 0 and (len(slices) > 1 or point.f < local.plan.incumbent)
     if is_due or not local.is_feasible(point):
         return _freed(local, point.x)
@@ -45,19 +47,34 @@ def improve_parts(local: LocalSearch) -> Report:
 
 def try_design(local: LocalSearch) -> Report:
     (parts, plan), x, rng = _parts_and_plan(local), local.plan.x0, local.rng
-    most = min(1 + plan.count, _MOST_DESIGN_PARTS, parts.count // 2)
-    weights = _sample(parts, int(rng.integers(most)) + 1, rng)
-    piece = parts.sampled(weights, x)
-    best = ends_of_search(local, piece, [x], np.array(plan.box), _DESIGN_STARTS)[0]
+    most = min(2 + plan.count, _MOST_DESIGN_PARTS, parts.count // 2)
+    weights = _weights(parts, int(rng.integers(most)) + 1, rng)
+    piece, box = parts.sampled(weights, x), np.array(plan.box)
+    points = [x, *_samples(local, parts.program, box, _DESIGN_SAMPLES)]
+    best = ends_of_search(local, piece, points, box, _DESIGN_STARTS)[0]
     before = Candidate.at(piece.program, x[piece.columns])
     is_gain = piece.program.value_gap(best.f, before.f) < -_WORTH_TRYING
     if not local.is_feasible(best) or (local.is_feasible(before) and not is_gain):
         return Report(status="unpromising")
-    x = borrowed(parts, piece.placed(best.x, x), weights, rng)
-    report = _freed(local, x)
-    if report.point is not None and local.is_feasible(report.point):
-        return report
-    return _freed(local, _improved(local, parts, _violated(local, parts, x), x))
+    return _freed(local, _extended(local, parts, piece.placed(best.x, x), weights > 0))
+
+
+def _extended(local: LocalSearch, parts: Parts, x: Array, is_lender: Mask) -> Array:
+    """The other parts begin as copies of the lenders. One that fails is searched, and then lends."""
+    forms, is_open = parts.groups.forms, ~is_lender
+    count = max(_BUNDLE_VARIABLES // parts.sizes.max(), parts.count // _MOST_SLICES, 1)
+    while is_open.any() and not local.budget.spent:
+        bundle = np.flatnonzero(is_open)[:count]
+        piece = parts.held(bundle, x)
+        lent = borrowed(parts, x, is_lender, local.rng)
+        x = piece.placed(solved_once(local, piece.program, lent[piece.columns]), x)
+        failed = np.intersect1d(bundle, _violated(local, parts, x))
+        is_open[bundle], is_open[failed[1:]] = False, True
+        x = _improved(local, parts, failed[:1], x)
+        if len(failed) and failed[0] not in _violated(local, parts, x):
+            is_lender = is_lender & (forms != forms[failed[0]])
+            is_lender[failed[0]] = True
+    return x
 
 
 def slices_of(parts: Parts) -> list[Indices]:
@@ -96,7 +113,7 @@ def _improved(
     piece = parts.held(chosen, x, prices)
     inner = parts_of(piece.program, Links((), piece.linking_rows))
     own, box = x[piece.columns], np.array(plan.structure.box)[:, piece.columns]
-    lent = borrowed(parts, x, np.ones(parts.count), rng)[piece.columns]
+    lent = borrowed(parts, x, np.ones(parts.count, dtype=bool), rng)[piece.columns]
     screened = [_screened(local, inner, box) for _ in range(_SCREENED_STARTS)]
     own = best_of_each(inner, own, [lent, *screened], tolerance, plan.smoothing)
     for bundle in _bundles(inner, rng.permutation(inner.count)) if inner.count else ():
@@ -114,17 +131,18 @@ def _improved(
 
 def _screened(local: LocalSearch, parts: Parts, box: Array) -> Array:
     """Each part at the best of some samples."""
-    program, rng = parts.program, local.rng
-    most = np.clip(_SAMPLED_NUMBERS // program.tape.nodes, 1, _MOST_SAMPLES)
-    shape = math.ceil(most ** rng.uniform(0.5, 1)), program.variables
-    spread = 0.5 * program.is_integer
-    first, *others = program.clip(
-        program.rounded(rng.uniform(box[0] - spread, box[1] + spread, shape))
-    )
+    count = math.ceil(_MOST_SAMPLES ** local.rng.uniform(0.5, 1))
+    first, *others = _samples(local, parts.program, box, count)
     return best_of_each(parts, first, others, local.tolerance, local.plan.smoothing)
 
 
-def _sample(parts: Parts, count: int, rng: np.random.Generator) -> Array:
+def _samples(local: LocalSearch, program: Program, box: Array, most: int) -> Array:
+    shape = max(min(most, _SAMPLED_NUMBERS // program.tape.nodes), 1), program.variables
+    lower, upper = box + np.outer([-0.5, 0.5], program.is_integer)
+    return program.clip(program.rounded(local.rng.uniform(lower, upper, shape)))
+
+
+def _weights(parts: Parts, count: int, rng: np.random.Generator) -> Array:
     """Weights for about so many parts of the commonest form, and for some of each other form."""
     forms = parts.groups.forms
     forms = forms if forms.max() < _MOST_FORMS else np.zeros_like(forms)
@@ -142,9 +160,4 @@ def _whole(local: LocalSearch, x: Array) -> Candidate:
 
 def _freed(local: LocalSearch, x: Array) -> Report:
     """One local solve of the whole."""
-    local = local.under(x0=_whole(local, x).x)
-    if not local.program.integers:
-        return Adopt().run(local)
-    from ..discrete.flipping import AdoptWhole
-
-    return AdoptWhole().run(local)
+    return adopted(local.under(x0=_whole(local, x).x))

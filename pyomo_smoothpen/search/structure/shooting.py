@@ -127,7 +127,7 @@ class _Descent:
             if there is None or not gain > 0:
                 damping *= 6
                 continue
-            damping *= max(1 / 4, 1 - (2 * gain / abs(hoped) - 1) ** 3)
+            damping *= float(np.maximum(1 / 4, 1 - (2 * gain / abs(hoped) - 1) ** 3))
             new_gradient, squares = self._model(there)
             if gain > _SLOW * size and len(self._squares):
                 curvature = squares

@@ -77,6 +77,15 @@ class Highs:
         return max(int(self.api.getInfo().simplex_iteration_count), 0)
 
 
+def minimiser(lp: LinearProgram, seconds: float) -> Array | None:
+    def solve() -> Array | None:
+        highs = Highs({})
+        is_solved = highs.load(lp) and highs.run(seconds) == "converged"
+        return np.array(highs.api.getSolution().col_value) if is_solved else None
+
+    return with_own_scheduler(solve)
+
+
 def with_own_scheduler(work: Callable[[], T]) -> T:
     """Do work that runs HiGHS on a new thread, unless this is one, and wait for it.
 

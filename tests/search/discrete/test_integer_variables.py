@@ -126,9 +126,7 @@ def test_random_models_against_full_enumeration(seed):
     assert len(set(whole)) == len(whole)
 
 
-@pytest.mark.parametrize(
-    "move", sorted(MOVES.keys() - {"propagate", "branch", "window", "switch", "follow"})
-)
+@pytest.mark.parametrize("move", sorted(MOVES.keys() - {"propagate", "branch", "switch", "follow"}))
 def test_each_move_improves_on_the_opening_or_finds_further_optima(move):
     if move == "tabu":
         model = knapsack()
@@ -177,11 +175,10 @@ def test_a_binary_variable_chooses_a_branch(copies, engine):
     assert solved(m, **engine).objective == pytest.approx(copies)
 
 
-@pytest.mark.parametrize("move", ["tangent", "cover", "envelope"])
 @pytest.mark.parametrize(("step", "count"), [(pyo.floor, 40), (pyo.ceil, 31)])
-def test_a_linear_program_sees_beyond_a_step(step, count, move):
+def test_a_linear_program_sees_beyond_a_step(step, count):
     model = model_of(lambda m: (m.n - 9) ** 2, lambda m: step(m.n / 10) >= 4, n=integer(0, 9999))
-    solved(model, moves=[move], starts=30)
+    solved(model, moves=["tangent"], starts=30)
     assert model.n.value == count
 
 

@@ -49,12 +49,11 @@ def periods(count):
     return m
 
 
-def test_a_large_model_gets_a_point_from_its_linear_rows_and_better_ones_from_windows():
+def test_a_large_model_gets_a_point_from_its_linear_rows_and_then_a_better_one():
     model = periods(600)
-    runs = sp.solve(model, moves=["propagate", "window"], starts=8).runs
-    assert [run.move for run in runs[:3]] == ["propagate", "relax", "window"] and runs[0].feasible
-    best = min(run.objective for run in runs if run.move == "window" and run.feasible)
-    assert best < min(runs[0].objective, runs[1].objective) - 1 and violation(model) <= 1e-6
+    first, second, *_ = sp.solve(model, starts=2).runs
+    assert (first.move, second.move) == ("propagate", "relax") and first.feasible
+    assert second.objective < first.objective - 1 and violation(model) <= 1e-6
 
 
 @pytest.mark.parametrize(("first", "second"), [(13, 211), (37, 41), (59, 283)])

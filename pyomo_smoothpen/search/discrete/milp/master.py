@@ -69,13 +69,13 @@ class Master:
         rows, matrix, limits = inequalities
         self._blocks.append((-matrix, -limits, np.full(len(rows), np.inf), factors[rows]))
 
-    def add_nodes(self, encloses: Mask, share: float) -> None:
-        """Envelopes for these nodes if their ranges allow, and tangents for the other ones."""
+    def add_nodes(self, share: float) -> None:
+        """Envelopes for the exact nodes if their ranges allow, and tangents for the other ones."""
         lifting, box = self._lifting, self._box
         is_ranged = np.isfinite(box.upper - box.lower)
         for layer in lifting.layers:
             own = slice(layer.start, layer.stop)
-            chosen = lifting.is_modelled[own] & encloses[own] & is_ranged[own]
+            chosen = lifting.is_modelled[own] & ~lifting.is_local[own] & is_ranged[own]
             chosen &= is_ranged[np.array(layer.operands)].all(axis=0)
             chosen &= layer.operation in OPERATIONS
             if chosen.any():

@@ -74,7 +74,6 @@ class MilpStep(Solver[Subproblem]):
     lifting: Lifting
     seed: int
     patience: float  # multiplies the usual limits on HiGHS
-    encloses: bool = False  # whether nonconvex operations get envelopes, in place of tangents
     covers: bool = False  # whether the trust region binds only one factor of each product
     radius: float = math.inf  # of the trust region, in spans
     weight: float = math.inf  # of the rows that are only approximated, in scaled units
@@ -150,7 +149,7 @@ class MilpStep(Solver[Subproblem]):
         )
         big_m = self.whole.big_m if self.whole else 10 ** rng.uniform(*_BIG_M_DECADES)
         master = Master(lifting, box, centre, costs, big_m)
-        master.add_nodes(~lifting.is_local | self.encloses, rng.uniform(*_CHORD_SHARES))
+        master.add_nodes(rng.uniform(*_CHORD_SHARES))
         if lifting.parts.count:
             each = int(np.clip(_CUTS // lifting.parts.count, *_CUTS_PER_PART))
             points, errors = _cut_points(sub.x0, self.visited, box, each, rng)

@@ -1,0 +1,66 @@
+"""How time and memory grow with ten times the parts, or ten times the time points.
+
+python -m benchmarks.structure
+
+Each search runs in a process of its own, to the known optimum. Memory is what it adds at its peak.
+"""
+
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from statistics import median
+from typing import Any
+
+import psutil
+
+import pyomo_smoothpen as sp
+from tools.generated import kinetic_fit, sites_with_wells
+
+from .common import markdown
+from .warming import warm_up
+
+_SEEDS = range(3)
+_TARGET = 1e-3
+_FAMILIES: list[tuple[str, Callable[[int], Any], int]] = [
+    ("sites with wells", sites_with_wells, 200),
+    ("elements of a kinetic fit", kinetic_fit, 100),
+]
+
+
+def cost(build: Callable[[int], Any], size: int, seed: int) -> tuple[float, float]:
+    """Seconds and megabytes. The time is infinite if the target is missed."""
+    warm_up()
+    model, process = build(size), psutil.Process()
+    before = peak = process.memory_info().rss
+    with ThreadPoolExecutor(1) as thread:
+        options = {"time_limit": 120, "target": _TARGET, "seed": seed, "workers": 1}
+        running = thread.submit(sp.solve, model, **options)
+        while not running.done():
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+    result = running.result()
+    return result.seconds if result.stop_reason == "target" else float("inf"), (peak - before) / 1e6
+
+
+def main() -> None:
+    rows = []
+    with ProcessPoolExecutor(
+        2, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        for name, build, size in _FAMILIES:
+            runs = [
+                [pool.submit(cost, build, n, seed) for seed in _SEEDS] for n in (size, 10 * size)
+            ]
+            small, large = (
+                [*map(median, zip(*(r.result() for r in own), strict=True))] for own in runs
+            )
+            cells = (
+                f"{a:.1f}, {b:.1f}: {b / a:.1f} times" for a, b in zip(small, large, strict=True)
+            )
+            rows.append([f"{size} and {10 * size} {name}", *cells])
+    print(markdown(["models", "seconds", "megabytes"], rows))
+
+
+if __name__ == "__main__":
+    main()
