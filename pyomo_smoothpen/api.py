@@ -102,8 +102,7 @@ def solve(
         descent is a direct solve.
     moves
         The descents, the optional samplers, and the integer and structural moves to use. If it
-        names no descent, the usual descents all stay in use, and so it is with the integer
-        moves.
+        names no descent, the usual ones all stay in use, and so it is with the integer moves.
     start_points
         Further points to start from. Each maps variables, or their names, to values, and takes
         the model's own for the rest.

@@ -13,6 +13,7 @@ from pyomo_smoothpen.search import mix
 from pyomo_smoothpen.search.continuous.descents import RoughDescent
 from pyomo_smoothpen.search.discrete import mix as integer_mix
 from pyomo_smoothpen.search.starts.samplers import Sampler
+from pyomo_smoothpen.search.structure import moves as structural
 from tests.support.models import one_limit, two_wells
 from tools import update_api
 
@@ -77,7 +78,9 @@ def test_the_config_has_the_real_defaults_and_domains():
 
 def test_the_option_names_exactly_the_moves_that_there_are():
     samplers = {sampler.switch for sampler in mix.SAMPLERS} - {None}
-    assert sorted(MOVES) == sorted([*mix.DESCENTS, *samplers, *integer_mix.MOVES])
+    assert sorted(MOVES) == sorted(
+        [*mix.DESCENTS, *samplers, *integer_mix.MOVES, *(each.name for each in structural.MOVES)]
+    )
     searches = {name for each in (*mix.DESCENTS.values(), *mix.SAMPLERS) for name in each.searches}
     assert searches == set(options_of("solve")["search"].choices)
 

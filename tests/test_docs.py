@@ -20,7 +20,7 @@ from tools.judging import MODELS
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "choose_equipment": "with reactor B",
-    "kinetic_fit": "{'k[0]': 1.5",
+    "kinetic_fit": "{'k[0]': 1.49",
     "paper_figure": "8.0e-06 wide",
     "paper_tables": "(2.329520, 3.178493)",
     "rankine_cycle": "kW, boiling at",

@@ -147,9 +147,9 @@ class SolveRecord(Record):
             "stages": [stage.to_dict() for stage in self.stages],
             "optima": [optimum.to_dict() for optimum in self.optima],
             "runs": [run.to_dict() for run in self.runs],
-            "decisions": [variable.name for variable in self.decisions],
             "engine": self.engine,
             "seconds": self.seconds,
+            **({"decisions": [each.name for each in self.decisions]} if self.decisions else {}),
             **calls_for_json(self.calls),
             **soft_for_json(self),
         }

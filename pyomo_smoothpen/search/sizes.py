@@ -8,6 +8,7 @@ import numpy as np
 
 from ..program import Program
 
+_TINY = 500  # up to this size, an Ipopt solve takes a hundredth of a second
 _COSTLY = 5000  # beyond this size, it takes most of a second
 _SLOW = 20_000  # beyond this size, a relaxation and its rounding take seconds
 _HEAVY = 200_000  # beyond this size, one iteration can outlast a time limit
@@ -22,6 +23,11 @@ _MANY_INEQUALITIES = (250, 3)  # inequalities are many from this count, and this
 FULL_ITERATIONS = 3000  # Ipopt's own
 FIRST_ITERATIONS = 300  # of a start, until the search has learnt what is usual
 POLISH_ITERATIONS = 100  # from a point that is nearly an optimum
+
+
+def is_tiny(program: Program) -> bool:
+    """Whether a solve is worth making even where little can be gained."""
+    return program.size <= _TINY and not program.sites
 
 
 def is_costly(program: Program) -> bool:

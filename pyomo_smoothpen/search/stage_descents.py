@@ -8,7 +8,7 @@ from .heuristic import Heuristic
 from .local import Task, Tier
 from .local.local_search import warm_polish_iterations
 from .planner import Planner
-from .sizes import POLISH_ITERATIONS, is_costly
+from .sizes import POLISH_ITERATIONS, is_costly, is_tiny
 from .starts.samplers import WithinBounds
 
 _DESCENDED_PLACE = {"rtol": 1e-6, "atol": 1e-7}  # φ is not descended twice from one place
@@ -96,4 +96,6 @@ def _can_skip(planner: Planner, point: Candidate) -> bool:
         return True
     if program.penalised_sides and search.schedule[index].band.width >= _INVISIBLE_BAND:
         return False
-    return point.converged or (is_costly(program) and index + 1 < len(search.schedule))
+    if point.converged:
+        return not is_tiny(program)
+    return is_costly(program) and index + 1 < len(search.schedule)

@@ -67,7 +67,7 @@ def test_a_trust_region_does_not_give_up_the_rows_that_it_has_met(monkeypatch):
         accept(region, there, went_as_hoped)
 
     monkeypatch.setattr(TrustRegion, "_accept", noting)
-    sp.solve(hidden("pressure_vessel")[0], starts=6)
+    sp.solve(hidden("pressure_vessel")[0], starts=6, moves=["direct"])
     assert len(paths) >= 6
     for path in paths.values():
         assert np.all(path < 10 * np.maximum(np.minimum.accumulate(path), 1))

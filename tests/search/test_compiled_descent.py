@@ -33,6 +33,7 @@ def test_the_sweeps_agree_with_the_table_of_operations():
         lambda m: pyo.exp(m.x) * m.y / (1 + m.x**2) <= 1,
         lambda m: pyo.sin(m.x) - 3 * pyo.cos(m.x * m.y) + m.y**3 <= 1,
         lambda m: pyo.sqrt(m.x) + pyo.log(m.y) + m.x**m.y <= 4,
+        lambda m: pyo.log10(m.y) + pyo.tanh(m.x) + abs(m.x - 0.11) <= 4,
     )
     program = read(model_of(lambda m: m.x * m.x + 2, *rows, x=(-2, 2), y=(-2, 2))).program
     assert {layer.operation for layer in program.tape.layers} == set(CODES)
@@ -40,7 +41,7 @@ def test_the_sweeps_agree_with_the_table_of_operations():
         Adjoint(program.tape, program.outputs),
         sweeps_of(program.tape, program.outputs),
     )
-    weights = np.array([2.0, -1.0, 0.5, 3.0])
+    weights = np.array([2.0, -1.0, 0.5, 3.0, 1.5])
     for x in [*np.random.default_rng(0).uniform(-1, 2, (12, 2)), np.array([0.0, 1.5])]:
         sweeps.values[:2] = x
         sweep(sweeps, weights)

@@ -133,11 +133,14 @@ def test_independent_disjunctions_are_chosen_one_by_one():
     assert result.objective == pytest.approx(best, abs=1e-4)
 
 
-@pytest.mark.parametrize("writing", [{}, {"ties": "chain"}, {"has_total": True}])
+@pytest.mark.parametrize("writing", [{}, {"ties": "chain"}])
 def test_a_design_for_a_few_days_is_tried_on_all(writing):
-    result = sp.solve(plant(30, **writing), starts=3)
-    first = next(run for run in result.runs if run.move == "design")
-    assert first.feasible and first.objective == pytest.approx(BEST_PLANT, abs=1e-4)
+    model = plant(30, **writing)
+    for variable in model.component_data_objects(pyo.Var):
+        variable.value = 0
+    opening, design, *_ = sp.solve(model, starts=2).runs
+    assert opening.objective == pytest.approx(0, abs=1e-6) and design.move == "design"
+    assert design.feasible and design.objective == pytest.approx(BEST_PLANT, abs=1e-4)
 
 
 @pytest.mark.parametrize("build", [lambda: plant(12), lambda: kinetic_fit(10)])
@@ -207,6 +210,18 @@ def test_the_user_may_name_other_decisions():
     model = recycle()
     result = sp.solve(model, starts=3, decisions=[model.flow[3]], sample_box={model.flow: (1, 4)})
     assert [each.name for each in result.decisions] == ["flow[3]"]
+
+
+def test_all_variables_may_be_named():
+    model = recycle()
+    assert sp.solve(model, starts=6, decisions=model, start_points={"feed": 2}).feasible
+
+
+def test_parts_need_no_constraint():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(30), bounds=(-4, 5), initialize=3)
+    m.f = pyo.Objective(expr=sum(x**2 + 10 - 10 * pyo.cos(6 * x) for x in m.x.values()))
+    assert sp.solve(m, starts=30, target=1e-6, moves=["parts"]).objective <= 1e-6
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...options import REPAIR_STARTS, Options
 from ...program import Array, Mask
-from ...search.sizes import is_costly
+from ...search.sizes import is_costly, is_tiny
 from ...search.starts import samplers
 from ...search.starts.sampling import Sampling, defined_near
 from ...search.workers.runners import Runner
@@ -41,7 +41,6 @@ _ALTERNATIVE_GROWTH = 2  # a further set may have this many times the best set's
 _INSISTENCE = 30.0  # in a swap, the weight of the row to win back, against the heaviest
 _SWAP_DISCOUNT = 0.3  # in a swap, the share of their weight that the other relaxed rows keep
 
-_TOY = 500  # up to this size, a model's equations are as open to doubt as its limits
 _EVEN, _UNIT = samplers.Even(), samplers.Unit()
 _SAMPLERS = (_EVEN, _UNIT, _EVEN, samplers.Logarithmic(), samplers.Corner(), samplers.Near())
 
@@ -205,7 +204,7 @@ class ConflictSearch:
         """Whether to break an equation would be no real alternative."""
         return (
             self._stakes.is_nearly_square
-            and (self._stakes.program.size > _TOY or bool(self._stakes.program.sites))
+            and not is_tiny(self._stakes.program)
             and not best.equalities
         )
 

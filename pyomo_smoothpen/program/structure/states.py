@@ -28,12 +28,22 @@ def decisions_of(program: Program, named: Indices, namesakes: Array) -> tuple[in
     """The `named` ones, and those that a matching of the equalities then leaves over."""
     if not len(named) and (definitions := Definitions(program)):
         return tuple(definitions.free[~program.is_pinned[definitions.free]].tolist())
-    matrix, _ = _equalities(program, named)
-    is_matched = csgraph.maximum_bipartite_matching(matrix, perm_type="column") >= 0
-    matrix = matrix[is_matched]
-    matrix.data = _likeness_to_decisions(program, namesakes)[matrix.indices]
-    states = csgraph.min_weight_full_bipartite_matching(matrix)[1]
-    return tuple(np.setdiff1d(np.flatnonzero(~program.is_pinned), states).tolist())
+    free, likeness = np.flatnonzero(~program.is_pinned), _likeness_to_decisions(program, namesakes)
+    others = np.setdiff1d(free, named)
+    wanted = max(len(others) - program.equalities, 0)
+    likeliest = others[np.argsort(-likeness[others], kind="stable")[:wanted]]
+    states = _matching(_equalities(program, np.r_[named, likeliest])[0])
+    if (states < 0).any():  # a matching by weight takes far longer
+        matrix = _equalities(program, named)[0]
+        matrix = matrix[_matching(matrix) >= 0]
+        matrix.data = likeness[matrix.indices]
+        states = csgraph.min_weight_full_bipartite_matching(matrix)[1] if matrix.nnz else states
+    return tuple(np.setdiff1d(free, states).tolist())
+
+
+def _matching(matrix: sparse.csr_array) -> Indices:
+    """The column of each row, or −1."""
+    return np.asarray(csgraph.maximum_bipartite_matching(matrix, perm_type="column"))
 
 
 def _likeness_to_decisions(program: Program, namesakes: Array) -> Array:
@@ -56,7 +66,7 @@ def _equalities(program: Program, held: Indices) -> tuple[sparse.csr_array, Indi
 def blocks_of(program: Program, decisions: tuple[int, ...]) -> Blocks | None:
     """None if one is too large. An equality that is left over is in none."""
     matrix, rows = _equalities(program, np.array(decisions, np.intp))
-    columns = csgraph.maximum_bipartite_matching(matrix, perm_type="column")
+    columns = _matching(matrix)
     matrix, rows, columns = matrix[columns >= 0], rows[columns >= 0], columns[columns >= 0]
     needs = matrix[:, columns].tocoo()
     count, labels = csgraph.connected_components(needs, connection="strong")

@@ -11,7 +11,7 @@ from . import subproblems
 from .local_search import LocalSearch
 from .plan import End, Report
 
-_POLE = 1e50  # in its units, an objective this low is looked into
+_POLE = 1e30  # in its units, an objective this low is looked into
 _POLE_DISTANCE = 1e-4  # in its units, a variable this small may be running into a pole at 0
 _RAY_GROWTH = 1.1  # the factor of each step along a ray
 _RAY_STEPS = 500  # the most steps along a ray

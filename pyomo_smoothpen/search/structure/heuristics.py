@@ -23,7 +23,8 @@ _EFFORT_BEFORE_LOOKING = 200  # a search that takes less would spend as much on 
 _IDLE_SHARE = 0.25  # of the work: the most for a heuristic that has stopped gaining
 _LEAST_PARTS_FOR_DESIGN = 4
 _PRICE_DECADES = 0.3  # how far a linking row's price may stray from its multiplier
-_LEADING_RUNS, _TRIES = 50, 4  # in a row without a gain: once it has led, and with no point
+_LEADING_RUNS = (12, 50)  # in a row with no gain, once it has led: without and with a time limit
+_TRIES = 4  # so many more while nothing is feasible
 _LEVEL = 1e-3  # relative: a nearer value is as good
 _SAMPLES = 32  # the most that one run screens
 
@@ -203,7 +204,7 @@ class FirstSimulations(SampleDecisions):
 
     def is_ready(self, planner: Planner) -> bool:
         memory, is_stuck = planner.state.memory.get(self.move.name, {}), not planner.seen.values
-        most = _LEADING_RUNS if planner.options.time_limit and "has led" in memory else 1
+        most = _LEADING_RUNS[planner.options.time_limit is not None] if "has led" in memory else 1
         is_due = memory.get("count", 0) - memory.get("gained at", 0) < most + _TRIES * is_stuck
         return is_due and super().is_ready(planner)
 

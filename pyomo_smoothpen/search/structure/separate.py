@@ -60,7 +60,7 @@ def try_design(local: LocalSearch) -> Report:
 
 
 def _extended(local: LocalSearch, parts: Parts, x: Array, is_lender: Mask) -> Array:
-    """The other parts begin as copies of the lenders. One that fails is searched, and then lends."""
+    """The other parts begin as the lenders' copies. One that fails is searched, and then lends."""
     forms, is_open = parts.groups.forms, ~is_lender
     count = max(_BUNDLE_VARIABLES // parts.sizes.max(), parts.count // _MOST_SLICES, 1)
     while is_open.any() and not local.budget.spent:
@@ -112,11 +112,13 @@ def _improved(
     assert plan.structure is not None
     piece = parts.held(chosen, x, prices)
     inner = parts_of(piece.program, Links((), piece.linking_rows))
+    if not inner.count:  # what is held has settled them
+        return x
     own, box = x[piece.columns], np.array(plan.structure.box)[:, piece.columns]
     lent = borrowed(parts, x, np.ones(parts.count, dtype=bool), rng)[piece.columns]
     screened = [_screened(local, inner, box) for _ in range(_SCREENED_STARTS)]
     own = best_of_each(inner, own, [lent, *screened], tolerance, plan.smoothing)
-    for bundle in _bundles(inner, rng.permutation(inner.count)) if inner.count else ():
+    for bundle in _bundles(inner, rng.permutation(inner.count)):
         if local.budget.spent:
             break
         one = inner.held(bundle, own)
@@ -149,7 +151,7 @@ def _weights(parts: Parts, count: int, rng: np.random.Generator) -> Array:
     weights, most = np.zeros(parts.count), np.bincount(forms).max()
     for form in range(forms.max() + 1):
         alike = np.flatnonzero(forms == form)
-        for stratum in np.array_split(alike, math.ceil(count * len(alike) / most)):
+        for stratum in np.array_split(alike, math.ceil(min(count / most, 1) * len(alike))):
             weights[rng.choice(stratum)] = len(stratum)
     return weights
 
