@@ -35,7 +35,7 @@ class Terms:
         self.entries = jacobian.rows[is_free], jacobian.columns[is_free]
 
 
-class Piece(NamedTuple):
+class Subprogram(NamedTuple):
     """A program in some of the columns of another."""
 
     program: Program
@@ -104,7 +104,7 @@ class Parts:
         )
         return np.asarray(adding @ amounts)
 
-    def held(self, chosen: Indices, x: Array, prices: Array | None = None) -> Piece:
+    def held(self, chosen: Indices, x: Array, prices: Array | None = None) -> Subprogram:
         """These parts, with all else held at x. At prices, the linking rows are a part of f."""
         program, weights = self.program, 1.0 * np.isin(self.of_terms, chosen)
         factors = np.r_[1.0, np.zeros(len(self.links.rows)) if prices is None else prices]
@@ -114,7 +114,7 @@ class Parts:
         is_kept[[*self.links.rows]] = prices is None
         return self._piece(program, self.has(chosen), is_kept, x)
 
-    def sampled(self, weights: Array, x: Array) -> Piece:
+    def sampled(self, weights: Array, x: Array) -> Subprogram:
         """The links and a few parts, each of which counts for as many as its weight."""
         of_terms = np.r_[weights, 1.0][self.of_terms]
         program = self._with_sums(self.terms.sums[self._shared] * of_terms, self._shared)
@@ -142,7 +142,7 @@ class Parts:
             objective_offsets=(),
         )
 
-    def _piece(self, program: Program, is_free: Mask, is_kept: Mask, x: Array) -> Piece:
+    def _piece(self, program: Program, is_free: Mask, is_kept: Mask, x: Array) -> Subprogram:
         columns, outputs = np.flatnonzero(is_free), program.outputs[np.r_[True, is_kept]]
         tape, outputs = Pruning(program.tape, x, ~is_free).tape(outputs, columns)
         fields = {name: getattr(program, name)[is_kept] for name in ROW_FIELDS}
@@ -150,7 +150,7 @@ class Parts:
         integers = tuple(np.flatnonzero(program.is_integer[columns]).tolist())
         linking = np.flatnonzero(np.isin(np.flatnonzero(is_kept), self.links.rows))
         own = replace(program, tape=tape, outputs=outputs, integers=integers, **fields)
-        return Piece(own, columns, tuple(linking.tolist()))
+        return Subprogram(own, columns, tuple(linking.tolist()))
 
 
 def parts_of(program: Program, links: Links) -> Parts:

@@ -1,4 +1,4 @@
-"""The moves that change a known point with no linear program to guide them."""
+"""The moves that change or complete a known point, with no linear program to guide them."""
 
 import math
 from typing import Any

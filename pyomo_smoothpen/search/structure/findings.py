@@ -24,11 +24,13 @@ class Structure:
         self._named, program = np.array(self._hints.decisions, np.intp), search.brief.program
         free = int((~program.is_pinned).sum())
         is_worth_it = free >= _LEAST_VARIABLES or len(self._named) > 0
-        self.may_have_parts = is_worth_it and not program.sites and program.has_cheap_jacobian
+        is_worth_it &= not program.sites and program.has_cheap_jacobian
         degrees = free - program.equalities
         is_few = 0 < degrees <= min(_MOST_DECISIONS, program.equalities / _STATES_PER_DECISION)
-        is_few |= len(self._named) > 0 and program.equalities > 0
-        self.may_have_states = self.may_have_parts and is_few and not program.integers
+        is_named = len(self._named) > 0 and program.equalities > 0
+        self.may_have_states = is_worth_it and (is_few or is_named) and not program.integers
+        # With so few degrees of freedom, no part has any of its own.
+        self.may_have_parts = is_worth_it and not (is_few and not program.integers)
 
     @cached_property
     def parts(self) -> "Parts | None":

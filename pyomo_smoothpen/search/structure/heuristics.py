@@ -116,7 +116,8 @@ class SearchParts(_OnParts):
 
     def see(self, planner: Planner, end: Candidate) -> None:
         state, best = planner.state, planner.pool.incumbent or planner.pool.least_bad
-        if best is None or (parts := self.parts(planner)) is None:
+        has_begun = any(each.name in state.memory for each in (self.move, TryDesigns.move))
+        if best is None or not has_begun or (parts := self.parts(planner)) is None:
             return
         from .crossover import best_of_each  # it loads SciPy
 

@@ -10,7 +10,7 @@ from ...errors import Defects
 from ...model.hints import Hints
 from ...options import Options
 from ...program import Array, Candidate, Program
-from ...program.structure.parts import Piece
+from ...program.structure.parts import Subprogram
 from ..continuous.adoption import Adopt
 from ..local import LocalSearch, Report, Tally, Task, Workspace
 from ..local.plan import IntegerPlan
@@ -26,7 +26,7 @@ class _Nested(Multistart):
 
 
 def ends_of_search(
-    local: LocalSearch, piece: Piece, points: Sequence[Array], box: Array, starts: int
+    local: LocalSearch, piece: Subprogram, points: Sequence[Array], box: Array, starts: int
 ) -> list[Candidate]:
     """The best first. The points and the box have the columns that the piece is cut from."""
     program, columns, tally = piece.program, piece.columns, local.tally
