@@ -42,8 +42,8 @@ def _order_of(program: Program, blocks: Blocks) -> Order:
         nodes,
         of_nodes,
         places,
-        program.x_lower,
-        program.x_upper,
+        program.x_lower.copy(),  # Numba would compile anew for an array that is read-only
+        program.x_upper.copy(),
     )
 
 
