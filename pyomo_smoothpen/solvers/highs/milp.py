@@ -24,6 +24,8 @@ _EFFORTS = (30, 8e-3, 0.1, 0.055, 2.5e-5)
 _LEAST_ENTRY, _DUAL_TOLERANCE, _TOLERANCE, _INFINITE_COST = 1e-9, 1e-7, 1e-6, 1e20
 _WIDEST_ROW = 1e8  # its largest number over its least, beyond which HiGHS's verdicts go wrong
 _FAR_BOUND = 1e7  # with bounds beyond this, HiGHS has called feasible programs infeasible
+# Substitutions can take a larger entry beyond what its simplex method accepts. It then crashes.
+_STEEPEST_PRESOLVED = 1e10
 _SECOND_OPINION = {"presolve": "off", "objective_target": -math.inf}
 _FAR = 1e9  # how far a scaled column without a bound is taken to reach
 
@@ -44,6 +46,8 @@ class BranchAndCut(Solver[LinearProgram]):
         matrix.data = matrix.data.clip(-_STEEPEST_ENTRY, _STEEPEST_ENTRY)
         if not (highs.load(problem._replace(matrix=matrix)) and is_finite):
             return Outcome(none, "failed", 0, effort=_effort(matrix.nnz, 0, 0))
+        if np.abs(matrix.data).max(initial=0.0) > _STEEPEST_PRESOLVED:
+            highs.set(presolve="off")
         if self.start is not None:
             solution = highspy.HighsSolution()
             solution.col_value = self.start

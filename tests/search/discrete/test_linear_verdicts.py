@@ -8,8 +8,12 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.gdp import Disjunction
+from scipy import sparse
 
 import pyomo_smoothpen as sp
+from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.solvers.highs import wrapper
+from pyomo_smoothpen.solvers.highs.milp import BranchAndCut
 from tests.support.models import knapsack, model_of, two_wells
 
 LENIENT = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
@@ -114,3 +118,20 @@ def test_a_binary_fixed_nearly_at_1_counts_as_1_and_keeps_its_value(value):
     model.full = pyo.Constraint(expr=1e6 * model.x[2] + model.x[3] == 1e6 + 1)
     result = sp.solve(model)
     assert result.objective == 13 and result.max_violation == 0 and model.x[2].value == value
+
+
+@pytest.mark.parametrize(("entry", "presolve"), [(1e6, "choose"), (3e14, "off")])
+def test_highs_presolves_no_entry_that_it_could_make_too_large(entry, presolve, monkeypatch):
+    used, run = [], wrapper.Highs.run
+
+    def noting(highs, seconds):
+        used.append(highs.api.getOptions().presolve)
+        return run(highs, seconds)
+
+    monkeypatch.setattr(wrapper.Highs, "run", noting)
+    ones = np.ones(2)
+    matrix = sparse.csc_array([[entry, 1.0]])
+    milp = wrapper.LinearProgram(
+        ones, 0 * ones, ones, matrix, ones[:1], np.array([np.inf]), 0, True
+    )
+    assert BranchAndCut({}, 100).solve(milp, Budget()).status == "converged" and used == [presolve]
