@@ -26,6 +26,10 @@ _WIDEST_ROW = 1e8  # its largest number over its least, beyond which HiGHS's ver
 _FAR_BOUND = 1e7  # with bounds beyond this, HiGHS has called feasible programs infeasible
 # Substitutions can take a larger entry beyond what its simplex method accepts. It then crashes.
 _STEEPEST_PRESOLVED = 1e10
+NO_SUB_MILPS = {
+    f"mip_heuristic_run_{each}": False for each in ("rins", "rens", "root_reduced_cost")
+}
+_NO_PRESOLVE = NO_SUB_MILPS | {"presolve": "off", "mip_allow_restart": False}  # each presolves too
 _SECOND_OPINION = {"presolve": "off", "objective_target": -math.inf}
 _FAR = 1e9  # how far a scaled column without a bound is taken to reach
 
@@ -47,7 +51,7 @@ class BranchAndCut(Solver[LinearProgram]):
         if not (highs.load(problem._replace(matrix=matrix)) and is_finite):
             return Outcome(none, "failed", 0, effort=_effort(matrix.nnz, 0, 0))
         if np.abs(matrix.data).max(initial=0.0) > _STEEPEST_PRESOLVED:
-            highs.set(presolve="off")
+            highs.set(**_NO_PRESOLVE)
         if self.start is not None:
             solution = highspy.HighsSolution()
             solution.col_value = self.start

@@ -120,12 +120,12 @@ def test_a_binary_fixed_nearly_at_1_counts_as_1_and_keeps_its_value(value):
     assert result.objective == 13 and result.max_violation == 0 and model.x[2].value == value
 
 
-@pytest.mark.parametrize(("entry", "presolve"), [(1e6, "choose"), (3e14, "off")])
+@pytest.mark.parametrize(("entry", "presolve"), [(1e6, ("choose", True)), (3e14, ("off", False))])
 def test_highs_presolves_no_entry_that_it_could_make_too_large(entry, presolve, monkeypatch):
-    used, run = [], wrapper.Highs.run
+    used, run, names = [], wrapper.Highs.run, ("presolve", "mip_heuristic_run_rens")
 
     def noting(highs, seconds):
-        used.append(highs.api.getOptions().presolve)
+        used.append(tuple(highs.api.getOptionValue(name)[1] for name in names))
         return run(highs, seconds)
 
     monkeypatch.setattr(wrapper.Highs, "run", noting)

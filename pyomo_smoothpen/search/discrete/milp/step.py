@@ -13,7 +13,7 @@ from ....program.implied_bounds import Bounds
 from ....program.scaling.factors import power_of_two
 from ....solvers import Callback, Outcome, Solver, Subproblem
 from ....solvers.highs.duals import MOST_OBJECTIVE_SIZES
-from ....solvers.highs.milp import MILP_CALLBACKS, BranchAndCut, is_seen_whole
+from ....solvers.highs.milp import MILP_CALLBACKS, NO_SUB_MILPS, BranchAndCut, is_seen_whole
 from ...sizes import effort_per_iteration, is_heavy
 from .lifting import Lifting
 from .master import Master
@@ -52,9 +52,6 @@ _QUICK_OPTIONS = {
 }
 _FEW_CUTS = {"mip_pool_soft_limit": 1, "mip_pool_age_limit": 1, "mip_lp_age_limit": 1}
 _FEW_CUTS_CHANCE = 0.7  # the chance that HiGHS keeps hardly any cuts
-_NO_SUB_MILPS = {
-    f"mip_heuristic_run_{each}": False for each in ("rins", "rens", "root_reduced_cost")
-}
 _SUB_MILP_CHANCE = 0.1  # the chance that HiGHS may run its own RINS and RENS
 
 
@@ -172,7 +169,7 @@ class MilpStep(Solver[Subproblem]):
         # Its feasibility jump takes a third of a small program's time, and ignores the costs.
         options["mip_heuristic_run_feasibility_jump"] = not self.lifting.program.has_objective
         options |= _FEW_CUTS if rng.random() < _FEW_CUTS_CHANCE else {}
-        return options | ({} if rng.random() < _SUB_MILP_CHANCE else _NO_SUB_MILPS)
+        return options | ({} if rng.random() < _SUB_MILP_CHANCE else NO_SUB_MILPS)
 
 
 def _cut_points(
