@@ -239,3 +239,11 @@ def test_a_penalty_search_makes_no_structural_move(search):
     assert not STRUCTURAL & {run.move for run in result.runs}
     with pytest.raises(sp.OptionError, match="Remove 'simulate'"):
         sp.solve(kinetic_fit(10), search=search, moves=["simulate"])
+
+
+def test_a_total_may_stand_for_one_product():
+    m = pyo.ConcreteModel()
+    m.total, m.x, m.n = pyo.Var(), pyo.Var(bounds=(1, 2)), pyo.Var(domain=pyo.Binary)
+    m.adding = pyo.Constraint(expr=m.total == m.x * (m.n + 1))
+    m.f = pyo.Objective(expr=m.total)
+    assert sp.solve(m, starts=2).objective == pytest.approx(1)

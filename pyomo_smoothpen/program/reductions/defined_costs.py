@@ -57,7 +57,7 @@ def _largest_in_objective(program: Program) -> float:
     is_own = tape.under(tape.marking(program.outputs[0]))
     sums = (layer for layer in tape.layers if layer.operation == "sum")
     numbers = [each.coefficients[is_own[each.start + each.owners]] for each in sums]
-    return float(np.abs(np.concatenate(numbers)).max())
+    return float(np.abs(np.concatenate([[0.0], *numbers])).max())
 
 
 def without_defined_costs(program: Program, levels: int = _LEVELS) -> Reduction | None:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ...program.structure.parts import Parts
 
 _EFFORT_BEFORE_LOOKING = 200  # a search that takes less would spend as much on loading SciPy
-_IDLE_SHARE = 0.25  # of the work: the most for a heuristic that has stopped gaining
+_IDLE_SHARE = 0.1  # of the work: the most for a heuristic that has stopped gaining
 _LEAST_PARTS_FOR_DESIGN = 4
 _PRICE_DECADES = 0.3  # how far a linking row's price may stray from its multiplier
 _LEADING_RUNS = (12, 50)  # in a row with no gain, once it has led: without and with a time limit
@@ -112,7 +112,7 @@ class SearchParts(_OnParts):
 
     def is_ready(self, planner: Planner) -> bool:
         parts = self.parts(planner)
-        return parts is not None and self.has_credit(planner, 2 * ImproveParts.slices(parts))
+        return parts is not None and self.has_credit(planner, ImproveParts.slices(parts) + 1)
 
     def see(self, planner: Planner, end: Candidate) -> None:
         state, best = planner.state, planner.pool.incumbent or planner.pool.least_bad
@@ -136,7 +136,7 @@ class TryDesigns(_OnParts):
         parts = self.parts(planner)
         if parts is None or parts.count < _LEAST_PARTS_FOR_DESIGN or not parts.links.columns:
             return False
-        return self.has_credit(planner, 2)
+        return self.has_credit(planner, 1)
 
 
 class FirstDesign(TryDesigns):
