@@ -1,13 +1,26 @@
 """What all reductions are, and a chain of them."""
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from ..candidate import Candidate, Multipliers
 from ..program import Program
-from ..tape import Array
+from ..tape import Array, Indices, Mask
+from ..tape.pruning import Pruning
 
 ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit", "least_size")
 COLUMN_FIELDS = ("x_lower", "x_upper", "x_factor", "x_unit", "x_reach")
+
+
+def restricted(program: Program, pruning: Pruning, rows: Mask, columns: Indices) -> Program:
+    """With only these rows and columns. The pruning holds every other column that they use."""
+    tape, outputs = pruning.tape(program.outputs[np.r_[True, rows]], columns)
+    fields = {name: getattr(program, name)[rows] for name in ROW_FIELDS}
+    fields |= {name: getattr(program, name)[columns] for name in COLUMN_FIELDS}
+    integers = tuple(np.flatnonzero(program.is_integer[columns]).tolist())
+    return replace(program, tape=tape, outputs=outputs, integers=integers, **fields)
 
 
 class Reduction:

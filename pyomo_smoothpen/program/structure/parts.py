@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..program import Program
-from ..reductions.chain import COLUMN_FIELDS, ROW_FIELDS
+from ..reductions.chain import restricted
 from ..tape import Array, Indices, Layer, Mask
 from ..tape.affine import affine_map
 from ..tape.derivatives import Jacobian
@@ -143,13 +143,9 @@ class Parts:
         )
 
     def _piece(self, program: Program, is_free: Mask, is_kept: Mask, x: Array) -> Subprogram:
-        columns, outputs = np.flatnonzero(is_free), program.outputs[np.r_[True, is_kept]]
-        tape, outputs = Pruning(program.tape, x, ~is_free).tape(outputs, columns)
-        fields = {name: getattr(program, name)[is_kept] for name in ROW_FIELDS}
-        fields |= {name: getattr(program, name)[columns] for name in COLUMN_FIELDS}
-        integers = tuple(np.flatnonzero(program.is_integer[columns]).tolist())
+        columns = np.flatnonzero(is_free)
+        own = restricted(program, Pruning(program.tape, x, ~is_free), is_kept, columns)
         linking = np.flatnonzero(np.isin(np.flatnonzero(is_kept), self.links.rows))
-        own = replace(program, tape=tape, outputs=outputs, integers=integers, **fields)
         return Subprogram(own, columns, tuple(linking.tolist()))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...program import Array, Candidate, Mask, Program
 from ...program.implied_bounds import Bounds, LinearRows, propagated
 from ...program.least_norm import Linearisation
-from ...program.reductions.chain import COLUMN_FIELDS, ROW_FIELDS, Reduction
+from ...program.reductions.chain import Reduction, restricted
 from ...program.tape.pruning import CONSTANT, CURVED, Pruning
 from .idle_rows import can_be_violated, merged, needed_curves
 
@@ -45,13 +45,7 @@ class Fixed(Reduction):
             kept |= is_needed
         outputs = original.outputs[np.r_[True, kept]]
         self._columns = np.flatnonzero(pruning.needed(outputs)[: original.variables])
-        tape, outputs = pruning.tape(outputs, self._columns)
-        fields = {name: getattr(whole, name)[kept] for name in ROW_FIELDS}
-        fields |= {name: getattr(whole, name)[self._columns] for name in COLUMN_FIELDS}
-        integers = tuple(np.flatnonzero(original.is_integer[self._columns]).tolist())
-        super().__init__(
-            original, replace(whole, tape=tape, outputs=outputs, integers=integers, **fields)
-        )
+        super().__init__(original, restricted(whole, pruning, kept, self._columns))
         self.start = self._x  # with all that the values imply
         self.is_settled = degrees == CONSTANT  # the rows that no variable is left in
 
