@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
-from pyomo.core.expr.visitor import evaluate_expression
 
 from ..errors import ModelError
 from ..program import Array, Candidate, Mask, Multipliers, Program
@@ -20,7 +20,8 @@ from ..program.black_boxes.outputs import operands_at
 from ..program.edges import off_edges
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
-from . import checks, grey_boxes, selection, special_sets
+from ..program.tape.operations import Trait
+from . import checks, evaluation, grey_boxes, selection, special_sets
 from .calls import BlackBoxes
 from .components import Components
 from .disjunctions import Choice, Superstructure
@@ -101,26 +102,35 @@ class Problem(Components):
     def measured(self, point: Candidate) -> Candidate:
         """Where rounding leaves Pyomo outside a function's domain, the point moves inside."""
         x = point.x
-        nearby = [] if self.boxes else [*off_edges(self.program, x)]
-        if nearby and not self._is_defined(x):
-            x = next(filter(self._is_defined, nearby), x)
+        if nearby := [*off_edges(self.program.algebra, x)]:
+            f, rows = self.program.evaluate(x[None])
+            # Pyomo could trip on a branch that is not taken.
+            is_due = np.isfinite(np.r_[f, rows[0]]) & ~np.r_[False, self._has_branches]
+            is_defined = partial(self._is_defined, is_due & self._is_walked(x))
+            x = next(filter(is_defined, (x, *nearby)), x)
         return self.measure(x, point.converged, point.multipliers)
 
-    def _is_defined(self, x: Array) -> bool:
-        """By Pyomo, in all that has a value on the tape and no branch that Pyomo could trip on."""
-        program, (f, rows) = self.program, self.program.evaluate(x[None])
-        is_due = np.isfinite(np.r_[f, rows[0]]) & ~np.r_[False, program.switched_on.has_steps]
-        values = self._values(x, np.where(is_due & self._is_walked(x), np.nan, 0.0))
-        return not np.isnan(values[is_due]).any()
+    @cached_property
+    def _has_branches(self) -> Mask:
+        program = self.program.switched_on
+        steps = program.tape.where(lambda layer: layer.has(Trait.STEP))
+        return program.tape.above(steps)[program.outputs[1:]]
+
+    def _is_defined(self, chosen: Mask, x: Array) -> bool:
+        with self.holding(x), PauseGC():
+            return all(map(evaluation.is_defined, compress(self._expressions, chosen)))
 
     def _values(self, x: Array, fallbacks: Array) -> Array:
         """Pyomo's of the objective and of each row that counts at x."""
-        values = fallbacks.copy()
-        expressions = [0.0 if self.objective is None else self.objective.expr, *self.bodies]
+        values, expressions = fallbacks.copy(), self._expressions
         with self.holding(x), PauseGC():
             for i in np.flatnonzero(self._is_walked(x)).tolist():
-                values[i] = _value(expressions[i], values[i])
+                values[i] = evaluation.value_or(values[i], expressions[i])
         return values
+
+    @property
+    def _expressions(self) -> list[Any]:
+        return [0.0 if self.objective is None else self.objective.expr, *self.bodies]
 
     def _is_walked(self, x: Array) -> Mask:
         has_body = np.array([True, *(body is not None for body in self.bodies)])
@@ -251,14 +261,6 @@ def _record_objective(recorder: Recorder, objective: Any) -> int:
 
 def _sense(objective: Any) -> float:
     return 1.0 if objective is None else float(objective.sense)
-
-
-def _value(expression: Any, fallback: float) -> float:
-    try:
-        return float(evaluate_expression(expression, exception=True))
-    except (ValueError, TypeError, ArithmeticError):
-        # Pyomo also evaluates the branch that an Expr_if does not take. The tape does not.
-        return fallback
 
 
 def _scaling_factors(model: BlockData, components: list[Any]) -> Array:

@@ -91,14 +91,17 @@ EDGES = {
 }
 
 
+@pytest.mark.parametrize("with_call", [False, True])
 @pytest.mark.parametrize("function", EDGES)
-def test_pyomo_can_evaluate_a_point_at_the_edge_of_a_domain(function):
+def test_pyomo_can_evaluate_a_point_at_the_edge_of_a_domain(function, with_call):
     """Our order of adding has a value at some points where Pyomo's has none."""
     moved = 0
     for size in [3.815, *np.random.default_rng(0).uniform(1, 9, 40).round(3).tolist()]:
 
         def f(m, size=size):
-            return EDGES[function]((m.x - size) / size + 0.3)
+            m.nothing = pyo.ExternalFunction(lambda x: 0.0)
+            called = m.nothing(m.x) if with_call else 0
+            return EDGES[function]((m.x - size) / size + 0.3) + called
 
         problem = read(model := model_of(f, x=(0, 9))).scaled()
         for x in 0.7 * size + np.spacing(size) * np.arange(-2, 3):

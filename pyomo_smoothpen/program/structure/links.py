@@ -16,7 +16,7 @@ from .forms import copies_of, entries_of
 from .parts import Links, Parts, Terms
 
 _MOST_ROWS = 12
-_FEW_LINKS, _MOST_LINKS = 40, (0.03, 0.15)  # so many are allowed, within these shares of all
+_FEW_LINKS, _MOST_LINKS = 40, (0.04, 0.15)  # scenarios may have so many, within these shares of all
 _FRAGMENT = 0.2  # of the largest part
 _LARGEST_PART = (0.6, 1 / 3)  # of the variables: with no link, and together with the links
 _TRIALS = 4  # for each ranking
@@ -65,7 +65,13 @@ def links_of(terms: Terms, named: Indices, namesakes: Array) -> Links | None:
         and largest(parts) <= _LARGEST_PART[count(parts.links) > 0] * free
     )
     found = min(fitting, key=largest, default=None)
-    return None if found is None else _with_fragments(found)
+    if found is None:
+        return None
+    # Any sparse model falls apart if enough is held, and is no easier for that.
+    is_loose = count(found.links) <= _MOST_LINKS[0] * free
+    return (
+        _with_fragments(found) if is_loose or (found.are_scenarios and found.have_costs) else None
+    )
 
 
 def _with_fragments(parts: Parts) -> Links:

@@ -16,6 +16,8 @@ from ..tape.derivatives import Jacobian
 from ..tape.pruning import Pruning
 from .forms import Groups, grouped
 
+_LEAST_SCENARIOS = 4
+
 
 class Links(NamedTuple):
     columns: tuple[int, ...] = ()
@@ -76,6 +78,22 @@ class Parts:
     @cached_property
     def groups(self) -> Groups:
         return grouped(self.program, self.of_columns, self.of_rows)
+
+    @cached_property
+    def are_scenarios(self) -> bool:
+        """Whether the largest has copies, and most variables are in parts that have too."""
+        forms = self.groups.forms
+        is_repeated = np.bincount(forms)[forms] >= _LEAST_SCENARIOS
+        return bool(is_repeated[self.sizes.argmax()]) and self._has_most(is_repeated)
+
+    @property
+    def have_costs(self) -> bool:
+        """Whether most variables are in parts that have a share of f."""
+        in_objective = self.of_terms[self.terms.sums[[0]].indices]
+        return self._has_most(np.isin(np.arange(self.count), in_objective))
+
+    def _has_most(self, chosen: Mask) -> bool:
+        return bool(2 * self.sizes[chosen].sum() > self.sizes.sum())
 
     def has(self, chosen: Indices) -> Mask:
         """The columns of these parts."""

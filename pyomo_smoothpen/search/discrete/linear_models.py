@@ -51,11 +51,11 @@ class SolveLinear(IntegerMove):
         return super().run(local.under(most_work=None))
 
     def search(self, search: IntegerSearch) -> None:
-        local, program = search.local, search.program
+        local, program, lifting = search.local, search.program, search.lifting
         if search.plan.is_given or not search.is_stuck:
             search.complete(search.x0)
         patience = _LINEAR_PATIENCE if math.isinf(local.budget.remaining) else 1e9
-        if BigMs(search.lifting, program.tape.values(search.x0[:, None])[:, 0]):
+        if BigMs(lifting, lifting.program.tape.values(search.x0[:, None])[:, 0]):
             _solve(search, 1.0, _SAFE_BIG_M)
         outcome = _solve(search, patience, _SAFE_BIG_M)
         verdict = Verdict(search.report.bound, search.plan.gap, True).on(program, search.best)
@@ -83,7 +83,7 @@ def _as_good(search: IntegerSearch, point: Candidate) -> Bounds:
     """The bounds of all points that are as good as this one."""
     program, lifting = search.program, search.lifting
     costs, rows = lifting.outputs[[0]].tocoo(), lifting.linear_rows
-    most = point.f - lifting.constants[program.outputs[0]]
+    most = point.f - lifting.constants[lifting.program.outputs[0]]
     with_cutoff = LinearRows(
         np.r_[rows.rows, np.full(costs.nnz, len(rows.lower))],
         np.r_[rows.columns, costs.col],

@@ -88,10 +88,24 @@ class _OnParts(_Structural):
         if best is None or (parts := self.parts(planner)) is None:
             return None
         columns, rows = parts.links
-        plan = StructurePlan(columns, rows, self._prices(planner, rows))
+        plan = StructurePlan(columns, rows, self.prices(planner, rows))
         return self.task(planner, "best", best.x, plan)
 
-    def _prices(self, planner: Planner, rows: tuple[int, ...]) -> tuple[float, ...] | None:
+    def prices(self, planner: Planner, rows: tuple[int, ...]) -> tuple[float, ...] | None:
+        """Of the linking rows, if a run is to have them in f."""
+        return None
+
+
+class SearchParts(_OnParts):
+    """It also keeps each part's best from any run."""
+
+    name, move, weight = ImproveParts.name, ImproveParts(), 3
+
+    def is_ready(self, planner: Planner) -> bool:
+        parts = self.parts(planner)
+        return parts is not None and self.has_credit(planner, ImproveParts.slices(parts) + 1)
+
+    def prices(self, planner: Planner, rows: tuple[int, ...]) -> tuple[float, ...] | None:
         """The penalty's slopes in the linking rows, which at an optimum are their multipliers."""
         if not (rows and planner.pool.optima) or planner.rng.random() < 0.5:
             return None
@@ -103,16 +117,6 @@ class _OnParts(_Structural):
             return None
         factors = 10 ** planner.rng.uniform(-_PRICE_DECADES, _PRICE_DECADES, len(rows))
         return tuple((-found.multipliers.rows[[*rows]] * factors).tolist())
-
-
-class SearchParts(_OnParts):
-    """It also keeps each part's best from any run."""
-
-    name, move, weight = ImproveParts.name, ImproveParts(), 3
-
-    def is_ready(self, planner: Planner) -> bool:
-        parts = self.parts(planner)
-        return parts is not None and self.has_credit(planner, ImproveParts.slices(parts) + 1)
 
     def see(self, planner: Planner, end: Candidate) -> None:
         state, best = planner.state, planner.pool.incumbent or planner.pool.least_bad
@@ -145,13 +149,8 @@ class FirstDesign(TryDesigns):
     name, tier = "first design", Tier.FIRST_POINT
 
     def is_ready(self, planner: Planner) -> bool:
-        if planner.tasks_of(self) or not super().is_ready(planner):
-            return False
-        parts = self._structure.parts
-        assert parts is not None
-        forms = parts.groups.forms
-        is_repeated = np.bincount(forms)[forms] >= _LEAST_PARTS_FOR_DESIGN
-        return bool(2 * parts.sizes[is_repeated].sum() > parts.sizes.sum())
+        parts = None if planner.tasks_of(self) else self.parts(planner)
+        return parts is not None and parts.are_scenarios and super().is_ready(planner)
 
 
 class SampleDecisions(_Structural):

@@ -1,6 +1,7 @@
 """What Pyomo's interfaces say of a linear model, and the names that MIP users bring."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,6 +13,11 @@ from scipy import sparse
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.budget import Budget
+from pyomo_smoothpen.model.problem import read
+from pyomo_smoothpen.program import Candidate
+from pyomo_smoothpen.program.implied_bounds import Bounds
+from pyomo_smoothpen.search.discrete.linear_models import _as_good
+from pyomo_smoothpen.search.discrete.milp.lifting import Lifting
 from pyomo_smoothpen.solvers.highs import wrapper
 from pyomo_smoothpen.solvers.highs.milp import BranchAndCut
 from tests.support.models import knapsack, model_of, two_wells
@@ -135,3 +141,17 @@ def test_highs_presolves_no_entry_that_it_could_make_too_large(entry, presolve, 
         ones, 0 * ones, ones, matrix, ones[:1], np.array([np.inf]), 0, True
     )
     assert BranchAndCut({}, 100).solve(milp, Budget()).status == "converged" and used == [presolve]
+
+
+@pytest.mark.parametrize("fee", [-50, 7])
+def test_the_incumbent_bounds_a_model_with_disjunctions_by_its_own_constant(fee):
+    """Without its switches, the program has another tape."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 100))
+    m.either = Disjunction(range(3), rule=lambda m, i: [[m.x[i] >= 3 + i], [m.x[i] >= 9]])
+    m.f = pyo.Objective(expr=fee + sum(m.x.values()))
+    program = read(m).scaled().program
+    search = SimpleNamespace(program=program, lifting=Lifting(program))
+    search.bounds = Bounds(program.x_lower, program.x_upper)
+    point = Candidate.at(program, np.where(program.is_integer, 0.0, 9.0))
+    assert _as_good(search, point).upper[:3] == pytest.approx([27] * 3, rel=1e-3)
