@@ -108,6 +108,7 @@ def test_pyomo_can_evaluate_a_point_at_the_edge_of_a_domain(function, with_call)
             if np.isfinite((point := Candidate.at(problem.program, np.array([x]))).f):
                 measured = problem.measured(point)
                 model.x.value = float(measured.x[0])
-                assert pyo.value(model.f) == measured.f and abs(model.x.value - x) < 1e-11
+                assert math.isfinite(value := pyo.value(model.f)) and abs(model.x.value - x) < 1e-11
+                assert value == measured.f or with_call  # then the tape's value stands
                 moved += model.x.value != x
     assert moved

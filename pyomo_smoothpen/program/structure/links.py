@@ -68,7 +68,7 @@ def links_of(terms: Terms, named: Indices, namesakes: Array) -> Links | None:
     if found is None:
         return None
     # Any sparse model falls apart if enough is held, and is no easier for that.
-    is_loose = count(found.links) <= _MOST_LINKS[0] * free
+    is_loose = sum(map(len, found.links)) <= _MOST_LINKS[0] * free
     return (
         _with_fragments(found) if is_loose or (found.are_scenarios and found.have_costs) else None
     )
