@@ -63,6 +63,10 @@ def _of_operands(layer: Layer, first: Array, *others: Array) -> Array:
     if operation == "sum":
         terms = np.sort(_times(layer.coefficients, first), axis=0)
         return np.asarray(np.add.reduceat(terms, layer.offsets, axis=1))
+    if operation == "if":
+        may_be_true, may_be_false = first.any(axis=0), (first[0] <= 0) & (first[1] >= 0)
+        one, other = np.where(may_be_true, *others), np.where(may_be_false, *others[::-1])
+        return _hull(np.array([one, other]))
     evaluate = rule_of(operation).evaluate
     if operation == "mul":
         return product(first, others[0])
@@ -77,6 +81,10 @@ def _of_operands(layer: Layer, first: Array, *others: Array) -> Array:
         return np.where(branches[0] == branches[1], np.tan(first), np.nan)
     if layer.has(Trait.COMPARISON):
         return np.zeros_like(first) + np.array([[0.0], [1.0]])
+    if layer.has(Trait.STEP):  # floor and ceil
+        return np.asarray(evaluate(first))
+    if operation == "acos":
+        return np.asarray(evaluate(first.clip(-1, 1))[::-1])
     if layer.has(Trait.VALLEY):
         return np.asarray(evaluate(magnitude(first)))
     if layer.has(Trait.INCREASING):

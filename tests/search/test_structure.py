@@ -12,7 +12,7 @@ from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.program.reductions.defined_costs import without_totals
 from pyomo_smoothpen.program.structure.links import links_of
-from pyomo_smoothpen.program.structure.parts import Terms, parts_of
+from pyomo_smoothpen.program.structure.parts import Parts, Terms
 from pyomo_smoothpen.program.structure.simulation import Simulator
 from pyomo_smoothpen.program.structure.states import blocks_of, decisions_of
 from tests.support.models import shipped
@@ -32,7 +32,7 @@ def links_in(model):
     named = [problem.variables[i] for i in links.columns] + [
         problem.constraints[i] for i in links.rows
     ]
-    return {each.name for each in named}, parts_of(program, links).count
+    return {each.name for each in named}, Parts(Terms(program), links).count
 
 
 def plant(days, ties=None, has_total=False):

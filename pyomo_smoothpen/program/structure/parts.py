@@ -165,7 +165,3 @@ class Parts:
         own = restricted(program, Pruning(program.tape, x, ~is_free), is_kept, columns)
         linking = np.flatnonzero(np.isin(np.flatnonzero(is_kept), self.links.rows))
         return Subprogram(own, columns, tuple(linking.tolist()))
-
-
-def parts_of(program: Program, links: Links) -> Parts:
-    return Parts(Terms(program), links)

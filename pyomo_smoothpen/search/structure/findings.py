@@ -35,13 +35,13 @@ class Structure:
     @cached_property
     def parts(self) -> "Parts | None":
         from ...program.structure.links import links_of  # it loads SciPy
-        from ...program.structure.parts import Terms, parts_of
+        from ...program.structure.parts import Parts, Terms
 
         workspace = self._search.worker.workspace.itemised
-        links = links_of(Terms(workspace.program), self._named, self._hints.namesakes)
-        if links is None:
+        terms = workspace.once(Terms)
+        if (links := links_of(terms, self._named, self._hints.namesakes)) is None:
             return None
-        parts = workspace.once(parts_of, links)
+        parts = Parts(terms, links)
         share = parts.sizes.max() / workspace.program.variables
         return None if is_heavy(workspace.program, share) else parts
 

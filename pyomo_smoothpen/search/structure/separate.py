@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...program import Array, Candidate, Mask, Program
-from ...program.structure.parts import Links, Parts, parts_of
+from ...program.structure.parts import Links, Parts, Terms
 from ...program.tape import Indices
 from ..local import LocalSearch, Report
 from ..local.plan import StructurePlan
@@ -95,7 +95,12 @@ def _parts_and_plan(local: LocalSearch) -> tuple[Parts, StructurePlan]:
     plan = local.plan.structure
     assert plan is not None
     links = Links(plan.decisions, plan.linking_rows)
-    return local.workspace.itemised.once(parts_of, links), plan
+    workspace = local.workspace.itemised
+    return workspace.once(_linked, workspace.once(Terms), links), plan
+
+
+def _linked(program: Program, terms: Terms, links: Links) -> Parts:
+    return Parts(terms, links)
 
 
 def _violated(local: LocalSearch, parts: Parts, x: Array) -> Indices:
@@ -111,7 +116,7 @@ def _improved(
     plan, rng, tolerance = local.plan, local.rng, local.tolerance
     assert plan.structure is not None
     piece = parts.held(chosen, x, prices)
-    inner = parts_of(piece.program, Links((), piece.linking_rows))
+    inner = Parts(Terms(piece.program), Links((), piece.linking_rows))
     if not inner.count:  # what is held has settled them
         return x
     own, box = x[piece.columns], np.array(plan.structure.box)[:, piece.columns]

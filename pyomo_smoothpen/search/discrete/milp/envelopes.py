@@ -1,4 +1,4 @@
-"""Each nonlinear operation within a box: its range, the planes that enclose it, and its tangent.
+"""Each nonlinear operation within a box: the planes that enclose it, and its tangent.
 
 All come from the operation's values on a grid. They are exact for a product, for a choice between
 two branches, and where the operation is convex or concave.
@@ -16,7 +16,7 @@ from ....program.tape.derivatives import partials
 from ....program.tape.operations import OPERATIONS
 from .lifting import Lifting
 
-_WIDEST_ENVELOPE = 1e10  # an operation with a wider range gets its tangent
+WIDEST_ENVELOPE = 1e10  # an operation with a wider range gets its tangent
 _STEEPEST_ROOT = 30  # a root that is this many times as steep as its chord gets the chord
 _SHARES = np.array([0.0, 1.0, 1e-4, 1 - 1e-4, 0.02, 0.125, 0.3, 0.5, 0.7, 0.875, 0.98])
 _TOUCHING = range(4, 12)  # the places on the grid that give tangents; 11 is the centre
@@ -30,26 +30,6 @@ class Planes(NamedTuple):
     slopes: Array
     lower: Array
     upper: Array
-
-
-def ranges(lifting: Lifting, known: Bounds, centre: Array) -> Bounds:
-    """Those of all nodes, within what is known of them. `centre` has their values at a point."""
-    lower, upper = known.lower.copy(), known.upper.copy()
-    for layer in lifting.program.tape.layers:
-        own = slice(layer.start, layer.stop)
-        if layer.operation == "sum":
-            ends = layer.coefficients * np.array([lower[layer.sources], upper[layer.sources]])
-            low, high = (np.add.reduceat(each, layer.offsets) for each in np.sort(ends, axis=0))
-        elif layer.operation in OPERATIONS:
-            everything = np.ones(layer.stop - layer.start, dtype=bool)
-            grid = Grid(lifting, layer, everything, Bounds(lower, upper), centre)
-            low, high = grid.extremes(grid.values)
-        else:
-            continue
-        low, high = np.fmax(low, lower[own]), np.fmin(high, upper[own])
-        lower[own] = np.where(low < -_WIDEST_ENVELOPE, -np.inf, np.minimum(low, high))
-        upper[own] = np.where(high > _WIDEST_ENVELOPE, np.inf, high)
-    return Bounds(lower, upper)
 
 
 class Grid:
@@ -77,13 +57,10 @@ class Grid:
         self.values = OPERATIONS[self._operation].evaluate(*self.operands)
         self._table = self.values.reshape(*shape, -1)
 
-    def extremes(self, values: Array) -> tuple[Array, Array]:
-        return np.fmin.reduce(values, axis=-2), np.fmax.reduce(values, axis=-2)
-
     def planes(self) -> Planes:
         slopes = np.nan_to_num(np.stack([*self._secants(), *self._tangents()], axis=1), nan=np.nan)
         rest = self.values - np.einsum("opn,ogn->pgn", slopes, self.operands)
-        lower, upper = self.extremes(rest)
+        lower, upper = np.fmin.reduce(rest, axis=-2), np.fmax.reduce(rest, axis=-2)
         if self._operation == "mul":  # McCormick's four, of which each bounds one side
             lower[1:3], upper[[0, 3]] = -np.inf, np.inf
         return Planes(slopes, lower, upper)
@@ -116,7 +93,7 @@ def tangents(layer: Layer, box: Bounds, centre: Array, share: float) -> Array:
     slopes = partials(layer, centre).reshape(len(layer.operands), -1)
     if layer.operation in ("sqrt", "pow"):
         base = layer.operands[0]
-        width = np.minimum(box.upper[base] - centre[base], _WIDEST_ENVELOPE)
+        width = np.minimum(box.upper[base] - centre[base], WIDEST_ENVELOPE)
         further = [centre[base] + share * width, *(centre[each] for each in layer.operands[1:])]
         rise = OPERATIONS[layer.operation].evaluate(*further) - centre[layer.start : layer.stop]
         chord = rise / (share * width)

@@ -5,8 +5,9 @@ import numpy as np
 from ....program import Array, Mask
 from ....program.covers import cover
 from ....program.implied_bounds import PROPAGATION_MARGIN, WHOLE_DISTANCE, Bounds, propagated
+from ....program.intervals import intervals
 from ....program.program import OPEN_SPAN, WIDEST_SPAN
-from .envelopes import ranges
+from .envelopes import WIDEST_ENVELOPE
 from .lifting import Lifting
 
 _WIDEST_MILP_SPAN = 1e4  # in open spans: a wider range counts as none
@@ -23,7 +24,7 @@ def trust_region(lifting: Lifting, bounds: Bounds, centre: Array, radii: Array) 
         return None
     lower, upper = implied
     if lifting.is_modelled.any():
-        box = ranges(lifting, _of_nodes(lifting, implied), centre)
+        box = _ranges(lifting, implied)
         low, high = (ends[:n] for ends in lifting.steady_rows.narrowed(*box, PROPAGATION_MARGIN))
         is_open = ~(upper - lower < WIDEST_SPAN * (np.abs(x) + sizes)) & (low < high)
         lower, upper = np.where(is_open, low, lower), np.where(is_open, high, upper)
@@ -38,15 +39,17 @@ def trust_region(lifting: Lifting, bounds: Bounds, centre: Array, radii: Array) 
     lower, upper = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
     lower = np.where(program.is_integer, np.floor(lower + WHOLE_DISTANCE), lower)
     upper = np.where(program.is_integer, np.ceil(upper - WHOLE_DISTANCE), upper)
-    return ranges(lifting, _of_nodes(lifting, Bounds(lower, upper)), centre)
+    return _ranges(lifting, Bounds(lower, upper))
 
 
-def _of_nodes(lifting: Lifting, bounds: Bounds) -> Bounds:
+def _ranges(lifting: Lifting, bounds: Bounds) -> Bounds:
+    """Those of all nodes. A computed end that is too far out for HiGHS counts as none."""
     tape = lifting.program.tape
-    rest = np.full(tape.nodes - tape.variables - len(tape.constants), np.inf)
-    return Bounds(
-        np.r_[bounds.lower, tape.constants, -rest], np.r_[bounds.upper, tape.constants, rest]
-    )
+    lower, upper = intervals(tape, bounds)
+    computed = slice(tape.variables + len(tape.constants), None)
+    lower[computed] = np.where(lower[computed] < -WIDEST_ENVELOPE, -np.inf, lower[computed])
+    upper[computed] = np.where(upper[computed] > WIDEST_ENVELOPE, np.inf, upper[computed])
+    return Bounds(lower, upper)
 
 
 def random_cover(lifting: Lifting, rng: np.random.Generator) -> Mask:
