@@ -51,6 +51,7 @@ def solve(
     executable: str | os.PathLike[str] | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
     load: bool = True,
+    show: Any = None,
     progress: bool = False,
     **unknown: Never,
 ) -> "results.Result":
@@ -142,6 +143,9 @@ def solve(
         Options for Ipopt, which override ours.
     load
         Whether to write the best feasible point into the model.
+    show
+        The Vars, Expressions or expressions that the reports lead with, or their names. A
+        mapping gives each a name.
     progress
         Whether to show progress on standard error.
     **unknown
@@ -180,6 +184,7 @@ def compare(
     engine: Literal["embedded", "executable"] = "embedded",
     executable: str | os.PathLike[str] | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
+    show: Any = None,
     progress: bool = False,
     **unknown: Never,
 ) -> "results.Comparison":
@@ -245,6 +250,9 @@ def compare(
         Path of an ipopt program. It implies engine='executable'.
     ipopt_options
         Options for Ipopt, which override ours.
+    show
+        The Vars, Expressions or expressions that the reports lead with, or their names. A
+        mapping gives each a name.
     progress
         Whether to show progress on standard error.
     **unknown
@@ -278,6 +286,7 @@ def repair(
     executable: str | os.PathLike[str] | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
     load: bool = False,
+    show: Any = None,
     progress: bool = False,
     **unknown: Never,
 ) -> "results.Repair":
@@ -337,6 +346,9 @@ def repair(
         Options for Ipopt, which override ours.
     load
         Whether to write the repaired point into the model.
+    show
+        The Vars, Expressions or expressions that the reports lead with, or their names. A
+        mapping gives each a name.
     progress
         Whether to show progress on standard error.
     **unknown

@@ -336,6 +336,11 @@ class Options:
         jobs=("solve", "repair"),
         repair={"default": False, "text": "Whether to write the repaired point into the model."},
     )
+    show: Any = _declare(
+        None,
+        "The Vars, Expressions or expressions that the reports lead with, or their names. A "
+        "mapping gives each a name.",
+    )
     progress: bool = _declare(False, "Whether to show progress on standard error.", _flag)
 
     @classmethod

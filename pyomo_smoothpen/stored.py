@@ -14,6 +14,7 @@ VERSION = 4
 _KINDS = {
     **dict.fromkeys(("Result", "Optimum", "Stage", "Run", "Improvement", "Point"), "results"),
     **dict.fromkeys(("Comparison", "ComparisonRow", "Repair", "Relaxation"), "results"),
+    **{"Limit": "results", "Quantity": "results.shown"},
     **{"Details": "results.record", "Outline": "results.outline"},
     **{"Application": "penalty.application", "PenaltyToken": "penalty.transformation"},
 }

@@ -13,7 +13,15 @@ from pyomo_smoothpen.penalty import application
 from tests.support.checks import ROOT, SMOOTHPEN
 from tests.support.models import one_limit
 from tests.support.platforms import stored_by_pyomo_6_11
-from tests.support.stored_models import FEASIBLE, INFEASIBLE, KINDS, plant, sited, without_proof
+from tests.support.stored_models import (
+    FEASIBLE,
+    INFEASIBLE,
+    KINDS,
+    plant,
+    sited,
+    without_explanations,
+    without_proof,
+)
 from tools.judging import violation
 
 STORED = ROOT / "tests/stored"
@@ -58,7 +66,9 @@ def test_a_result_opens_with_all_its_views(kind, job, demand, release):
     stored = pickle.loads((STORED / release / f"results_{kind}.pickle").read_bytes())
     (result, text), as_then = stored[job, demand], without_proof if release == "5e82fed" else dict
     for each in (result, pickle.loads(pickle.dumps(result))):
-        assert as_then(json.loads(json.dumps(each.to_dict()))) == json.loads(text)
+        assert as_then(without_explanations(json.loads(json.dumps(each.to_dict())))) == json.loads(
+            text
+        )
         assert "7 variables" in str(each) and "<table" in each._repr_html_()
     model = plant(kind, demand)
     if demand == FEASIBLE:
@@ -76,7 +86,7 @@ def test_a_result_opens_with_all_its_views(kind, job, demand, release):
 def test_a_transformed_model_opens_and_has_its_limits_enforced(form):
     stored = pickle.loads((STORED / "238d688/transformed.pickle").read_bytes())
     model, token, soft_result, text = stored[form]
-    data = json.loads(json.dumps(soft_result.to_dict()))
+    data = without_explanations(json.loads(json.dumps(soft_result.to_dict())))
     assert data.pop("soft_violations") == {"demand": pytest.approx(7, abs=1e-2)}
     assert data == json.loads(text) and token.q.value == 2
     assert sp.solve(model).objective == pytest.approx(BEST["continuous"])

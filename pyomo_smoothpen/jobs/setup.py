@@ -1,7 +1,7 @@
 """What every job begins with: a model that has been read, and the Ipopt that will solve it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from ..model.hints import Hints, read_hints
 from ..model.plain_call import PlainCall, plain_call
 from ..model.problem import Problem, read
 from ..model.recorder import Pins
+from ..model.selection import quantities
 from ..options import OPTION_NAMES, Options
 from ..program import Array, Program
 from ..program.black_boxes.calibration import check_gradients
@@ -42,6 +43,7 @@ class Setup:
     engine: Engine
     reading_seconds: float
     penalised: Penalised | None = None
+    shown: Mapping[str, list[Any]] = field(default_factory=dict)
     defects: Defects = field(default_factory=Defects)
 
     @classmethod
@@ -65,6 +67,7 @@ class Setup:
         penalised, seconds = Penalised.of(problem, check_time), clock.elapsed
         problem = problem if adopt is None else adopt(problem)
         hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
+        shown = {} if options.show is None else quantities(model, options.show)
         engine, ledger = _engine(problem.program, options), problem.boxes.ledger
         ledger.notes.clear()  # those of a checkpoint's probes, which must not change the search
         limits, stated = budget or Budget(), None
@@ -77,7 +80,7 @@ class Setup:
             if stated is not None:
                 problem = problem.scaled_like(stated.scaled())
             check_gradients(problem.program.tape, completed(problem.program, problem.start))
-        setup = cls(problem, hints, engine, seconds, penalised)
+        setup = cls(problem, hints, engine, seconds, penalised, shown)
         if options.prove:
             refuse_unprovable(setup.brief(options, clock))
         return setup

@@ -16,15 +16,16 @@ from pyomo.core.base.suffix import SuffixFinder
 
 from ..errors import ModelError
 from ..program import Array, Candidate, Mask, Multipliers, Program
-from ..program.black_boxes.outputs import operands_at
+from ..program.black_boxes.outputs import operands_at, sites_on
 from ..program.edges import off_edges
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
 from ..program.tape.operations import Trait
 from . import checks, evaluation, grey_boxes, selection, special_sets
-from .calls import BlackBoxes
+from .calls import BlackBoxes, Call
 from .components import Components
 from .disjunctions import Choice, Superstructure
+from .inputs import Inputs, MovingLimit, moving_limits
 from .recorder import Pins, Recorder
 from .rows import record_row
 from .special_sets import SpecialSet
@@ -41,6 +42,11 @@ class Problem(Components):
     nearly_whole: Sequence[Any] = ()  # fixed variables that count as rounded
     choices: tuple[Choice, ...] = ()
     boxes: BlackBoxes = field(default_factory=BlackBoxes)
+    # With these and the bodies, the model can be read again as it was.
+    objective_expression: Any = None
+    inputs: Inputs = field(default_factory=lambda: Inputs([], [], 0))
+    moving_limits: Sequence[MovingLimit] = ()
+    calls: dict[int, Call] = field(default_factory=dict)
 
     def scaled(self) -> "Problem":
         """With the program's scales worked out. As it is read, they are all 1."""
@@ -98,6 +104,12 @@ class Problem(Components):
         """Those of the Python functions there, so that a report or a pickle needs no call."""
         for site, operands in operands_at(self.program.tape, x):
             site.keep(operands)
+
+    def keep_slopes(self, x: Array) -> None:
+        """The same for their slopes, from which the prices follow."""
+        leaves = np.r_[x, self.program.tape.constants]
+        for site, nodes in sites_on(self.program.tape).items():
+            site.keep_slopes(leaves[nodes])
 
     def measured(self, point: Candidate) -> Candidate:
         """Where rounding leaves Pyomo outside a function's domain, the point moves inside."""
@@ -222,6 +234,10 @@ def read(
             bounds[column] = (checks.leaf_value(variables[column]),) * 2
         start = np.array([variable.value for variable in variables], dtype=float)
         tape, nodes = recorder.finish([*outputs, *(row.node for row in rows)])
+        ends = [(getattr(each, "_lb", None), getattr(each, "_ub", None)) for each in variables]
+        limits = [*bounds, *((row.lower, row.upper) for row in rows)]
+        moving = moving_limits([*ends, *(row.ends for row in rows)], limits)
+        inputs = Inputs.of(model, variables)
         factors = _scaling_factors(model, [objective, *constraints, *variables])
     lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T.copy()
     x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
@@ -248,7 +264,8 @@ def read(
     users = UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))
     choices = structure.choices(Components(model, variables, constraints))
     parts = objective, program, start, users, fixed, nearly_whole, choices, boxes
-    return Problem(model, variables, constraints, [row.body for row in rows], *parts)
+    written = None if objective is None else objective.expr, inputs, moving, recorder.calls
+    return Problem(model, variables, constraints, [row.body for row in rows], *parts, *written)
 
 
 def _record_objective(recorder: Recorder, objective: Any) -> int:

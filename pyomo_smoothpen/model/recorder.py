@@ -36,7 +36,7 @@ class Recorder(TapeBuilder):
     def __init__(self, heartbeat: Callable[[], None], pins: Pins | None, boxes: BlackBoxes) -> None:
         super().__init__(heartbeat)
         self._pins, self._boxes = pins, boxes
-        self._calls: dict[int, Call] = {}  # by the id of an expression or of a grey box
+        self.calls: dict[int, Call] = {}  # by the id of an expression or of a grey box
         self._calls_around = self._calls_within = 0  # the depths, if it records a call's arguments
         self.variables: list[Any] = []
         self.integers: list[int] = []  # positions among the variables
@@ -206,13 +206,13 @@ class Recorder(TapeBuilder):
         return self.apply(External(function._library, function._function, strings), *numbers)
 
     def _output(self, caller: Any, box: BlackBox, arguments: Sequence[Any], index: int) -> Value:
-        if id(caller) not in self._calls:
+        if id(caller) not in self.calls:
             inner = Recorder(self._heartbeat, self._pins, self._boxes)
-            inner._owner, inner._calls = self._owner, self._calls
+            inner._owner, inner.calls = self._owner, self.calls
             inner._calls_around = self._checked_depth(self._calls_around + 1)
             call = recorded_call(box, arguments, inner)
-            self._calls[id(caller)] = call._replace(depth=inner._calls_within + 1)
-        site, variables, constants, depth = self._calls[id(caller)]
+            self.calls[id(caller)] = call._replace(depth=inner._calls_within + 1)
+        site, variables, constants, depth = self.calls[id(caller)]
         self._calls_within = max(self._calls_within, self._checked_depth(depth))
         if site is None:
             return constants[index]

@@ -20,6 +20,7 @@ class Row(NamedTuple):
     lower: float
     upper: float
     body: Any  # what Pyomo can evaluate while the row is on, or None
+    ends: tuple[Any, Any] = (None, None)  # its limits, as they are written
     is_defined: bool = True  # or else it only rules its disjunct out
 
 
@@ -28,20 +29,21 @@ def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins 
     if 0.0 in switches:  # its data may be missing, and its variables are not to be solved for
         return Row(recorder.node(0.0), -math.inf, math.inf, None)
     try:
-        lower, value, upper, body = _unswitched(recorder, owner, pins)
+        value, row = _unswitched(recorder, owner, pins)
     except checks.UndefinedError:
         if not (ancestors and owner.ctype is pyo.Constraint):
             raise
         checks.check_leaves(owner, owner.expr)  # a NaN or a missing value is still a mistake
         never = recorder.node(switched(recorder, 1.0, switches, 0.0, 0.0))
         return Row(never, 0.0, 0.0, None, is_defined=False)
-    return Row(recorder.node(switched(recorder, value, switches, lower, upper)), lower, upper, body)
+    value = switched(recorder, value, switches, row.lower, row.upper)
+    return Row(recorder.node(value), *row[1:])
 
 
-def _unswitched(
-    recorder: Recorder, owner: Any, pins: Pins | None
-) -> tuple[float, Value, float, Any]:
+def _unswitched(recorder: Recorder, owner: Any, pins: Pins | None) -> tuple[Value, Row]:
+    """The row has no node yet."""
     body = None
+    ends: tuple[Any, Any] = None, None
     if owner.ctype is pyo.LogicalConstraint:
         lower, value, upper = Proposition(recorder, owner).row()
     elif owner.ctype is Part:
@@ -54,6 +56,6 @@ def _unswitched(
             lower, body, upper = 0.0, special_sets.body_of(owner), 0.0
         else:
             lower, body, upper = checks.bounded_body(owner, pins)
-        lower, upper = checks.limits(owner, lower, upper)
+        ends, (lower, upper) = (lower, upper), checks.limits(owner, lower, upper)
         value = recorder.value(owner, body)
-    return float(lower), value, float(upper), body
+    return value, Row(-1, float(lower), float(upper), body, ends)

@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentBase
+from pyomo.core.expr.visitor import identify_variables
 
 from ..errors import OptionError
 from ..validation import positive
@@ -21,7 +22,7 @@ _KINDS = {
 def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[Any]:
     """The data objects of kind `ctype` that a component, a slice, a block or a name stands for."""
     if isinstance(item, str):
-        item = _named(model, option, item)
+        item = named(model, option, item)
     if _is_slice(item):
         for part in item:
             yield from members(model, option, part, ctype)
@@ -34,11 +35,7 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             "Pass the component itself, or its name."
         )
     # A block may use variables that live outside it, but owns all of its constraints.
-    if not _inside(item, model.model() if ctype is pyo.Var else model):
-        raise OptionError(
-            f"{option} holds {item.name!r}, which is not part of {model.name!r}. "
-            "Use the component of this model, not that of a copy or of another model."
-        )
+    _check_inside(model.model() if ctype is pyo.Var else model, option, item)
     for data in item.values() if item.is_indexed() else [item]:
         if item.ctype in block_types():
             held = ctype if ctype is pyo.Var else kinds
@@ -49,10 +46,40 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             yield data
 
 
+def quantities(model: BlockData, show: Any) -> dict[str, list[Any]]:
+    """What `show` names, each with its members. A mapping gives the names."""
+    is_named = isinstance(show, Mapping) and not isinstance(show, ComponentBase)
+    found = {}
+    for name, given in show.items() if is_named else ((None, each) for each in listed(show)):
+        item = named(model, "show", given) if isinstance(given, str) else given
+        own = numeric_members(item)
+        if not own:
+            raise OptionError(
+                f"show holds {getattr(item, 'name', item)!r}, which has no numbers to show. Pass a "
+                "Var, an Expression, a mutable Param or its name, or an expression."
+            )
+        for leaf in (leaf for each in own for leaf in identify_variables(each)):
+            _check_inside(model.model(), "show", leaf)
+        found[str(name or given)] = own
+    return found
+
+
+def numeric_members(item: Any) -> list[Any]:
+    """Those of a component or a slice, or else the expression itself, if they have values."""
+    if _is_slice(item):
+        return [each for part in item for each in numeric_members(part)]
+    if isinstance(item, ComponentBase) and item.is_indexed():
+        return [each for part in item.values() for each in numeric_members(part)]
+    is_valued = hasattr(item, "is_numeric_type") and (
+        item.is_numeric_type() or item.is_logical_type()
+    )
+    return [item] * is_valued
+
+
 def ctype_of(model: BlockData, option: str, item: Any) -> type | None:
     """The kind of component that it stands for, if it stands for any."""
     if isinstance(item, str):
-        item = _named(model, option, item)
+        item = named(model, option, item)
     if _is_slice(item):
         item = next(iter(item), None)
     return item.ctype if isinstance(item, ComponentBase) else None
@@ -93,8 +120,10 @@ def penalty_weights(
             weight_of.update(dict.fromkeys(map(id, chosen), weight))
     wanted = {id(each) for each in constraints if each.ctype in _KINDS[pyo.Constraint]}
     if targets is not None:
-        named = (members(model, "targets", target, pyo.Constraint) for target in listed(targets))
-        wanted &= {id(constraint) for constraints in named for constraint in constraints}
+        each_named = (
+            members(model, "targets", target, pyo.Constraint) for target in listed(targets)
+        )
+        wanted &= {id(constraint) for constraints in each_named for constraint in constraints}
     return [weight_of.get(key, 1.0) if key in wanted else 0.0 for key in map(id, constraints)]
 
 
@@ -102,7 +131,7 @@ def _is_slice(item: Any) -> bool:
     return type(item).__name__ == "IndexedComponent_slice"
 
 
-def _named(model: BlockData, option: str, name: str) -> Any:
+def named(model: BlockData, option: str, name: str) -> Any:
     try:
         found = model.find_component(name)
     except (OSError, ValueError, KeyError, TypeError):  # Pyomo's name parser raises all of these
@@ -113,6 +142,14 @@ def _named(model: BlockData, option: str, name: str) -> Any:
             "Write it as Pyomo prints it, such as 'block.limit[1]'."
         )
     return found
+
+
+def _check_inside(model: BlockData, option: str, item: Any) -> None:
+    if not _inside(item, model):
+        raise OptionError(
+            f"{option} holds {item.name!r}, which is not part of {model.name!r}. "
+            "Use the component of this model, not that of a copy or of another model."
+        )
 
 
 def _inside(component: Any, block: BlockData) -> bool:

@@ -1,4 +1,4 @@
-"""The shortest step that changes some rows as wanted, to first order."""
+"""Least squares on a program's tangents: the shortest step, and the rows' weights in a slope."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +20,10 @@ _QUASI_DEFINITE: dict[str, Any] = {
     "options": {"SymmetricMode": True},
 }
 _REFINEMENTS = 2  # the steps of iterative refinement, which take the regularisation out again
+_DENSE_WEIGHTS = 40_000  # up to this many entries, SciPy would take longer to load
+_DEPENDENT = 1e-7  # a smaller singular value leaves the weights free
+_FILTERINGS = 4  # each shrinks what is independent by the square of _DEPENDENT over its own
+_DIRECTIONS = 2  # with one, a free weight might stand still by chance
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class Linearisation:
         _, slopes = jacobian.tangents(x)
         own = jacobian.rows > 0  # the first is f
         return cls(jacobian.rows[own] - 1, jacobian.columns[own], slopes[own], jacobian.outputs - 1)
+
+    @classmethod
+    def flat(cls, count: int) -> "Linearisation":
+        return cls(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), count)
 
     def change(self, step: Array) -> Array:
         return np.asarray(
@@ -84,3 +92,59 @@ def _shortest(rows: Indices, columns: Indices, entries: Array, wanted: Array, n:
         residual[n:] -= delta * solution[n:]
         solution += factors.solve(residual)
     return solution[:n]
+
+
+def weights_of_rows(
+    linear: Linearisation, slope: Array, sizes: Array, counts: Mask
+) -> tuple[Array, Array, Array]:
+    """The least weights with which the rows add up to the slope, in the variables that count.
+
+    With them come a few random changes that leave the sum as it is, a column each. Those are in
+    the inverse of each row's length, which is the third array.
+    """
+    cells, places = np.unique(linear.rows * len(sizes) + linear.columns, return_inverse=True)
+    totals = np.bincount(places, linear.slopes * sizes[linear.columns])
+    (rows, columns), entries = np.divmod(cells[totals != 0], len(sizes)), totals[totals != 0]
+    least = np.full(linear.count, np.inf)
+    np.minimum.at(least, rows, np.abs(entries))
+    rows, entries, columns = (each[counts[columns]] for each in (rows, entries, columns))
+    lengths = np.sqrt(np.bincount(rows, entries**2, linear.count))
+    lengths = np.where(lengths > 0, lengths, np.nan_to_num(least, posinf=1.0))
+    weights = np.zeros(linear.count)
+    changes = np.random.default_rng(0).normal(size=(linear.count, _DIRECTIONS))
+    present, own_rows = np.unique(rows, return_inverse=True)
+    used, own_columns = np.unique(columns, return_inverse=True)
+    if len(present):
+        solve = _by_svd if len(present) * len(used) <= _DENSE_WEIGHTS else _by_lu
+        matrix = own_rows, own_columns, entries / lengths[rows]
+        weights[present], changes[present] = solve(*matrix, (slope * sizes)[used], changes[present])
+    return weights / lengths, changes, lengths[:, None]
+
+
+def _by_svd(
+    rows: Indices, columns: Indices, entries: Array, slope: Array, changes: Array
+) -> tuple[Array, Array]:
+    matrix = np.zeros((len(changes), len(slope)))
+    matrix[rows, columns] = entries
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = int((values > _DEPENDENT).sum())
+    left, values, right = left[:, :rank], values[:rank], right[:rank]
+    return left @ (right @ slope / values), changes - left @ (left.T @ changes)
+
+
+def _by_lu(
+    rows: Indices, columns: Indices, entries: Array, slope: Array, changes: Array
+) -> tuple[Array, Array]:
+    """Tikhonov's method, repeated. Without pivoting, rounding would swamp the changes."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    m, n = len(changes), len(slope)
+    matrix = sparse.csr_array((entries, (rows, columns)), (m, n))
+    first, second = (_DEPENDENT * sparse.eye_array(each) for each in (n, m))
+    factors = splu(sparse.block_array([[first, matrix.T], [matrix, -second]], format="csc"))
+    weights = np.zeros(m)
+    for _ in range(_FILTERINGS):
+        weights += factors.solve(np.r_[slope - weights @ matrix, np.zeros(m)])[n:]
+        changes = -_DEPENDENT * factors.solve(np.r_[np.zeros((n, _DIRECTIONS)), changes])[n:]
+    return weights, changes

@@ -9,11 +9,14 @@ from ..errors import ModelError, SmoothPenError
 from ..model.changes import Change, Undo, move_limit, refix, remove_limit, unfix
 from ..model.checks import ROW_TYPES
 from ..model.components import VARIABLE_TYPES, find_each
+from ..model.selection import quantities
 from ..penalty.application import enforced_in, weights_of
+from .binding import Limit
 from .comparison import ComparisonRecord, ComparisonRow
+from .frames import tables_of
 from .outline import Named, no_model_error
 from .point import Point
-from .record import details_of
+from .record import Record, details_of, showing
 from .repair import Relaxation, RepairRecord
 from .solve import Improvement, Optimum, Run, SolveRecord, Stage
 
@@ -22,6 +25,7 @@ __all__ = [
     "Comparison",
     "ComparisonRow",
     "Improvement",
+    "Limit",
     "Optimum",
     "Point",
     "Relaxation",
@@ -32,7 +36,7 @@ __all__ = [
 ]
 
 
-class Displayed:
+class Displayed(Record):
     """The views that every kind of result has. Their libraries load at first use."""
 
     def __str__(self) -> str:
@@ -51,11 +55,19 @@ class Displayed:
 
         return figures(self)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
-        from .views.html import write_page
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """Whole tables by name, such as "variables", in a form that `pandas.DataFrame` takes."""
+        return tables_of(self)
 
-        write_page(self, path)
+    def report(self, path: str | os.PathLike[str], show: Any = None) -> None:
+        """Write one self-contained HTML page, or a workbook if the path ends in .xlsx.
+
+        `show` takes the place of the option of that name.
+        """
+        from .views.files import write_report
+
+        shown = None if show is None else quantities(details_of(self).outline.model, show)
+        write_report(self if shown is None else showing(self, shown), path)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

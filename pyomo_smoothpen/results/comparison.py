@@ -5,7 +5,18 @@ from typing import Any
 
 from ..stored import Stored
 from .point import Point
-from .record import Details, Record, calls_for_json, details_of, for_json, soft_for_json
+from .record import (
+    Answer,
+    Details,
+    Record,
+    calls_for_json,
+    details_of,
+    explained_for_json,
+    for_json,
+    soft_for_json,
+)
+
+DIRECT, DEFAULT = 0, 3  # the places of those rows
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,16 @@ class ComparisonRecord(Record):
         sense = details_of(self).outline.sense
         return min(feasible, key=lambda row: sense * (row.objective or 0), default=None)
 
+    @property
+    def _answer(self) -> Answer:
+        """Of the rows that tie, the default mix speaks."""
+        best, mix = self.best, self.rows[DEFAULT]
+        row = mix if best is None or (mix.feasible and mix.hits) else best
+        place = next(i for i, each in enumerate(self.rows) if each is row)
+        return Answer([each.point for each in self.rows], place, row.feasible, bool(row.converged))
+
     def to_dict(self) -> dict[str, Any]:
         proof = for_json({"bound": self.bound, "gap": self.gap})
         rows = [row.to_dict() for row in self.rows]
-        return {"verdict": self.verdict, **proof, "rows": rows, **soft_for_json(self)}
+        explained = explained_for_json(self) | soft_for_json(self)
+        return {"verdict": self.verdict, **proof, "rows": rows, **explained}

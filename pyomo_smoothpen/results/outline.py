@@ -10,11 +10,15 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from ..errors import ModelError, SmoothPenError
+from ..model import selection
 from ..model.checks import ROW_TYPES, associated_binary
 from ..model.components import VARIABLE_TYPES, Components, find_all, find_each
 from ..model.disjunctions import Choice
 from ..model.problem import Problem
-from ..program import Array, Program
+from ..model.profiles import Profile, profiles_of
+from ..model.symbols import Symbolic, symbolic
+from ..model.units import units_in_words
+from ..program import Array, Candidate, Program
 from ..program.black_boxes.outputs import Recorded, without_code
 from ..program.tape import External, Layer, Tape
 from ..stored import Stored
@@ -22,7 +26,13 @@ from ..stored import Stored
 _PICKLED = (
     *("name", "sense", "variables", "constraints"),
     *("declared_order", "fixed_columns", "logic_rows"),
+    *("objective", "objective_units", "variable_units", "start", "_inputs_by_name"),
 )
+# What a pickle from before format version 4 lacks.
+_UNKNOWN: dict[str, Any] = {
+    **{"logic_rows": [], "objective": "objective", "objective_units": None},
+    **{"variable_units": {}, "_row_units": {}, "start": None, "_inputs_by_name": {}},
+}
 
 
 class Named(str):
@@ -63,6 +73,7 @@ class Outline(Stored):
 
     fixed_columns: frozenset[int] = frozenset()  # those of the fixed values that a repair weighed
     choices: tuple[Choice, ...] = ()
+    _row_units: dict[int, str]  # of a pickle
 
     def __init__(self, problem: Problem) -> None:
         self._problem: Problem | None = problem
@@ -73,7 +84,10 @@ class Outline(Stored):
         choices = [(row, [d.name for d in own], columns) for row, own, columns in self.choices]
         # Not `algebra`, which may have been cached before the answers were kept.
         program = replace(self.program, tape=without_code(self.program.tape))
+        limited = np.flatnonzero(program.lower < program.upper).tolist()
         parts = {"program": _plain(program), "choices": choices}
+        parts["profiles"] = [*map(tuple, self.profiles)]
+        parts["_row_units"] = {row: units for row in limited if (units := self.row_units(row))}
         return {name: getattr(self, name) for name in _PICKLED} | parts
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -83,9 +97,9 @@ class Outline(Stored):
             Choice(row, tuple(map(Named, names)), columns)
             for row, names, columns in state.get("choices", ())
         )
-        vars(self).update(
-            {"logic_rows": []} | state, program=program, choices=choices, _problem=None
-        )
+        profiles = [*map(Profile._make, state.get("profiles", ()))]
+        parts = {"program": program, "choices": choices, "profiles": profiles, "_problem": None}
+        vars(self).update(_UNKNOWN | state | parts)
 
     @cached_property
     def name(self) -> str:
@@ -109,6 +123,48 @@ class Outline(Stored):
     def constraints(self) -> list[str]:
         """The name of each row."""
         return [constraint.name for constraint in self._live.constraints]
+
+    @cached_property
+    def objective(self) -> str | None:
+        """Its name."""
+        return None if self._live.objective is None else str(self._live.objective.name)
+
+    @cached_property
+    def objective_units(self) -> str | None:
+        return units_in_words(self._live.objective_expression)
+
+    @cached_property
+    def variable_units(self) -> dict[int, str]:
+        """Of the columns that have any."""
+        components = [each.parent_component() for each in self._live.variables]
+        distinct = {id(each): each for each in components if each.ctype is pyo.Var}
+        units = {key: units_in_words(each.get_units()) for key, each in distinct.items()}
+        return {i: own for i, each in enumerate(components) if (own := units.get(id(each)))}
+
+    def row_units(self, row: int) -> str | None:
+        """A pickle has only those of the inequalities, since they take long to work out."""
+        if self._problem is None:
+            return self._row_units.get(row)
+        return units_in_words(self._problem.bodies[row])
+
+    @cached_property
+    def start(self) -> tuple[float, float] | None:
+        """The objective and the infeasibility at the model's own values, if those give them."""
+        program, x = self.program, self._live.start
+        with program.ledger.recalling(), np.errstate(all="ignore"):
+            (f,), (rows,) = program.evaluate(x[None])
+            if not np.isfinite(f) or not len(x):
+                return None
+            point = Candidate.measured(program, x, float(f), rows, False, None)
+        is_within = (program.clip(program.rounded(x)) == x).all()
+        return self.sense * float(f) + 0.0, point.infeasibility if is_within else np.inf
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        """Their places are columns."""
+        order, variables = self.declared_order, self._live.variables
+        found = profiles_of([variables[i] for i in order])
+        return [each._replace(places=tuple(order[i] for i in each.places)) for each in found]
 
     @cached_property
     def logic_rows(self) -> list[int]:
@@ -146,6 +202,9 @@ class Outline(Stored):
     def variable(self, column: int) -> Any:
         return self._problem.variables[column] if self._problem else Named(self.variables[column])
 
+    def constraint(self, row: int) -> Any:
+        return self._problem.constraints[row] if self._problem else Named(self.constraints[row])
+
     def column_of(self, variable: Any) -> int | None:
         if getattr(variable, "ctype", None) is pyo.BooleanVar:
             binary = associated_binary(variable)
@@ -153,6 +212,39 @@ class Outline(Stored):
         if self._problem is not None:
             return self._problem.column.get(id(variable))
         return self._column_by_name.get(getattr(variable, "name", variable))
+
+    def value_of(self, leaf: Any, x: Array) -> float | None:
+        """Of a Var or a Param as it was in the solve, or of the one that had its name."""
+        if getattr(leaf, "ctype", None) is pyo.BooleanVar and associated_binary(leaf) is not None:
+            leaf = associated_binary(leaf)
+        if self._problem is not None and self._is_own(leaf):
+            inputs, column = self._problem.inputs, self._problem.column.get(id(leaf))
+            held = inputs.values[inputs.place[id(leaf)]] if id(leaf) in inputs.place else None
+        else:
+            name = getattr(leaf, "name", leaf)
+            column, held = self._column_by_name.get(name), self._inputs_by_name.get(name)
+        return held if column is None else float(x[column])
+
+    def _is_own(self, leaf: Any) -> bool:
+        return not isinstance(leaf, str) and leaf.model() is self._live.model.model()
+
+    @cached_property
+    def _inputs_by_name(self) -> dict[str, float]:
+        inputs = self._live.inputs
+        return {each.name: value for each, value in zip(inputs.items, inputs.values, strict=True)}
+
+    def find(self, name: str) -> Any:
+        """The component of this name, if the model is here. Otherwise the name."""
+        if self._problem is None:
+            return name
+        return selection.named(self._problem.model, "value", name)
+
+    def symbolic(self, x: Array) -> Symbolic:
+        return symbolic(self._live, x)
+
+    def is_input(self, item: Any) -> bool:
+        """Whether it was a mutable Param or a fixed Var."""
+        return self._live.inputs.is_held(item)
 
     def was_fixed(self, component: Any) -> bool:
         return self.column_of(component) in self.fixed_columns
@@ -179,6 +271,10 @@ class Outline(Stored):
         return {name: column for column, name in enumerate(self.variables)}
 
     @property
+    def model(self) -> Any:
+        return self._live.model
+
+    @property
     def _live(self) -> Problem:
         if self._problem is None:
             raise no_model_error()
@@ -187,8 +283,8 @@ class Outline(Stored):
 
 def no_model_error() -> SmoothPenError:
     return SmoothPenError(
-        "This result was unpickled, and holds no model. Pass one with the same names, "
-        "as in result.load(model)."
+        "This result was unpickled, and holds no model. Pass one with the same names, as in "
+        "result.load(model). For sensitivity and show, ask before pickling."
     )
 
 

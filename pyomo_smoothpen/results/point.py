@@ -3,11 +3,19 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.expr.boolean_value import BooleanValue
+from pyomo.core.expr.numvalue import NumericValue
 
+from ..errors import OptionError
 from ..model.components import Components, load_values
+from ..model.evaluation import value_with
+from ..model.selection import numeric_members
 from ..penalty.application import restart_lifted_forms
 from ..program import Array, Multipliers, Program
 from ..stored import Stored
@@ -31,13 +39,48 @@ class Point(Stored, Mapping[Any, float]):
             state["_multipliers"] = Multipliers(*state["_multipliers"])
         vars(self).update(state)
 
-    def __getitem__(self, variable: Any) -> float:
-        column = self._outline.column_of(variable)
-        if column is not None:
+    def __getitem__(self, variable: Any) -> Any:
+        """An indexed Var gives a dict by index, of its members that were solved for or fixed."""
+        if getattr(variable, "is_indexed", bool)():
+            if own := {i: self[each] for i, each in variable.items() if each in self}:
+                return own
+        elif (column := self._outline.column_of(variable)) is not None:
             return float(self._x[column])
-        if getattr(variable, "fixed", False):
-            return float(variable.value)
+        elif getattr(variable, "fixed", False):
+            return self._leaf(variable)
         raise KeyError(f"{getattr(variable, 'name', variable)} is not one of the solved variables")
+
+    def value(self, item: Any) -> Any:
+        """That of a Var, a Param, an Expression, an Objective, an expression or a name.
+
+        An indexed one gives a dict by index. Params and fixed Vars count as they were in the
+        solve. What is undefined there is NaN.
+        """
+        item = self._outline.find(item) if isinstance(item, str) else item
+        if isinstance(item, str):
+            return self._leaf(item)
+        if isinstance(item, Real):
+            return float(item)
+        if not (members := numeric_members(item)) and getattr(item, "ctype", None) is not pyo.Param:
+            raise OptionError(
+                f"{getattr(item, 'name', item)!r} has no value. Pass a Var, a Param, an "
+                "Expression, an Objective or an expression, such as a constraint's body."
+            )
+        if not isinstance(item, IndexedComponent | NumericValue | BooleanValue):  # a slice
+            return {each.name: self.value(each) for each in members}
+        if item.is_indexed():
+            return {index: self.value(each) for index, each in item.items()}
+        return value_with(self._leaf, item)
+
+    def _leaf(self, leaf: Any) -> Any:
+        if (found := self._outline.value_of(leaf, self._x)) is not None:
+            return found
+        if not isinstance(leaf, str) and leaf.is_fixed():  # the solve knew nothing of it
+            return pyo.value(leaf)
+        raise OptionError(
+            f"{getattr(leaf, 'name', leaf)!r} is no Var or mutable Param of the model that was "
+            "solved. Pass a component of that model, or of one with the same names."
+        )
 
     def __iter__(self) -> Iterator[Any]:
         return map(self._outline.variable, self._outline.declared_order)

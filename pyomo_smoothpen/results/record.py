@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 from pyomo.common.collections import ComponentMap
 
+from ..errors import SmoothPenError
+from ..program.prices import Prices, prices_at
 from ..stored import Stored
+from .binding import Limit, limits_of
 from .outline import ByName, Outline
+from .point import Point, columns_of, multipliers_of
+from .shown import Quantity, by_member, quantities_at
+
+R = TypeVar("R", bound="Record")
 
 
 class SoftViolation(NamedTuple):
@@ -36,6 +44,7 @@ class Details(Stored):
     needs_bound: bool = False  # whether only that would make its point optimal
     bounds: tuple[tuple[float, float], ...] = ()  # of a proof: seconds, and the bound by then
     decisions: tuple[int, ...] = ()  # the columns that the structural moves searched
+    shown: tuple[Quantity, ...] = ()  # at each of the record's `points`
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"soft_violations": [*map(tuple, self.soft_violations)]}
@@ -45,13 +54,50 @@ class Details(Stored):
         vars(self).update(state, soft_violations=soft)
 
 
+class Answer(NamedTuple):
+    """The points of a record, and the one among them that it reports."""
+
+    points: list[Point | None]
+    place: int
+    holds: bool  # whether it meets all that it was meant to
+    converged: bool
+
+    @property
+    def point(self) -> Point | None:
+        return self.points[self.place]
+
+
 class Record(Stored):
     _details: Details  # each kind declares it as its last field
 
+    @property
+    def _answer(self) -> Answer:
+        raise NotImplementedError
+
+    @cached_property
+    def _prices(self) -> Prices | None:
+        """They are worked out at first use, so that a solve pays nothing for them."""
+        answer, program = self._answer, self._details.outline.program
+        if (point := answer.point) is None or not answer.holds:
+            return None
+        return prices_at(program, columns_of(point), answer.converged, multipliers_of(point))
+
+    @cached_property
+    def binding(self) -> tuple[Limit, ...]:
+        """The inequalities and bounds that hold the answer, by what 1% of each would gain."""
+        return () if self._prices is None else limits_of(self._details.outline, self._prices)
+
+    def value(self, item: Any) -> Any:
+        """That of a component or an expression at the point. See `Point.value`."""
+        if (point := self._answer.point) is None:
+            raise SmoothPenError("There is no point to take a value at. Check `feasible` first.")
+        return point.value(item)
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {
+        state = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return state | {
             name: {component.name: amount for component, amount in value.items()}
-            for name, value in vars(self).items()
+            for name, value in state.items()
             if isinstance(value, ComponentMap | ByName)
         }
 
@@ -71,6 +117,28 @@ class Record(Stored):
 
 def details_of(record: Record) -> Details:
     return record._details
+
+
+def answer_of(record: Record) -> Answer:
+    return record._answer
+
+
+def prices_of(record: Record) -> Prices | None:
+    return record._prices
+
+
+def showing(record: R, named: Mapping[str, list[Any]]) -> R:
+    """With these quantities, measured at each of its points."""
+    details = replace(record._details, shown=quantities_at(named, record._answer.points))
+    return replace(record, _details=details)  # type: ignore[type-var]
+
+
+def explained_for_json(record: Record) -> dict[str, Any]:
+    """Only a record with `show` has the key "shown"."""
+    details, outline = record._details, record._details.outline
+    shown = {"shown": by_member(details.shown, record._answer.place)} if details.shown else {}
+    named = {"objective_name": outline.objective, "objective_units": outline.objective_units}
+    return dict(for_json(named | shown | {"binding": [e.to_dict() for e in record.binding]}))
 
 
 def for_json(value: Any) -> Any:

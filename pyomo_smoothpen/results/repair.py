@@ -7,7 +7,16 @@ from typing import Any, Literal
 from ..stored import Stored
 from .outline import Named, by_component
 from .point import Point
-from .record import Details, Record, by_name, calls_for_json, for_json, soft_for_json
+from .record import (
+    Answer,
+    Details,
+    Record,
+    by_name,
+    calls_for_json,
+    explained_for_json,
+    for_json,
+    soft_for_json,
+)
 
 Status = Literal["feasible", "repaired", "hard_infeasible"]
 
@@ -49,6 +58,11 @@ class RepairRecord(Record):
     _details: Details = field(kw_only=True)
 
     @property
+    def _answer(self) -> Answer:
+        """Its point is an optimum only of a model that has yet to be relaxed."""
+        return Answer([self.point], 0, self.status != "hard_infeasible", False)
+
+    @property
     def violations(self) -> Mapping[Any, float]:
         """From each given-up constraint, or variable, to its violation."""
         return by_component([(each.component, each.amount) for each in self.relaxations])
@@ -67,6 +81,7 @@ class RepairRecord(Record):
                 "message": self.message,
                 "solves": self.solves,
                 "seconds": self.seconds,
+                **explained_for_json(self),
                 **calls_for_json(self.calls),
                 **soft_for_json(self),
             }

@@ -2,12 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
+from ..errors import SmoothPenError
 from ..program.candidate import NEW_VALUE
 from ..stored import Stored
+from .binding import Slopes
 from .point import Point
-from .record import Details, Record, by_name, calls_for_json, details_of, for_json, soft_for_json
+from .record import (
+    Answer,
+    Details,
+    Record,
+    by_name,
+    calls_for_json,
+    details_of,
+    explained_for_json,
+    for_json,
+    soft_for_json,
+)
 
 StopReason = Literal[
     "no_improvement",
@@ -36,6 +49,10 @@ class Optimum(Stored):
 
     def load(self, model: Any = None) -> None:
         self.point.load(model)
+
+    def value(self, item: Any) -> Any:
+        """That of a component or an expression here. See `Point.value`."""
+        return self.point.value(item)
 
     def to_dict(self) -> dict[str, Any]:
         return for_json({**vars(self), "point": self.point.to_dict()})
@@ -107,6 +124,26 @@ class SolveRecord(Record):
     _details: Details = field(kw_only=True)
 
     @property
+    def _answer(self) -> Answer:
+        if not self.feasible:
+            return Answer([self.point], 0, False, False)
+        return Answer([each.point for each in self.optima], 0, True, self.optima[0].converged)
+
+    def sensitivity(self, items: Any = None) -> Mapping[Any, float | None]:
+        """The objective's slope in these mutable Params and fixed Vars, or their names.
+
+        Without any, it has all that the model uses, ranked by what a like share of each changes.
+        Where there is no one slope, it warns and gives None.
+        """
+        return self._slopes.of(items)
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        if not self.feasible:
+            raise SmoothPenError("There is no feasible point, so the objective has no slopes.")
+        return Slopes(details_of(self).outline, self.optima[0].point, self.optima[0].converged)
+
+    @property
     def decisions(self) -> tuple[Any, ...]:
         """The few variables that the search took as linking the parts, or as fixing the states."""
         outline, own = details_of(self).outline, set(details_of(self).decisions)
@@ -150,6 +187,7 @@ class SolveRecord(Record):
             "engine": self.engine,
             "seconds": self.seconds,
             **({"decisions": [each.name for each in self.decisions]} if self.decisions else {}),
+            **explained_for_json(self),
             **calls_for_json(self.calls),
             **soft_for_json(self),
         }

@@ -11,7 +11,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from tests.support.checks import ROOT, snapshot
-from tests.support.stored_models import without_proof
+from tests.support.stored_models import without_explanations, without_proof
 
 jobs = pytest.mark.parametrize("job", [sp.solve, sp.compare, sp.repair])
 
@@ -137,7 +137,7 @@ def test_a_pickle_of_a_later_release_is_refused(monkeypatch):
 def test_results_of_format_version_2_open():
     results, data = pickle.loads((ROOT / "tests/stored/results_v2.pickle").read_bytes())
     for result, text in zip(results, data, strict=True):
-        now = without_proof(json.loads(json.dumps(result.to_dict())))
+        now = without_proof(without_explanations(json.loads(json.dumps(result.to_dict()))))
         assert now.pop("alternatives", []) == [] and now == json.loads(text)
         assert "region" in result.figures() and "variables" in str(result)
         model = ruled()
@@ -149,7 +149,10 @@ def test_results_of_format_version_1_open_with_their_model():
     model, results, data = pickle.loads((ROOT / "tests/stored/results_v1.pickle").read_bytes())
     solved, _, infeasible, repair = results
     for result, text in zip(results, data, strict=True):
-        released, now = json.loads(text), without_proof(json.loads(json.dumps(result.to_dict())))
+        released, now = (
+            json.loads(text),
+            without_proof(without_explanations(json.loads(json.dumps(result.to_dict())))),
+        )
         for row in now.get("rows", ()):
             row.pop("converged", None)
         assert now.pop("alternatives", []) == []

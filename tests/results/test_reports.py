@@ -27,7 +27,8 @@ def test_names_stay_text_everywhere(job, tmp_path):
     result = job(hostile(), starts=2)
     result.report(tmp_path / "page.html")
     page, text = (tmp_path / "page.html").read_text("utf-8"), str(result)
-    assert "&lt;script&gt;[bold]" in page and "<script" not in page + result._repr_html_()
+    assert "&lt;script&gt;[bold]" in page and "<script" not in result._repr_html_()
+    assert page.count("<script") == page.count("</script") == 2  # those of the page's finder
     assert "<table" in result._repr_html_()
     assert "\x1b" not in text and max(map(len, text.splitlines())) <= 80
     assert job is sp.compare or "<script>[bold]" in text
@@ -36,8 +37,8 @@ def test_names_stay_text_everywhere(job, tmp_path):
 @pytest.mark.parametrize(
     ("job", "model", "headings"),
     [
-        (sp.solve, "paper_example_2_1", ["Stages", "Solution", "Distinct optima", "Active"]),
-        (sp.compare, "paper_example_2_1", ["Methods", "Best point", "Stages", "Distinct optima"]),
+        (sp.solve, "paper_example_2_1", ["Solution", "What binds", "Distinct optima"]),
+        (sp.compare, "paper_example_2_1", ["Methods", "Best point", "What binds"]),
         (sp.repair, None, ["Given up", "Or give up", "Point"]),
     ],
 )
@@ -47,7 +48,7 @@ def test_a_page_is_complete_and_self_contained(job, model, headings, tmp_path):
     result.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     assert all(f">{heading}" in page for heading in headings)
-    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 3
+    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
 
 def test_the_region_plot_marks_the_best_point_in_declared_order():
@@ -60,7 +61,7 @@ def test_the_region_plot_marks_the_best_point_in_declared_order():
 def test_a_large_model_is_summarised(tmp_path):
     result = sp.solve(chain(500), starts=1)
     result.report(tmp_path / "page.html")
-    assert len(str(result).splitlines()) < 45 and "481 more" in str(result)
+    assert len(str(result).splitlines()) < 45 and "x[*] (501)" in str(result)
     assert (tmp_path / "page.html").read_text("utf-8").count("<tr>") < 100
 
 
@@ -84,14 +85,19 @@ def views(result, tmp_path):
     return str(result), result._repr_html_(), (tmp_path / "page.html").read_text("utf-8")
 
 
-def test_the_answer_comes_before_the_stages(tmp_path):
+def test_the_search_is_plotted_only_where_it_shows_something(tmp_path):
+    assert "Where the starts ended" in views(sp.solve(two_wells(), starts=12), tmp_path)[2]
+    assert "The search" not in views(sp.solve(chain(5), starts=4), tmp_path)[2]
+
+
+def test_the_answer_comes_before_the_search(tmp_path):
     feasible, infeasible = sp.solve(two_wells(), starts=12), sp.solve(conflicting(), starts=2)
     for result, titles in (
         (
             feasible,
-            ["best feasible point", "Distinct optima", "optima differ", "Solution", "Stages"],
+            ["best feasible point", "Solution", "optima differ", "Distinct optima"],
         ),
-        (infeasible, ["No feasible point", "Violated constraints", "Least bad point", "Stages"]),
+        (infeasible, ["No feasible point", "Violated constraints", "Least bad point"]),
     ):
         for view in views(result, tmp_path):
             places = [view.index(title) for title in titles]
@@ -104,7 +110,7 @@ def test_the_variables_that_tell_the_optima_apart():
     same = sum((v - 4) ** 2 for v in model.same.values())
     model.f = pyo.Objective(expr=same - model.side["a"] ** 2 - 2 * model.side["b"] ** 2)
     table = str(sp.solve(model, starts=60)).split("optima differ\n")[1].split("\n\n")[0]
-    assert sorted(line.split() for line in table.splitlines()[2:]) == [
+    assert sorted(line.split() for line in table.splitlines()[2:-1]) == [
         ["side[a]", "2", "-1", "2", "-1"],
         ["side[b]", "2", "2", "-1", "-1"],
     ]
@@ -175,4 +181,4 @@ def test_mirror_images_share_a_row():
 def test_a_violated_soft_row_is_not_shown_as_active(tmp_path):
     model = model_of(None, lambda m: m.x >= 3, lambda m: m.x >= 5, x=(0, 1))
     repair = sp.repair(model, targets=["c2"], starts=2)
-    assert repair.status == "hard_infeasible" and ">Active" not in views(repair, tmp_path)[2]
+    assert repair.status == "hard_infeasible" and "What binds" not in views(repair, tmp_path)[2]

@@ -25,6 +25,13 @@ def plant(kind, demand=FEASIBLE):
     return m
 
 
+def without_explanations(data):
+    """A result's JSON, less the keys that no release has written."""
+    added = {"binding", "objective_name", "objective_units"}
+    assert added <= data.keys()
+    return {key: value for key, value in data.items() if key not in added}
+
+
 def without_proof(data):
     """A result's JSON as the releases before `prove` wrote it. They proved nothing."""
     nothing = {"bound": None, "gap": None, "proven_infeasible": False}

@@ -26,7 +26,7 @@ _PROVING: dict[Job, str] = {
     "repair": "try to prove that the model as stated is infeasible",
 }
 _BUDGET = {"budget": "time_limit max_calls starts target prove rel_gap abs_gap workers checkpoint"}
-_FILES = {"model": "file data model", "output": "report json progress help"}
+_FILES = {"model": "file data model", "output": "report show json progress help"}
 _GIVING_UP = {"what may be given up": "fixed equalities bounds targets weights"}
 _SEARCH = {"search": "seed tolerance solvers search moves k"}
 _PENALTY = {"penalty": "smoothing q_start q_max epsilon_start epsilon targets weights"}
@@ -116,7 +116,13 @@ def _further_flags(command: Job) -> dict[str, Flag]:
             "data", "data for an abstract model", metavar="DATA.dat", type=Path, nargs="?"
         ),
         "model": _flag("--model", "which model or function, if there are several", metavar="NAME"),
-        "report": _flag("--report", "also write an HTML page", metavar="FILE.html", type=Path),
+        "report": _flag(
+            "--report",
+            "also write a page, or a workbook if it ends in .xlsx",
+            metavar="FILE.html",
+            type=Path,
+        ),
+        "show": _flag("--show", "a Var or an Expression to lead with; repeat for more", **names),
         "json": _flag("--json", "print the result as JSON, and nothing else", action="store_true"),
         "progress": _flag(
             "--progress", "default: on in a terminal", action=argparse.BooleanOptionalAction

@@ -36,7 +36,7 @@ def _run(words: Sequence[str] | None) -> int:
     arguments, keywords = parse(words)
     keywords.setdefault("progress", sys.stderr.isatty())
     if arguments.report is not None:
-        from ...results.views.html import check_writable
+        from ...results.views.files import check_writable
 
         check_writable(arguments.report)
     with _output_to_stderr(), warnings.catch_warnings():

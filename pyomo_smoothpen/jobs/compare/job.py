@@ -11,8 +11,9 @@ from ...model.problem import Problem
 from ...options import COMPARED_STARTS, Options
 from ...program import Candidate
 from ...results import Comparison, ComparisonRow, Point, Result
+from ...results.comparison import DEFAULT
 from ...results.point import columns_of, multipliers_of
-from ...results.record import Details
+from ...results.record import Details, details_of, showing
 from ...results.solve import starts_of
 from ...results.views.cells import method_name
 from ...results.views.progress import Progress
@@ -62,8 +63,10 @@ def _compare(model: Any, options: Options) -> Comparison:
     ]
     verdict = verdict_of(rows, best, setup.outline, problem.is_mixed)
     soft = tuple(setup.soft_violations(None if leader is None else leader.x).values())
-    details = replace(details, soft_violations=soft)
+    decisions = details_of(mix).decisions if (mix := rows[DEFAULT].result) else ()
+    details = replace(details, soft_violations=soft, decisions=decisions)
     comparison = Comparison(verdict + caveat(soft), tuple(rows), _details=details)
+    comparison = showing(comparison, setup.shown)
     is_whole = not any(row.status in ("skipped", "unbounded") for row in rows)
     return (
         with_proof(comparison, setup, options, leader) if options.prove and is_whole else comparison

@@ -15,7 +15,7 @@ from ...program import Array, Candidate
 from ...program.feasibility import bound_infeasibilities
 from ...results import Relaxation, Repair
 from ...results.point import Point
-from ...results.record import Details
+from ...results.record import Details, showing
 from ...results.repair import Status
 from ...search.driver import Findings
 from ..penalised import caveat
@@ -84,7 +84,8 @@ def repair_of(
         sentences.append("The objective then appears unbounded, so the point is not an optimum.")
     if is_cut_short:
         sentences.append("The search was cut short.")
-    return replace(repair, message=" ".join(filter(None, sentences)) + caveat(soft))
+    message = " ".join(filter(None, sentences)) + caveat(soft)
+    return showing(replace(repair, message=message), setup.shown)
 
 
 def unread(empty: Setup, budget: Budget) -> Repair:

@@ -11,7 +11,7 @@ from ...options import Options
 from ...program import Candidate
 from ...results import Optimum, Point, Result, Run, Stage
 from ...results.outline import Outline
-from ...results.record import Details
+from ...results.record import Details, showing
 from ...results.solve import StopReason
 from ...search.driver import Findings
 from ...search.pool import Entry
@@ -48,6 +48,9 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
     with problem.boxes.ledger.recalling():
         for end in findings.stages:
             problem.keep_answers(end.point.x)
+    if optima and optima[0].point.converged:
+        with problem.boxes.ledger.watching(budget):
+            problem.keep_slopes(optima[0].point.x)
 
     def point(candidate: Candidate) -> Point:
         return Point(setup.outline, candidate.x, candidate.multipliers)
@@ -96,10 +99,12 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
             is_settled=standing.is_settled,
             needs_bound=options.prove or (problem.is_mixed and standing.is_linear),
             bounds=standing.history(budget.elapsed) if options.prove else (),
-            decisions=findings.decisions,
+            decisions=findings.decisions or setup.hints.decisions,
         ),
     )
-    return replace(result, message=message_of(result, best, options, standing))
+    return showing(
+        replace(result, message=message_of(result, best, options, standing)), setup.shown
+    )
 
 
 def _confirmed(

@@ -28,7 +28,10 @@ class Output(Opaque):
         return np.array([self.site.slopes(x)[self.index] for x in _points(columns)[0]])
 
     def recorded(self) -> "Recorded":
-        return Recorded({x: float(values[self.index]) for x, values in self.site.kept.items()})
+        return Recorded(
+            {x: float(values[self.index]) for x, values in self.site.kept.items()},
+            {x: slopes[self.index] for x, slopes in self.site.kept_slopes.items()},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,15 @@ class Recorded(Opaque):
     """An output without its code. It is undefined but for these values, by the operands' bytes."""
 
     values: dict[bytes, float] = field(default_factory=dict)
+    gradients: dict[bytes, Array] = field(default_factory=dict)
 
     def __call__(self, *columns: Array) -> Array:
         points, shape = _points(columns)
         return np.array([self.values.get(x.tobytes(), np.nan) for x in points]).reshape(shape)
 
     def slopes(self, *columns: Array) -> Array:
-        return np.full(_points(columns)[0].shape, np.nan)
+        unknown = np.full(len(columns), np.nan)
+        return np.array([self.gradients.get(x.tobytes(), unknown) for x in _points(columns)[0]])
 
 
 def _points(columns: Sequence[Array]) -> tuple[Array, tuple[int, ...]]:

@@ -51,6 +51,7 @@ class Site:
         self.domain, self.noise = domain, ROUNDING  # as a share of its size
         self.sizes = np.full(box.outputs, np.nan)  # of the outputs
         self.kept: dict[bytes, Array] = {}  # the values at the points of a result
+        self.kept_slopes: dict[bytes, Array] = {}  # at its best point
         self.number = box.ledger.sites
         box.ledger.sites += 1
 
@@ -67,9 +68,13 @@ class Site:
         """Hold on to its values here, so that a report or a pickle needs no call."""
         self.kept[(x + 0.0).tobytes()] = self.values(x + 0.0)
 
+    def keep_slopes(self, x: Array) -> None:
+        self.kept_slopes[(x + 0.0).tobytes()] = self.slopes(x + 0.0)
+
     def slopes(self, x: Array) -> Array:
         """Those of each output in each variable."""
-        return self._remembered("slopes", x, self._slopes)
+        kept = self.kept_slopes.get(x.tobytes())
+        return self._remembered("slopes", x, self._slopes) if kept is None else kept
 
     def arguments(self, x: Array) -> Array:
         """Those that vary. From here on, x must be a point of the domain."""

@@ -13,6 +13,7 @@ from ..tape import Array, Indices
 from .forms import Groups, copies_of, entries_of, grouped
 
 _LARGEST_BLOCK = 400  # each is factorised as a dense matrix
+_FEW_ALIKE = 2  # variables with the same bounds; more have them from their kind
 _GENERATIONS = 3  # how far back a block looks for one of its own form
 
 
@@ -47,11 +48,17 @@ def _matching(matrix: sparse.csr_array) -> Indices:
 
 
 def _likeness_to_decisions(program: Program, namesakes: Array) -> Array:
-    """They have bounds, are in many rows, and have few like them. Whole numbers match fastest."""
+    """They have bounds of their own, are in many rows, and have few like them.
+
+    Whole numbers match fastest.
+    """
     uses = np.bincount(entries_of(program)[1], minlength=program.variables)
     copies = np.sqrt(copies_of(program) * namesakes)
     is_bounded = np.isfinite(program.x_upper - program.x_lower)
-    return np.asarray(1 + 8 * is_bounded + np.log2((1 + uses) * copies.max() / copies).round())
+    ranges = np.nan_to_num(np.c_[program.x_lower, program.x_upper])
+    _, kinds, counts = np.unique(ranges, axis=0, return_inverse=True, return_counts=True)
+    bounds = 8 * is_bounded + 4 * (is_bounded & (counts[kinds.ravel()] <= _FEW_ALIKE))
+    return np.asarray(1 + bounds + np.log2((1 + uses) * copies.max() / copies).round())
 
 
 def _equalities(program: Program, held: Indices) -> tuple[sparse.csr_array, Indices]:

@@ -2,15 +2,14 @@
 
 import base64
 import io
-import os
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from ...errors import OptionError
+from .. import frames
 from . import plots
+from .cells import number
 from .summary import summarise
 
 _TEMPLATES = jinja2.Environment(
@@ -25,24 +24,30 @@ def as_fragment(result: Any) -> str:
     return _TEMPLATES.get_template("fragment.html").render(summary=summarise(result, 12))
 
 
-def write_page(result: Any, path: str | os.PathLike[str]) -> None:
-    check_writable(path)
+def as_page(result: Any) -> str:
     can_plot = find_spec("matplotlib") is not None
-    figures = plots.figures(result).values() if can_plot else []
-    page = _TEMPLATES.get_template("page.html").render(
-        summary=summarise(result, 40),
-        images=[(figure.axes[0].get_title("left"), _png(figure)) for figure in figures],
-        plot_advice="" if can_plot else plots.HOW_TO_GET_PLOTS,
+    groups = plots.for_page(result) if can_plot else ([], [])
+    images, search_images = (
+        [(e.axes[0].get_title("left"), _png(e)) for e in own] for own in groups
     )
-    Path(path).write_text(page, encoding="utf-8")
+    return _TEMPLATES.get_template("page.html").render(
+        summary=summarise(result, 24),
+        images=images,
+        search_images=search_images,
+        plot_advice="" if can_plot else plots.HOW_TO_GET_PLOTS,
+        entries=_entries(result),
+    )
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
-    file = Path(path)
-    if file.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK):
-        raise OptionError(
-            f"The report cannot be written to {str(path)!r}. Name a file in a folder that exists."
-        )
+def _entries(result: Any) -> list[list[str]]:
+    """The cells of every variable and constraint, for the reader to search."""
+    tables = {"variable": frames.variables(result), "constraint": frames.constraints(result)}
+    return [
+        [row["name"], kind, number(row["value"]), row["units"] or ""]
+        + [number(row[key], 6) for key in ("lower", "upper", "price")]
+        for kind, rows in tables.items()
+        for row in rows
+    ]
 
 
 def _png(figure: Any) -> str:

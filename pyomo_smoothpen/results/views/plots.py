@@ -12,22 +12,23 @@ from ..record import Record, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord, starts_of
 from . import cells
-from .axes import finished, new_axes
+from .axes import finished, new_axes, shortened
+from .profiles import profiles
 from .readings import rows_at
 from .region import region
 from .waterfall import Ends, waterfall, within_view
 
 HOW_TO_GET_PLOTS = "Plots need matplotlib, the plot extra: run 'pip install matplotlib'."
 _FAR = 10  # times the size of the later values: an early one that far off is out of view
+_FLAT = 0.01  # of a plot's height: lines that rise by less show nothing
 _MOST_BARS = 12
-_LONGEST_NAME = 34
 _BOUND_STYLE = {"color": "#1f2933", "marker": "D", "ms": 4, "markevery": [-1]}
 
 _Bounds = tuple[tuple[float, float], ...]  # seconds, and the bound by then
 
 
 def figures(result: Any) -> dict[str, Any]:
-    """Those of "violations", "progress", "waterfall" and "region" that this result has data for."""
+    """Those that this result has data for."""
     if find_spec("matplotlib") is None:
         raise SmoothPenError(HOW_TO_GET_PLOTS)
     outline = details_of(result).outline
@@ -57,7 +58,20 @@ def figures(result: Any) -> dict[str, Any]:
     is_plane = outline.program.variables == 2 and not outline.fixed_columns
     if is_plane and marked is not None and not outline.program.calls_python:
         made["region"] = region(outline, columns_of(marked), shown)
-    return {name: figure for name, figure in made.items() if figure is not None}
+    return {name: figure for name, figure in made.items() if figure is not None} | profiles(result)
+
+
+def for_page(result: Any) -> tuple[list[Any], list[Any]]:
+    """The figures of the model, and those of the search that show more than one value."""
+    made = figures(result)
+    of_search = [made.pop(name) for name in ("progress", "waterfall") if name in made]
+    return [*made.values()], [*filter(_has_levels, of_search)]
+
+
+def _has_levels(figure: Any) -> bool:
+    axes = figure.axes[0]
+    heights = np.concatenate([line.get_ydata() for line in axes.lines])
+    return bool(np.ptp(heights) > _FLAT * np.ptp(axes.get_ylim()))
 
 
 def _ends(result: SolveRecord, method: str = "") -> Ends:
@@ -120,15 +134,10 @@ def _violations(result: Record, point: Point) -> Any:
     bars = axes.barh(places, lengths, 0.6, color=colours, log=lengths.max() > 100 * lengths.min())
     axes.bar_label(bars, [cells.violation(amount, 3) for amount in amounts], padding=3, fontsize=8)
     names = details_of(result).outline.constraints
-    axes.set_yticks(places, [_shortened(names[i]) for i in shown], fontsize=8, parse_math=False)
+    axes.set_yticks(places, [shortened(names[i]) for i in shown], fontsize=8, parse_math=False)
     axes.margins(x=0.2)
     axes.set_ylim(min(places[-1], -2) - 0.6, 0.6)
     return axes.figure
-
-
-def _shortened(name: str) -> str:
-    name, half = cells.printable(name), _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 6]}…{name[-half - 5 :]}"
 
 
 def _repair_figures(repair: RepairRecord) -> dict[str, Any]:

@@ -7,12 +7,15 @@ import numpy as np
 
 from ...program import Array, Indices, Mask, Program
 from ...program.feasibility import infeasibilities
+from ..comparison import DEFAULT, DIRECT, ComparisonRecord
+from ..outline import Outline
 from ..point import Point, columns_of
-from ..record import Record, details_of
+from ..record import Record, answer_of, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord, groups_by_value
 from . import cells
 
+COMPARED_OPTIMA = 4
 _DIFFERENT = 1e-3  # a smaller relative difference tells nothing apart
 
 
@@ -35,6 +38,38 @@ def rows_at(result: Record, point: Point) -> RowReadings:
         violated = violated[[details.outline.constraints[row] in hard for row in violated]]
     worst_first = violated[np.argsort(-violations[violated], kind="stable")]
     return RowReadings(values, violations, ~fails, worst_first)
+
+
+class Contrast(NamedTuple):
+    """The points of a record that are shown side by side."""
+
+    title: str
+    places: list[int]  # among its points
+    headings: list[str]
+    objectives: list[float | None]
+    columns: Array  # a row for each
+
+    def objective_row(self, outline: Outline) -> list[str]:
+        values = (cells.objective(outline, each, 6) for each in self.objectives)
+        return [outline.objective or "objective", *values]
+
+
+def contrast_of(result: Record) -> Contrast:
+    answer, title = answer_of(result), "How the best optima differ"
+    named: dict[int, tuple[str, float | None]] = {answer.place: ("value", None)}
+    if isinstance(result, SolveRecord) and result.feasible:
+        best = [first for first, *_ in level_optima(result)[:COMPARED_OPTIMA]]
+        named = {i: (f"rank {i + 1}", result.optima[i].objective) for i in best}
+    elif isinstance(result, ComparisonRecord):
+        title, rows = "How the direct solve's answer differs", result.rows
+        named = {
+            i: (cells.method_name(row.method) + " (infeasible)" * (not row.feasible), row.objective)
+            for i in (answer.place, DEFAULT if answer.place == DIRECT else DIRECT)
+            for row in [rows[i]]
+        }
+    points = {i: columns_of(point) for i in named if (point := answer.points[i]) is not None}
+    headings, objectives = [named[i][0] for i in points], [named[i][1] for i in points]
+    return Contrast(title, [*points], headings, objectives, np.array([*points.values()]))
 
 
 def standing_of(result: SolveRecord) -> str | None:

@@ -3,10 +3,9 @@
 from ...errors import shown_of
 from ..point import Point, columns_of
 from ..record import Record, details_of
-from ..solve import SolveRecord
 from . import cells
-from .readings import level_optima
-from .tables import COMPARED_OPTIMA, Table
+from .readings import Contrast
+from .tables import Table
 
 
 def chosen(result: Record, point: Point | None, most: int) -> Table | None:
@@ -23,10 +22,9 @@ def chosen(result: Record, point: Point | None, most: int) -> Table | None:
     return Table("Chosen disjuncts", ["disjunct", "disjunction"], shown, (0, 1), note)
 
 
-def differences(result: SolveRecord, most: int) -> Table | None:
+def differences(result: Record, contrast: Contrast, most: int) -> Table | None:
     outline = details_of(result).outline
-    best = [first for first, *_ in level_optima(result)[:COMPARED_OPTIMA]]
-    choices = [outline.chosen(columns_of(result.optima[i].point)).values() for i in best]
+    choices = [outline.chosen(x).values() for x in contrast.columns]
     structures = [{each.name for own in choice for each in own} for choice in choices]
     names = dict.fromkeys(each.name for choice in outline.choices for each in choice.disjuncts)
     rows = [[name, *("yes" if name in own else "-" for own in structures)] for name in names]
@@ -34,10 +32,9 @@ def differences(result: SolveRecord, most: int) -> Table | None:
     if not rows:
         return None
     shown = rows[: shown_of(len(rows), most)]
-    values = [cells.objective(outline, result.optima[i].objective, 6) for i in best]
     return Table(
-        "How the best structures differ",
-        ["disjunct", *(f"rank {i + 1}" for i in best)],
-        [*shown, ["objective", *values]],
+        contrast.title.replace("optima", "structures"),
+        ["disjunct", *contrast.headings],
+        [*shown, contrast.objective_row(outline)],
         note=cells.rest(len(rows), len(shown)),
     )

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..comparison import ComparisonRecord
-from ..record import details_of
+from ..comparison import DEFAULT, ComparisonRecord
+from ..record import Record, answer_of, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord
-from . import cells, structures, tables
+from . import answer, cells, limits, structures, tables
+from .readings import COMPARED_OPTIMA, contrast_of
 from .tables import Table
 
 _MOST_OPTIMA = 10
@@ -18,12 +19,13 @@ _ROWS_PER_OPTIMUM = 4  # the list of optima gets this much less room than the ot
 class Summary:
     job: str
     model: str
+    headline: str  # the objective, if the answer is feasible
     verdict: str
     good: bool
     facts: str
-    answer: list[Table]  # on a page, the plots follow these
+    answer: list[Table]  # on a page, the model's plots follow these
     details: list[Table]
-    extras: list[Table]  # only on a page
+    search: list[Table]
 
 
 def summarise(result: Any, most: int) -> Summary:
@@ -35,19 +37,21 @@ def summarise(result: Any, most: int) -> Summary:
     if isinstance(result, ComparisonRecord):
         job, verdict, good = "compare", result.verdict, result.best is not None
         groups = _of_comparison(result, most)
+        objective = None if result.best is None else result.best.objective
     elif isinstance(result, RepairRecord):
         job, verdict, good = "repair", result.message, result.status != "hard_infeasible"
         facts += f"; {cells.count(result.solves, 'solve')} in {result.seconds:.1f} s"
         facts += _calls(result.calls)
-        groups = _of_repair(result, most)
+        groups, objective = _of_repair(result, most), None
     else:
         job, verdict, good = "solve", result.message, result.feasible
         facts += f"; {result.engine} Ipopt; {result.seconds:.1f} s{_calls(result.calls)}"
         facts += f"; stop reason: {result.stop_reason}"
-        groups = _of_solve(result, most)
+        groups, objective = _of_solve(result, most), result.objective if good else None
     groups[0].insert(0, tables.soft_violations(result, most))
     present = ([table for table in group if table] for group in groups)
-    return Summary(job, outline.name.strip("'"), verdict, good, facts, *present)
+    headline = answer.headline(result, objective)
+    return Summary(job, outline.name.strip("'"), headline, verdict, good, facts, *present)
 
 
 def _calls(count: int) -> str:
@@ -58,52 +62,56 @@ _Groups = tuple[list[Table | None], ...]
 
 
 def _of_solve(result: SolveRecord, most: int) -> _Groups:
-    point, title = result.point, "Solution" if result.feasible else "Least bad point"
-    chosen = structures.chosen(result, point, most)
-    return (
-        [chosen, *_optima(result, most)]
-        if result.feasible
-        else [tables.violated(result, point, most), chosen],
-        [tables.solution(result, title, point, most), tables.stages(result)],
-        [tables.active(result, point, most)],
-    )
+    point, rows = result.point, min(most // _ROWS_PER_OPTIMUM, _MOST_OPTIMA)
+    if not result.feasible:
+        first, rest = _of_point(result, "Least bad point", most)
+        return [tables.violated(result, point, most), *first], rest, [tables.stages(result)]
+    first, rest = _of_point(result, "Solution", most)
+    optima = tables.optima(result, max(rows, COMPARED_OPTIMA))
+    return [*first, _differences(result, most)], rest, [optima, tables.stages(result)]
 
 
 def _of_comparison(result: ComparisonRecord, most: int) -> _Groups:
-    row, mix = result.best or result.rows[3], result.rows[3].result
+    row, mix = result.rows[answer_of(result).place], result.rows[DEFAULT].result
     title = f"Best point, from {cells.method_name(row.method)}"
+    first, rest = _of_point(result, title if result.best else "Least bad point", most)
+    violated = None if result.best else tables.violated(result, row.point, most)
     return (
-        [
-            tables.methods(result),
-            None if result.best else tables.violated(result, row.point, most),
-            structures.chosen(result, row.point, most),
-        ],
-        [],
-        [
-            *(_optima(mix, most) if mix else ()),
-            tables.solution(result, title if result.best else "Least bad point", row.point, most),
-            tables.active(result, row.point, most),
-            mix and tables.stages(mix, " of the default mix"),
-        ],
+        [tables.methods(result), violated, _differences(result, most), *first],
+        rest,
+        [mix and tables.stages(mix, " of the default mix")],
     )
 
 
 def _of_repair(result: RepairRecord, most: int) -> _Groups:
-    value = cells.objective(details_of(result).outline, result.objective)
-    point, title = result.point, f"Point, with objective {value}"
-    answer = [tables.given_up(result, most), tables.alternatives(result, most // 3)]
+    outline = details_of(result).outline
+    value = f"{cells.objective(outline, result.objective)} {outline.objective_units or ''}".strip()
+    title = f"Point, with {outline.objective} = {value}" if outline.objective else "Point"
+    lead = [tables.given_up(result, most), tables.alternatives(result, most // 3)]
     if result.status == "hard_infeasible":
-        answer, title = [tables.violated(result, point, most)], "Least bad point"
+        lead, title = [tables.violated(result, result.point, most)], "Least bad point"
+    first, rest = _of_point(result, title, most)
+    return [*lead, *first], rest, []
+
+
+def _of_point(result: Record, title: str, most: int) -> _Groups:
+    """What to do and what holds it there, and after any decisions all variables, if they fit."""
+    point, decisions = answer_of(result).point, details_of(result).decisions
+    whole = answer.variables(result, title, point, most)
+    is_brief = 0 < len(decisions) < len(point or ()) and len(point or ()) > most + 1
     return (
-        [*answer, structures.chosen(result, point, most)],
-        [tables.solution(result, title, point, most)],
-        [tables.active(result, point, most)],
+        [
+            answer.shown(result, contrast_of(result)),
+            structures.chosen(result, point, most),
+            answer.variables(result, "Decisions", point, 2 * most, decisions)
+            if is_brief
+            else whole,
+            limits.binding(result, max(most // 2, 1)),
+        ],
+        [whole if is_brief and whole and not whole.note else None],
     )
 
 
-def _optima(result: SolveRecord, most: int) -> list[Table | None]:
-    rows = min(most // _ROWS_PER_OPTIMUM, _MOST_OPTIMA)
-    optima = tables.optima(result, max(rows, tables.COMPARED_OPTIMA))
-    if of_structures := structures.differences(result, most):
-        return [of_structures, optima]
-    return [optima, tables.differences(result)]
+def _differences(result: Record, most: int) -> Table | None:
+    contrast = contrast_of(result)
+    return structures.differences(result, contrast, most) or tables.differences(result, contrast)

@@ -1,6 +1,6 @@
 """The tables of a report, as plain text. `most` is the number of rows for one that can grow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,17 +8,15 @@ from ...errors import shown_of, some_names
 from ...validation import digits_apart
 from ..comparison import ComparisonRecord
 from ..outline import Outline
-from ..point import Point, columns_of
+from ..point import Point
 from ..record import Record, details_of
 from ..repair import Relaxation, RepairRecord
 from ..solve import SolveRecord, groups_by_value, times_found
 from . import cells
 from .cells import number
-from .readings import level_optima, rows_at, telling_columns
+from .readings import Contrast, level_optima, rows_at, telling_columns
 
-_ACTIVE = 1e-5  # an inequality is shown as active within this share of its value
-COMPARED_OPTIMA = 4
-_TELLING_VARIABLES = 5
+_TELLING = 5  # variables, by which points are told apart
 _VIOLATION = ["constraint", "violated by", "value", "lower", "upper"]
 _RELAXATION = ["side", "limit", "would hold at", "violated by"]
 
@@ -32,8 +30,15 @@ class Table:
     note: str = ""
 
 
+def without_blank_columns(table: Table) -> Table:
+    kept = [i for i in range(len(table.headers)) if any(row[i] for row in table.rows)]
+    headers, *rows = ([row[i] for i in kept] for row in (table.headers, *table.rows))
+    texts = tuple(place for place, i in enumerate(kept) if i in table.text_columns)
+    return replace(table, headers=headers, rows=rows, text_columns=texts)
+
+
 def optima(result: SolveRecord, most: int) -> Table | None:
-    if not (groups := level_optima(result)):
+    if len(groups := level_optima(result)) < 2:
         return None
     shown, rows = groups[: shown_of(len(groups), most)], []
     is_one_value = len(groups) > len(groups_by_value(result))
@@ -58,44 +63,26 @@ def optima(result: SolveRecord, most: int) -> Table | None:
     return Table("Distinct optima", headers, rows, note="\n".join(filter(None, notes)))
 
 
-def differences(result: SolveRecord) -> Table | None:
-    outline = details_of(result).outline
-    best = [first for first, *_ in level_optima(result)[:COMPARED_OPTIMA]]
-    if len(best) < 2:
+def differences(result: Record, contrast: Contrast) -> Table | None:
+    if len(contrast.places) < 2:
         return None
-    points = np.array([columns_of(result.optima[i].point) for i in best])
-    columns = telling_columns(outline.program, points, outline.declared_order, _TELLING_VARIABLES)
-    rows = [
-        [outline.variable(i).name, *(_value(outline, i, x[i], 1e-6, 5) for x in points)]
-        for i in columns
-    ]
-    headers = ["variable", *(f"rank {i + 1}" for i in best)]
-    return Table("How the best optima differ", headers, rows) if rows else None
+    outline, points = details_of(result).outline, contrast.columns
+    decisions = set(details_of(result).decisions)
+    for order in ([i for i in outline.declared_order if i in decisions], outline.declared_order):
+        if order and (columns := telling_columns(outline.program, points, order, _TELLING)):
+            rows = [
+                [outline.variable(i).name, *(_value(outline, i, x[i]) for x in points)]
+                for i in columns
+            ]
+            headers = ["variable", *contrast.headings]
+            return Table(contrast.title, headers, [*rows, contrast.objective_row(outline)])
+    return None
 
 
-def solution(result: Record, title: str, point: Point | None, most: int) -> Table | None:
-    if not point:
-        return None
-    outline, x = details_of(result).outline, columns_of(point)
-    lower, upper = outline.program.x_lower, outline.program.x_upper
-    free = [i for i in outline.declared_order if i not in outline.fixed_columns]
-    rows = [
-        [
-            outline.variable(i).name,
-            _value(outline, i, x[i], 1e-8, 8),
-            cells.limit(lower[i]),
-            cells.limit(upper[i]),
-        ]
-        for i in free[: shown_of(len(free), most)]
-    ]
-    headers = ["variable", "value", "lower", "upper"]
-    return Table(title, headers, rows, note=cells.rest(len(free), len(rows))) if rows else None
-
-
-def _value(outline: Outline, column: int, value: float, within: float, digits: int) -> str:
+def _value(outline: Outline, column: int, value: float) -> str:
     program = outline.program
     bounds = program.x_lower[column], program.x_upper[column]
-    return cells.snapped(value, *bounds, within * program.x_unit[column], digits)
+    return cells.snapped(value, *bounds, 1e-6 * program.x_unit[column], 5)
 
 
 def violated(result: Record, point: Point | None, most: int) -> Table | None:
@@ -124,32 +111,13 @@ def _violation(name: str, amount: float, value: float, lower: float, upper: floa
     return [name, cells.violation(amount, 4), number(value, max(digits, 7)), *limits]
 
 
-def active(result: Record, point: Point | None, most: int) -> Table | None:
-    if point is None:
-        return None
-    outline, (values, _, holds, _) = details_of(result).outline, rows_at(result, point)
-    lower, upper, units = outline.program.lower, outline.program.upper, outline.program.row_unit
-    slack = np.minimum(values - lower, upper - values)
-    is_active = (slack <= _ACTIVE * np.maximum(units, np.abs(values))) & (lower < upper)
-    is_active[outline.logic_rows] = False
-    chosen = np.flatnonzero(is_active & holds)
-    rows = [
-        [
-            outline.constraints[i],
-            cells.snapped(values[i], lower[i], upper[i], 1e-6 * units[i]),
-            cells.limit(lower[i]),
-            cells.limit(upper[i]),
-        ]
-        for i in chosen[: shown_of(len(chosen), most)]
-    ]
-    headers, note = ["constraint", "value", "lower", "upper"], cells.rest(len(chosen), len(rows))
-    return Table("Active inequalities", headers, rows, note=note) if rows else None
-
-
 def stages(result: SolveRecord, whose: str = "") -> Table | None:
-    if not result.stages:
-        return None
+    """There is none where all have ended at one feasible value."""
     outline = details_of(result).outline
+    outside = any(len(rows_at(result, stage.point).violated) for stage in result.stages)
+    values = {cells.objective(outline, stage.objective, 5) for stage in result.stages}
+    if len(values) < 2 and not (outside and result.feasible):
+        return None
     small = 0 < outline.program.variables <= 2
     rows = [
         [
@@ -166,7 +134,6 @@ def stages(result: SolveRecord, whose: str = "") -> Table | None:
         for n, stage in enumerate(result.stages, 1)
     ]
     headers = ["n", "q", "epsilon", *(["x"] if small else []), "f", "phi", "violation"]
-    outside = any(len(rows_at(result, stage.point).violated) for stage in result.stages)
     note = "At a small q, the least phi may lie outside the feasible set."
     return Table(f"Stages{whose}", headers, rows, (), note if outside and result.feasible else "")
 

@@ -10,14 +10,15 @@ from .summary import summarise
 from .tables import Table
 
 _WIDTH = 80
-_MOST_ROWS = 20
+_MOST_ROWS = 16
 _GAP = "  "
 
 
 def as_text(result: Any) -> str:
     summary = summarise(result, _MOST_ROWS)
-    tables = map(_table, [*summary.answer, *summary.details])
-    return "\n\n".join([_wrapped(summary.verdict), *tables, _wrapped(summary.facts)])
+    tables = map(_table, [*summary.answer, *summary.details, *summary.search])
+    opening = "\n".join(map(_wrapped, filter(None, (summary.headline, summary.verdict))))
+    return "\n\n".join([opening, *tables, _wrapped(summary.facts)])
 
 
 def _wrapped(text: str) -> str:

@@ -56,8 +56,8 @@ class Structure:
         return found if is_few and workspace.once(blocks_of, found) else ()
 
     def taken(self) -> tuple[int, ...]:
-        """The decisions that runs have searched."""
+        """The decisions that the search has found, or has searched before a checkpoint."""
         moves = {step.move for step in self._search.state.steps}
-        if "simulate" in moves:
+        if "simulate" in moves or vars(self).get("decisions"):
             return self.decisions
         return self.parts.links.columns if moves & {"parts", "design"} and self.parts else ()
