@@ -49,6 +49,13 @@ def pounce():
     return shutil.which("pounce", path=Path(pytest.importorskip("pounce").__file__).parent / "bin")
 
 
+@pytest.fixture(autouse=True)
+def one_thread_for_ipopt(request, monkeypatch):
+    """Its idle threads spin, which makes it ten times slower while tests share the cores."""
+    if {"ipopt", "engine"} & set(request.fixturenames):
+        monkeypatch.setenv("OMP_NUM_THREADS", "1")
+
+
 @pytest.fixture(params=["embedded", "executable"])
 def engine(request):
     """Keywords that choose each engine."""

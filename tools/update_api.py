@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 import textwrap
+from functools import cache
 from pathlib import Path
 from typing import get_args
 
@@ -55,6 +56,7 @@ def _parameter(option: Option) -> str:
     return f"{option.name}: {annotation} = {shown}"
 
 
+@cache
 def _annotations() -> dict[str, str]:
     """Each option's type, as options.py spells it."""
     source = Path(options.__file__).read_text("utf-8")

@@ -16,7 +16,7 @@ from pyomo.core.base.suffix import SuffixFinder
 
 from ..errors import ModelError
 from ..program import Array, Candidate, Mask, Multipliers, Program
-from ..program.black_boxes.outputs import operands_at, sites_on
+from ..program.black_boxes.outputs import operands_at
 from ..program.edges import off_edges
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
@@ -104,12 +104,6 @@ class Problem(Components):
         """Those of the Python functions there, so that a report or a pickle needs no call."""
         for site, operands in operands_at(self.program.tape, x):
             site.keep(operands)
-
-    def keep_slopes(self, x: Array) -> None:
-        """The same for their slopes, from which the prices follow."""
-        leaves = np.r_[x, self.program.tape.constants]
-        for site, nodes in sites_on(self.program.tape).items():
-            site.keep_slopes(leaves[nodes])
 
     def measured(self, point: Candidate) -> Candidate:
         """Where rounding leaves Pyomo outside a function's domain, the point moves inside."""

@@ -1,6 +1,6 @@
 """The classes of the numerical core that results of pickle format versions 1 and 2 name."""
 
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, Field, fields
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,12 @@ from ..model import problem
 from ..program import candidate, program
 
 _RENAMED = {"objective_scale": "objective_factor", "row_scale": "row_factor", "x_scale": "x_factor"}
+
+
+def _default(field: Field[Any]) -> Any:
+    if field.default_factory is not MISSING:
+        return field.default_factory()
+    return None if field.default is MISSING else field.default
 
 
 def _loading_as(current: Any) -> type:
@@ -22,8 +28,7 @@ def _loading_as(current: Any) -> type:
             state |= {"least_size": np.full(rows, np.inf)}
             state |= {"x_unit": np.ones(columns), "x_reach": np.ones(columns)}
         object.__setattr__(self, "__class__", current)
-        defaults = {f.name: None if f.default is MISSING else f.default for f in fields(current)}
-        vars(self).update({name: state.get(name, default) for name, default in defaults.items()})
+        vars(self).update({f.name: state.get(f.name, _default(f)) for f in fields(current)})
 
     return type(current.__name__, (current,), {"__setstate__": restore})
 

@@ -16,6 +16,7 @@ from ..model.special_sets import SpecialSet
 from ..options import Options
 from ..penalty.smoothing import Smoothing
 from ..program import Array, Candidate, Program
+from ..program.black_boxes.outputs import keep_slopes
 from ..program.candidate import PROGRESS
 from ..program.recall import Recall
 from ..solvers.ipopt.engine import Engine
@@ -136,6 +137,8 @@ class Multistart:
             except KeyboardInterrupt:  # which may have left the state half changed
                 return "interrupted"
             self._keep_best_call()
+            if (best := self.pool.incumbent) and best.converged and reason != "callback":
+                keep_slopes(program.tape, best.x)
             self._save_finally()
         return reason
 

@@ -276,7 +276,7 @@ def test_a_pickled_result_holds_no_code_and_a_report_makes_no_call(job, tmp_path
     assert loaded._repr_html_() == result._repr_html_() and loaded.to_dict() == result.to_dict()
     for each in (result, loaded):
         each.report(tmp_path / "page.html")
-        assert "Active inequalities" in (tmp_path / "page.html").read_text("utf-8")
+        assert "What binds" in (tmp_path / "page.html").read_text("utf-8")
     assert len(spy.calls) == calls
 
 

@@ -78,7 +78,7 @@ def test_ipopt_options_reach_ipopt(factory, engine):
 @factories
 def test_tee(factory, capsys):
     factory("smoothpen").solve(two_wells(), tee=True)
-    assert "stage 1" in (output := capsys.readouterr().out) and "Stages" in output
+    assert "stage 1" in (output := capsys.readouterr().out) and "Solution" in output
 
 
 @factories

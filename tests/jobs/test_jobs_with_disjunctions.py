@@ -141,22 +141,20 @@ def test_a_peer_need_not_set_the_variables_of_disjuncts_that_are_off():
     assert row.feasible and row.objective == pytest.approx(1, abs=1e-5)
 
 
-def test_a_report_leads_with_the_structures(tmp_path):
+def test_a_report_leads_with_the_structures():
     result = sp.solve(three_discs(), starts=20)
     text = str(result)
-    _, chosen, differences, *_ = (part.splitlines() for part in text.split("\n\n"))
+    _, chosen, _, binding, differences, *_ = (part.splitlines() for part in text.split("\n\n"))
     assert chosen[0] == "Chosen disjuncts" and chosen[3].split() == ["disc[2]", "choice"]
     assert differences[0] == "How the best structures differ"
     assert [line.split() for line in differences[3:]] == [
         ["disc[0]", "-", "-", "yes"],
         ["disc[1]", "-", "yes", "-"],
         ["disc[2]", "yes", "-", "-"],
-        ["objective", "1", "9", "16"],
+        ["f", "1", "9", "16"],
     ]
     assert str(pickle.loads(pickle.dumps(result))) == text
-    result.report(tmp_path / "page.html")
-    active = (tmp_path / "page.html").read_text("utf-8").partition("Active inequalities")[2]
-    assert "disc[2].inside" in active and "disc[1].inside" not in active
+    assert binding[3].startswith("disc[2].inside") and len(result.binding) == 1
 
 
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])

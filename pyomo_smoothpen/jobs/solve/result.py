@@ -48,9 +48,6 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
     with problem.boxes.ledger.recalling():
         for end in findings.stages:
             problem.keep_answers(end.point.x)
-    if optima and optima[0].point.converged:
-        with problem.boxes.ledger.watching(budget):
-            problem.keep_slopes(optima[0].point.x)
 
     def point(candidate: Candidate) -> Point:
         return Point(setup.outline, candidate.x, candidate.multipliers)

@@ -95,3 +95,10 @@ def operands_at(tape: Tape, x: Array) -> Iterable[tuple[Site, Array]]:
     """Each site once, nested ones too, with its operands. This makes no call."""
     leaves = np.r_[x, tape.constants]
     return nested_in({site: leaves[nodes] for site, nodes in sites_on(tape).items()}).items()
+
+
+def keep_slopes(tape: Tape, x: Array) -> None:
+    """So that the prices at x need no later call."""
+    leaves = np.r_[x, tape.constants]
+    for site, nodes in sites_on(tape).items():
+        site.keep_slopes(leaves[nodes])
