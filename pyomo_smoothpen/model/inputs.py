@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -58,13 +58,15 @@ class Inputs:
         params = whole.component_objects(pyo.Param, descend_into=block_types())
         members = (each for param in params if param.mutable for _, each in param.sparse_items())
         values = {id(each): (each, each(exception=False)) for each in members}
-        pairs = [pair for pair in values.values() if _is_number(pair[1])]
+        pairs = [pair for pair in values.values() if isinstance(pair[1], Real)]
         pairs += [(each, each.value) for each in others if each.fixed]
         held = len(pairs)
         pairs += [(each, each.value) for each in others if not each.fixed]
-        numbers = [float(value) if _is_number(value) else math.nan for _, value in pairs]
-        return cls([item for item, _ in pairs], numbers, held)
+        return cls([item for item, _ in pairs], [_number(value) for _, value in pairs], held)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real)
+def _number(value: Any) -> float:
+    """An int stays one, since a Python function may need that."""
+    if not isinstance(value, Real):
+        return math.nan
+    return int(value) if isinstance(value, Integral) else float(value)

@@ -100,10 +100,11 @@ class Problem(Components):
         variables = self.model.component_data_objects(pyo.Var, descend_into=checks.block_types())
         return any(each.fixed and id(each) not in self.column for each in variables)
 
-    def keep_answers(self, x: Array) -> None:
-        """Those of the Python functions there, so that a report or a pickle needs no call."""
+    def keep_answers(self, x: Array, called_at: Array | None = None) -> None:
+        """Those of the Python functions there, or at a point that only rounding sets apart."""
+        others = dict(operands_at(self.program.tape, x if called_at is None else called_at))
         for site, operands in operands_at(self.program.tape, x):
-            site.keep(operands)
+            site.keep(operands, others[site])
 
     def measured(self, point: Candidate) -> Candidate:
         """Where rounding leaves Pyomo outside a function's domain, the point moves inside."""
@@ -114,6 +115,7 @@ class Problem(Components):
             is_due = np.isfinite(np.r_[f, rows[0]]) & ~np.r_[False, self._has_branches]
             is_defined = partial(self._is_defined, is_due & self._is_walked(x))
             x = next(filter(is_defined, (x, *nearby)), x)
+            self.keep_answers(x, point.x)  # no call may be left
         return self.measure(x, point.converged, point.multipliers)
 
     @cached_property

@@ -13,6 +13,7 @@ _PROPAGATION_SWEEPS = 25  # the most sweeps over the linear rows when variables 
 _PROPAGATION_GAIN = 0.7  # propagation goes on while some range shrinks to this share
 PROPAGATION_MARGIN = 1e-15  # what a bound allows for rounding errors, relative to its row's terms
 CLOSED_RANGE = 1e-10  # in its size: a variable with a narrower range is fixed
+_VALUE_SHARE = 1e-4  # for that, so much of its value adds to its size
 _CONFLICTING_RANGE = 1e-6  # in a variable's size: bounds that cross by more contradict each other
 _LINEAR_SWEEPS = 10  # the most sweeps over the linear rows, to tighten a box
 TIGHTENING_GAIN = 0.9  # tightening goes on while some range shrinks to this share
@@ -91,10 +92,11 @@ def propagated(
     is_integer: Mask,
     sizes: Array,
     whole: float = WHOLE_DISTANCE,
+    closed: float = CLOSED_RANGE,
 ) -> Bounds | None:
     """The bounds, narrowed and rounded inwards, or None if the rows cannot hold within them.
 
-    A range that is next to nothing beside the variable's size is closed.
+    A range of less than `closed` in the variable's size is closed. That can cut every point off.
     """
     lower, upper = bounds
     for _ in range(_PROPAGATION_SWEEPS):
@@ -106,7 +108,9 @@ def propagated(
             return None
         # Of two ends that meet, an old one is exact, where a new one has the margin in it.
         meeting = np.where(low == lower, low, np.where(high == upper, high, (low + high) / 2))
-        is_closed, meeting = room < CLOSED_RANGE, np.clip(meeting, lower, upper)
+        # A total that holds a sunk cost has a far larger value than size.
+        is_closed = high - low < closed * (sizes + _VALUE_SHARE * np.abs(np.clip(0.0, low, high)))
+        meeting = np.clip(meeting, lower, upper)
         low, high = np.where(is_closed, meeting, low), np.where(is_closed, meeting, high)
         has_gained = (high - low < _PROPAGATION_GAIN * (upper - lower)).any()
         lower, upper = low, high

@@ -19,6 +19,7 @@ from .tape.operations import Trait
 _AT_LIMIT = (1e-5, 1e-7)  # without the solver's multipliers, and with them
 _NEAR_LIMIT = 1e-2  # a barrier may keep this far from a limit that has a multiplier
 _AT_KINK = 1e-6
+_TRACE = 1e-6
 _TELLING = 1e-2  # of a row's terms
 _TRACE_LEVELS = 4  # the longest chain of traces that are made from each other
 # Each is a share of f's size.
@@ -28,7 +29,7 @@ _UNEXPLAINED = 1e-3  # the most of a slope of f that the multipliers may leave
 _DISAGREEMENT = 1e-2  # relative, between a multiplier of ours and the solver's
 _FREE = 1e-6  # in a random direction of size 1: a multiplier that moves more is not unique
 
-Doubt = Literal["not converged", "no slopes"]
+Doubt = Literal["not converged", "no slopes", "no multipliers"]
 
 
 class Prices(NamedTuple):
@@ -91,14 +92,16 @@ class _Limits:
         self.sizes = np.where(self.ends == 0, np.r_[np.zeros(len(x)), met], np.abs(self.ends))
 
     def _traces(self, linear: Linearisation) -> Mask:
-        """The variables that an equality keeps just off their bounds, as it does a radical's."""
+        """The variables that a row keeps just off their bounds, as a radical's balance does."""
         program, x, n = self.program, self.x, len(self.x)
-        is_tiny = (np.abs(x) < _AT_KINK * self.reach) & self.can_move
+        is_tiny = (np.abs(x) < _TRACE * self.reach) & self.can_move
         rest = np.where(self.is_active[:n], self.ends[:n], np.where(is_tiny, 0.0, x))
         sizes, is_trace = linear.swings(np.abs(x)), np.zeros(n, dtype=bool)
         for _ in range(_TRACE_LEVELS):
             steps = np.where(is_trace, 0.0, rest - x)
-            is_broken = program.is_equation & (np.abs(linear.change(steps)) > _TELLING * sizes)
+            is_broken = (
+                program.violations(self.values[n:] + linear.change(steps)) > _TELLING * sizes
+            )
             matters = np.abs(linear.slopes * steps[linear.columns]) > _TELLING * sizes[linear.rows]
             is_trace[linear.columns[matters & is_broken[linear.rows]]] = True
         return is_trace
@@ -140,7 +143,7 @@ def _multipliers(limits: _Limits) -> tuple[Array, Mask] | Doubt:
     rest = gradient - np.bincount(held.columns, parts, n)
     allowed = limits.size / limits.reach + np.bincount(held.columns, np.abs(parts), n)
     if not (np.abs(rest) <= _UNEXPLAINED * allowed)[is_loose].all():
-        return "not converged"
+        return "no multipliers"
     values = np.r_[rest, duals[:count]] * limits.is_active
     directions[np.abs(directions) < _FREE] = 0.0
     if limits.has_given:  # rows that are nearly dependent can pass for independent ones
@@ -153,7 +156,7 @@ def _multipliers(limits: _Limits) -> tuple[Array, Mask] | Doubt:
     is_free &= limits.is_active
     is_wrong = (values * limits.sides > 0) & ~is_free
     if (is_wrong & (limits.worth(values) > _UNEXPLAINED)).any():
-        return "not converged"
+        return "no multipliers"
     is_negligible = (limits.sides != 0) & (limits.worth(values) < _NEGLIGIBLE)
     return np.where(is_wrong | is_negligible, 0.0, values), is_free
 

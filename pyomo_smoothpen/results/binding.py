@@ -18,6 +18,7 @@ SHARE = 0.01  # of a limit, by which limits are ranked
 _REASONS = {
     None: "the multipliers are not unique",
     "not converged": "no solve converged at this point",
+    "no multipliers": "no multipliers fit this point",
     "no slopes": "the model's slopes are not known at this point",
 }
 

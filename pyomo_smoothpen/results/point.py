@@ -47,7 +47,7 @@ class Point(Stored, Mapping[Any, float]):
         elif (column := self._outline.column_of(variable)) is not None:
             return float(self._x[column])
         elif getattr(variable, "fixed", False):
-            return self._leaf(variable)
+            return float(self._leaf(variable))
         raise KeyError(f"{getattr(variable, 'name', variable)} is not one of the solved variables")
 
     def value(self, item: Any) -> Any:
@@ -58,7 +58,7 @@ class Point(Stored, Mapping[Any, float]):
         """
         item = self._outline.find(item) if isinstance(item, str) else item
         if isinstance(item, str):
-            return self._leaf(item)
+            return float(self._leaf(item))
         if isinstance(item, Real):
             return float(item)
         if not (members := numeric_members(item)) and getattr(item, "ctype", None) is not pyo.Param:
@@ -74,7 +74,8 @@ class Point(Stored, Mapping[Any, float]):
 
     def _leaf(self, leaf: Any) -> Any:
         if (found := self._outline.value_of(leaf, self._x)) is not None:
-            return found
+            is_count = getattr(leaf, "ctype", None) is pyo.Var and leaf.is_integer()
+            return int(found) if is_count and found % 1 == 0 else found
         if not isinstance(leaf, str) and leaf.is_fixed():  # the solve knew nothing of it
             return pyo.value(leaf)
         raise OptionError(

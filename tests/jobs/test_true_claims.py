@@ -106,7 +106,8 @@ def test_pyomo_can_evaluate_a_point_at_the_edge_of_a_domain(function, with_call)
         problem = read(model := model_of(f, x=(0, 9))).scaled()
         for x in 0.7 * size + np.spacing(size) * np.arange(-2, 3):
             if np.isfinite((point := Candidate.at(problem.program, np.array([x]))).f):
-                measured = problem.measured(point)
+                calls, measured = problem.boxes.ledger.calls, problem.measured(point)
+                assert problem.boxes.ledger.calls == calls
                 model.x.value = float(measured.x[0])
                 assert math.isfinite(value := pyo.value(model.f)) and abs(model.x.value - x) < 1e-11
                 assert value == measured.f or with_call  # then the tape's value stands

@@ -192,3 +192,13 @@ def test_a_repair_lists_its_relaxations_as_a_table():
     repair = sp.repair(conflicting(), starts=4)
     names = [row["component"] for row in repair.tables()["relaxations"] if row["set"] == 0]
     assert names == [each.component.name for each in repair.relaxations] != []
+
+
+def test_a_python_function_gets_whole_numbers_as_ints():
+    m = pyo.ConcreteModel()
+    m.n, m.first = (
+        pyo.Var(domain=pyo.Integers, bounds=(1, 2)),
+        pyo.Param(mutable=True, initialize=1),
+    )
+    m.f, m.table = pyo.Objective(expr=-m.n), pyo.ExternalFunction(lambda i: [5, 6, 7, 8][i])
+    assert sp.solve(m).value(m.table(m.n + m.first)) == 8

@@ -233,3 +233,15 @@ def test_a_trace_is_not_taken_to_be_at_its_bound():
         **{"feed": (0, 2), "heat": (0, 5), "radical": (0, 1)},
     )
     assert prices(sp.solve(m, starts=1)) == pytest.approx({"feed": -1})
+
+
+def test_a_limit_with_no_slope_has_no_price():
+    result = sp.solve(model_of(lambda m: -50 * m.x, lambda m: m.x**2 <= 0, x=(-1, 1)), starts=1)
+    assert result.tables()["constraints"][0]["price"] is None
+    assert all(each.price is None for each in result.binding)
+
+
+def test_beside_an_idle_bound_a_dear_slack_and_a_sunk_cost():
+    bounds = {"x": (0, 1e12), "short": (0, None)}
+    m = model_of(lambda m: 1e9 * m.short + m.x**2 + 1e10, lambda m: m.x + m.short >= 5, **bounds)
+    assert prices(sp.solve(m)) == pytest.approx({"c1": 10, "short": 1e9 - 10})

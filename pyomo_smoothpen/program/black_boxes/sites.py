@@ -64,9 +64,9 @@ class Site:
         kept = self.kept.get(x.tobytes())
         return self._remembered("values", x, self._values) if kept is None else kept
 
-    def keep(self, x: Array) -> None:
-        """Hold on to its values here, so that a report or a pickle needs no call."""
-        self.kept[(x + 0.0).tobytes()] = self.values(x + 0.0)
+    def keep(self, x: Array, called_at: Array) -> None:
+        """Hold on to its values for x, so that a report or a pickle needs no call."""
+        self.kept[(x + 0.0).tobytes()] = self.values(called_at + 0.0)
 
     def keep_slopes(self, x: Array) -> None:
         self.kept_slopes[(x + 0.0).tobytes()] = self.slopes(x + 0.0)

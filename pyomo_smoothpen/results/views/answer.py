@@ -16,7 +16,7 @@ from .cells import number
 from .readings import Contrast
 from .tables import Table, without_blank_columns
 
-_INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*\]""")
+_INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*+\]""")
 _FEW_MEMBERS = 4  # so many of one component are listed singly
 _AT_BOUND = 1e-6  # in the variable's size
 _SAME_AS_START = 1e-6  # relative

@@ -91,5 +91,6 @@ def _as_good(search: IntegerSearch, point: Candidate) -> Bounds:
         np.r_[rows.lower, -np.inf],
         np.r_[rows.upper, most + _CUTOFF_MARGIN * program.size_of(point.f)],
     )
-    narrowed = propagated(with_cutoff, search.bounds, program.is_integer, 1 / program.x_factor)
+    sizes = 1 / program.x_factor
+    narrowed = propagated(with_cutoff, search.bounds, program.is_integer, sizes, closed=0.0)
     return narrowed or search.bounds

@@ -155,3 +155,17 @@ def test_the_incumbent_bounds_a_model_with_disjunctions_by_its_own_constant(fee)
     search.bounds = Bounds(program.x_lower, program.x_upper)
     point = Candidate.at(program, np.where(program.is_integer, 0.0, 9.0))
     assert _as_good(search, point).upper[:3] == pytest.approx([27] * 3, rel=1e-3)
+
+
+@pytest.mark.parametrize("sunk", [6e5, 1e7, 1e9])
+def test_a_narrow_range_of_a_total_cuts_no_point_off(sunk):
+    """Three equalities in two variables narrow the ranges a little in each sweep."""
+    m, rows = pyo.ConcreteModel(), [(0.145, 0.721), (0.327, 2.835), (1.102, -2.121)]
+    m.x, m.y = pyo.Var(bounds=(-2, 6)), pyo.Var(bounds=(0, 3))
+    m.on, m.total = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(-60, 6e10))
+    m.c = pyo.Constraint(rows, rule=lambda m, a, b: a * m.x + b * m.y == a * -0.3177 + b * 1.9525)
+    m.needed = pyo.Constraint(expr=m.y <= 3 * m.on)
+    m.sum = pyo.Constraint(expr=m.total == sunk - 0.17 * m.x - 0.003 * m.y + m.on)
+    m.f = pyo.Objective(expr=m.total)
+    result = sp.solve(m)
+    assert result.feasible and (m.x.value, m.y.value) == pytest.approx((-0.3177, 1.9525))

@@ -18,7 +18,7 @@ from ...sizes import effort_per_iteration, is_heavy
 from .lifting import Lifting
 from .master import Master
 from .missed_rows import cuts_of_misses
-from .trust_region import OPEN_MILP_SPANS, random_cover, trust_region
+from .trust_region import OPEN_MILP_SPANS, random_cover, trust_region, whole_region
 
 _CUTS = 400  # how many samples for cuts all convex parts share
 _CUTS_PER_PART = (2, 24)  # the least and the most samples for one convex part
@@ -99,7 +99,7 @@ class MilpStep(Solver[Subproblem]):
         master = self._master(sub, centre, rng)
         if master is None:
             effort = effort_per_iteration(program)
-            return Outcome(sub.x0, "infeasible", 0, effort=effort, bound=math.inf)
+            return Outcome(sub.x0, "infeasible", 0, effort=effort)
         f = float(np.nan_to_num(centre[program.outputs[0]], posinf=0, neginf=0))
         factor, baseline = self._objective_factor(sub, f), program.baseline(f)
         milp = master.milp(factor, baseline)
@@ -137,7 +137,10 @@ class MilpStep(Solver[Subproblem]):
             random_cover(lifting, rng) if self.covers else lifting.variables_under(lifting.is_local)
         )
         radii = np.where(bounded & ~program.is_binary, self.radius, np.inf)
-        box = trust_region(lifting, Bounds(sub.x_lower, sub.x_upper), centre, radii)
+        own = Bounds(sub.x_lower, sub.x_upper)
+        box = (
+            whole_region(lifting, own) if self.whole else trust_region(lifting, own, centre, radii)
+        )
         if box is None:
             return None
         weights = self.weight * np.where(program.weights > 0, program.weights, 1.0)

@@ -42,6 +42,13 @@ def trust_region(lifting: Lifting, bounds: Bounds, centre: Array, radii: Array) 
     return _ranges(lifting, Bounds(lower, upper))
 
 
+def whole_region(lifting: Lifting, bounds: Bounds) -> Bounds:
+    """For a verdict, so it cuts nothing off, and leaves it to HiGHS to find a contradiction."""
+    program, linear = lifting.program, lifting.linear_rows
+    implied = propagated(linear, bounds, program.is_integer, 1 / program.x_factor, closed=0.0)
+    return _ranges(lifting, implied or bounds)
+
+
 def _ranges(lifting: Lifting, bounds: Bounds) -> Bounds:
     """Those of all nodes. A computed end that is too far out for HiGHS counts as none."""
     tape = lifting.program.tape
