@@ -1,4 +1,4 @@
-"""Smoothed lower-order penalties for Pyomo: a transformation, a global search, and repair.
+"""Smoothed lower-order penalties for Pyomo: a transformation, a global search, sweeps and repair.
 
 Importing this package registers "smoothpen" with Pyomo's transformation and solver factories.
 """
@@ -6,7 +6,7 @@ Importing this package registers "smoothpen" with Pyomo's transformation and sol
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .api import compare, repair, solve
+from .api import compare, pareto, repair, solve, sweep
 from .errors import EngineError, ModelError, OptionError, SmoothPenError, SmoothPenWarning
 from .frontends import plugins  # noqa: F401
 from .frontends.plugins.as_ipopt import as_ipopt
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         Result,
         Run,
         Stage,
+        Study,
     )
 
 __all__ = [
@@ -48,10 +49,13 @@ __all__ = [
     "SmoothPenError",
     "SmoothPenWarning",
     "Stage",
+    "Study",
     "as_ipopt",
     "compare",
+    "pareto",
     "repair",
     "solve",
+    "sweep",
 ]
 
 

@@ -1,4 +1,4 @@
-"""The three public jobs. Their bodies are imported at the first call, to keep our import fast.
+"""The public jobs. Their bodies are imported at the first call, to keep our import fast.
 
 `python -m tools.update_api` writes the parameters and their descriptions, from options.py.
 """
@@ -361,8 +361,260 @@ def repair(
     return repair_model(model, options, budget)
 
 
+def sweep(
+    model: Any,
+    cases: Any,
+    *,
+    starts: int | None = None,
+    time_limit: float | None = None,
+    max_calls: int | None = None,
+    prove: bool = False,
+    rel_gap: float | None = None,
+    abs_gap: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    moves: Collection[MoveName] | None = None,
+    start_points: Iterable[Mapping[Any, float]] | None = None,
+    sample_box: Mapping[Any, tuple[float, float]] | None = None,
+    decisions: Any = None,
+    k: float = 0.5,
+    smoothing: Literal["fixed_width", "fixed_height"] = "fixed_width",
+    q_start: float = 1e2,
+    q_max: float = 1e8,
+    epsilon_start: float = 0.01,
+    epsilon: float = 1e-4,
+    targets: Any = None,
+    weights: Mapping[Any, float] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    engine: Literal["embedded", "executable"] = "embedded",
+    executable: str | os.PathLike[str] | None = None,
+    ipopt_options: Mapping[str, Any] | None = None,
+    show: Any = None,
+    progress: bool = False,
+    **unknown: Never,
+) -> "results.Study":
+    """Solve a model for many values of its mutable Params and fixed Vars.
+
+    The model is read once, and left as it was. Each case's good optima are tried at its
+    neighbours, and no case ends worse than another's point that is feasible for it.
+
+    Parameters
+    ----------
+    model
+        A ConcreteModel, an instance of an abstract one, or a block.
+    cases
+        From items, or their names, to their values. Several items make a grid, in which the
+        last varies fastest. A list of mappings gives the cases one by one.
+    starts
+        Number of starts, over all cases. Those from other cases' points do not count. Without
+        this, time_limit or max_calls, it ends when searches stop gaining.
+    time_limit
+        Seconds for the whole study. Given alone, it is used up.
+    max_calls
+        The most calls of the model's Python functions. Given alone, they are used up. It has no
+        effect on a model without any.
+    prove
+        Whether to bound the objective of each case too. A nonlinear model needs the prove
+        extra. The cases share the time_limit, or each gets 10 s at most.
+    rel_gap
+        Stop once no point can be better by this share of the objective. A nonlinear model needs
+        prove=True for that, and then has 1e-4 if neither gap is given.
+    abs_gap
+        The same as an amount of the objective. Either gap is enough.
+    checkpoint
+        A file that the search is saved to, and goes on from if it exists. Then starts counts
+        the earlier starts too, and time_limit only this call.
+    seed
+        Seed of the random starts. Without time_limit it fixes the whole run, unless HiGHS
+        stalls on a model with integer variables, or SCIP takes part.
+    tolerance
+        The largest violation that counts as feasible. A row that is small by nature is held to
+        this share of its own size, and none to less than its rounding error.
+    moves
+        The descents, the optional samplers, and the integer and structural moves to use. If it
+        names no descent, the usual ones all stay in use, and so it is with the integer moves.
+    start_points
+        Further points to start from. Each maps variables, or their names, to values, and takes
+        the model's own for the rest.
+    sample_box
+        From variables, or their names, to (low, high). It guides the sampling of starts, and
+        binds nothing.
+    decisions
+        The few variables that the others follow from, or that link the model's parts. By
+        default they are found from its structure.
+    k
+        Order of the penalty, between 0 and 1.
+    smoothing
+        Which of the paper's two smoothings to use.
+    q_start
+        Penalty weight of the first stage.
+    q_max
+        Penalty weight of the last stage.
+    epsilon_start
+        Smoothing accuracy of the first stage.
+    epsilon
+        Smoothing accuracy of the last stage.
+    targets
+        The constraints or blocks whose inequalities are penalised, by default all. The others
+        stay hard.
+    weights
+        From constraints or blocks to the factors of their penalties, by default 1.
+    workers
+        Number of processes. By default, a search that has a time_limit takes the idle cores
+        after a second. With an executor, it is how many tasks that can run at once.
+    executor
+        Runs the starts, in place of processes of our own.
+    engine
+        Which Ipopt runs: that of the casadi wheel, or an ipopt program.
+    executable
+        Path of an ipopt program. It implies engine='executable'.
+    ipopt_options
+        Options for Ipopt, which override ours.
+    show
+        The Vars, Expressions or expressions that the reports lead with, or their names. A
+        mapping gives each a name.
+    progress
+        Whether to show progress on standard error.
+    **unknown
+        Any other keyword is refused, with the nearest known name.
+    """
+    options = _checked("sweep", locals())
+    budget = options.budget()
+    from .jobs.study.job import sweep_model
+
+    return sweep_model(model, cases, options, budget)
+
+
+def pareto(
+    model: Any,
+    objectives: Any,
+    points: int = 20,
+    *,
+    starts: int | None = None,
+    time_limit: float | None = None,
+    max_calls: int | None = None,
+    prove: bool = False,
+    rel_gap: float | None = None,
+    abs_gap: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    moves: Collection[MoveName] | None = None,
+    start_points: Iterable[Mapping[Any, float]] | None = None,
+    sample_box: Mapping[Any, tuple[float, float]] | None = None,
+    decisions: Any = None,
+    k: float = 0.5,
+    smoothing: Literal["fixed_width", "fixed_height"] = "fixed_width",
+    q_start: float = 1e2,
+    q_max: float = 1e8,
+    epsilon_start: float = 0.01,
+    epsilon: float = 1e-4,
+    targets: Any = None,
+    weights: Mapping[Any, float] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    engine: Literal["embedded", "executable"] = "embedded",
+    executable: str | os.PathLike[str] | None = None,
+    ipopt_options: Mapping[str, Any] | None = None,
+    show: Any = None,
+    progress: bool = False,
+    **unknown: Never,
+) -> "results.Study":
+    """Find points of which none is beaten in all objectives, spread over the whole front.
+
+    They come in the order of the first objective, the best first. The model is left as it was.
+
+    Parameters
+    ----------
+    model
+        A ConcreteModel, an instance of an abstract one, or a block.
+    objectives
+        Two or three Objectives, or their names. Each has its own sense, and may be deactivated.
+    points
+        How many points to return. A front may have fewer.
+    starts
+        Number of starts, over all cases. Those from other cases' points do not count. Without
+        this, time_limit or max_calls, it ends when searches stop gaining.
+    time_limit
+        Seconds for the whole study. Given alone, it is used up.
+    max_calls
+        The most calls of the model's Python functions. Given alone, they are used up. It has no
+        effect on a model without any.
+    prove
+        Whether to bound the objective of each case too. A nonlinear model needs the prove
+        extra. The cases share the time_limit, or each gets 10 s at most.
+    rel_gap
+        Stop once no point can be better by this share of the objective. A nonlinear model needs
+        prove=True for that, and then has 1e-4 if neither gap is given.
+    abs_gap
+        The same as an amount of the objective. Either gap is enough.
+    checkpoint
+        A file that the search is saved to, and goes on from if it exists. Then starts counts
+        the earlier starts too, and time_limit only this call.
+    seed
+        Seed of the random starts. Without time_limit it fixes the whole run, unless HiGHS
+        stalls on a model with integer variables, or SCIP takes part.
+    tolerance
+        The largest violation that counts as feasible. A row that is small by nature is held to
+        this share of its own size, and none to less than its rounding error.
+    moves
+        The descents, the optional samplers, and the integer and structural moves to use. If it
+        names no descent, the usual ones all stay in use, and so it is with the integer moves.
+    start_points
+        Further points to start from. Each maps variables, or their names, to values, and takes
+        the model's own for the rest.
+    sample_box
+        From variables, or their names, to (low, high). It guides the sampling of starts, and
+        binds nothing.
+    decisions
+        The few variables that the others follow from, or that link the model's parts. By
+        default they are found from its structure.
+    k
+        Order of the penalty, between 0 and 1.
+    smoothing
+        Which of the paper's two smoothings to use.
+    q_start
+        Penalty weight of the first stage.
+    q_max
+        Penalty weight of the last stage.
+    epsilon_start
+        Smoothing accuracy of the first stage.
+    epsilon
+        Smoothing accuracy of the last stage.
+    targets
+        The constraints or blocks whose inequalities are penalised, by default all. The others
+        stay hard.
+    weights
+        From constraints or blocks to the factors of their penalties, by default 1.
+    workers
+        Number of processes. By default, a search that has a time_limit takes the idle cores
+        after a second. With an executor, it is how many tasks that can run at once.
+    executor
+        Runs the starts, in place of processes of our own.
+    engine
+        Which Ipopt runs: that of the casadi wheel, or an ipopt program.
+    executable
+        Path of an ipopt program. It implies engine='executable'.
+    ipopt_options
+        Options for Ipopt, which override ours.
+    show
+        The Vars, Expressions or expressions that the reports lead with, or their names. A
+        mapping gives each a name.
+    progress
+        Whether to show progress on standard error.
+    **unknown
+        Any other keyword is refused, with the nearest known name.
+    """
+    options = _checked("pareto", locals())
+    budget = options.budget()
+    from .jobs.study.pareto import pareto_front
+
+    return pareto_front(model, objectives, points, options, budget)
+
+
 def _checked(job: Job, arguments: dict[str, Any]) -> Options:
-    keywords = {
-        name: value for name, value in arguments.items() if name not in ("model", "unknown")
-    }
+    own = "model", "cases", "objectives", "points", "unknown"
+    keywords = {name: value for name, value in arguments.items() if name not in own}
     return Options.checked(job, keywords | arguments["unknown"])

@@ -19,7 +19,7 @@ class Budget:
 
     def __init__(self, deadline: float = math.inf, calls: float = math.inf) -> None:
         self.began = time.time()
-        self.calls_left = calls  # of the model's Python functions; a turn goes by its `whole`
+        self.calls_left = calls  # of the model's Python functions
         self.deadline = deadline
         self.interrupted = False
         self._delivery: _Delivery = "deferred"
@@ -44,7 +44,7 @@ class Budget:
 
     @property
     def has_calls(self) -> bool:
-        return self.whole.calls_left >= 1
+        return self.calls_left >= 1
 
     def is_overdue(self, grace: float) -> bool:
         """Whether to stop waiting for work that watches the same deadline."""
@@ -57,7 +57,11 @@ class Budget:
 
     def turn(self, seconds: float) -> "Budget":
         """For work that may take no longer. This budget stays as it is, so threads may share it."""
-        return self if seconds >= self.remaining else _Turn(self, time.time() + seconds)
+        return self if seconds >= self.remaining else self.part(seconds)
+
+    def part(self, seconds: float) -> "Budget":
+        """The same with a clock of its own, however long it is."""
+        return _Turn(self, min(time.time() + seconds, self.deadline))
 
     @contextmanager
     def ending_by(self, deadline: float) -> Iterator[None]:
@@ -143,8 +147,20 @@ class _Turn(Budget):
         self.began, self.deadline, self._outer = time.time(), deadline, outer
 
     @property
-    def interrupted(self) -> bool:  # type: ignore[override]
+    def interrupted(self) -> bool:
         return self._outer.interrupted
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self._outer.interrupted = value
+
+    @property
+    def calls_left(self) -> float:
+        return self._outer.calls_left
+
+    @calls_left.setter
+    def calls_left(self, value: float) -> None:
+        self._outer.calls_left = value
 
     @property
     def whole(self) -> Budget:

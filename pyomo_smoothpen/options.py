@@ -1,4 +1,4 @@
-"""Every option of the three jobs: declared, documented and checked once.
+"""Every option of the jobs: declared, documented and checked once.
 
 The flags, the config of Pyomo's new interface and, through `python -m tools.update_api`, the
 functions' signatures and docstrings all come from here.
@@ -25,7 +25,7 @@ COMPARED_STARTS = 32  # the starts of each method in a comparison, if no budget 
 PROOF_SECONDS = 10  # what SCIP gets, if there is no time limit
 REPAIR_STARTS = (4, 32)  # the fewest and the most starts that a repair makes by default
 
-Job = Literal["solve", "compare", "repair"]
+Job = Literal["solve", "compare", "repair", "sweep", "pareto"]
 Check = Callable[[str, Any], Any]
 
 _Descent = Literal["direct", "wide", "power", "elastic", "slp", "gradient", "lifted"]
@@ -81,7 +81,8 @@ def _declare(
     choices: Collection[str] | None = None,
     **differences: dict[str, Any],
 ) -> Any:
-    """A keyword that names a job gives what differs there."""
+    """A keyword that names a job gives what differs there. `study` stands for two of them."""
+    differences |= dict.fromkeys(_STUDIES, differences.get("study", {}))
     option = Option("", default, text, check, flag, choices)
     by_job = {job: replace(option, **differences.get(job, {})) for job in jobs}
     return field(default=default, metadata={"by_job": by_job})
@@ -107,7 +108,9 @@ def _solver_names(name: str, value: Any) -> tuple[str, ...]:
 
 _positive, _whole, _flag = validation.positive, validation.whole, validation.flag
 _SOLVE: tuple[Job, ...] = ("solve",)
-_SEARCHES: tuple[Job, ...] = ("solve", "compare")
+_STUDIES: tuple[Job, ...] = ("sweep", "pareto")
+_LONG = (*_SOLVE, *_STUDIES)  # those that may stop at a gap, and go on from a checkpoint
+_SEARCHES: tuple[Job, ...] = (*_LONG, "compare")
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,10 @@ class Options:
             "text": "Number of descents from fresh points, and of swaps. The default is "
             "{} to {}, by the model's size.".format(*REPAIR_STARTS)
         },
+        study={
+            "text": "Number of starts, over all cases. Those from other cases' points do not "
+            "count. Without this, time_limit or max_calls, it ends when searches stop gaining."
+        },
     )
     time_limit: float | None = _declare(
         None,
@@ -133,6 +140,7 @@ class Options:
         _positive,
         float,
         compare={"text": "Seconds for each method."},
+        study={"text": "Seconds for the whole study. Given alone, it is used up."},
         repair={"text": "The most seconds to take, reading the model included."},
     )
     max_calls: int | None = _declare(
@@ -167,6 +175,10 @@ class Options:
             "model needs the prove extra. SCIP then shares the time_limit, or gets "
             f"{PROOF_SECONDS} s if there is none."
         },
+        study={
+            "text": "Whether to bound the objective of each case too. A nonlinear model needs the "
+            f"prove extra. The cases share the time_limit, or each gets {PROOF_SECONDS} s at most."
+        },
     )
     rel_gap: float | None = _declare(
         None,
@@ -174,14 +186,14 @@ class Options:
         "needs prove=True for that, and then has 1e-4 if neither gap is given.",
         validation.non_negative,
         float,
-        _SOLVE,
+        _LONG,
     )
     abs_gap: float | None = _declare(
         None,
         "The same as an amount of the objective. Either gap is enough.",
         validation.non_negative,
         float,
-        _SOLVE,
+        _LONG,
     )
     callback: "Callable[[Improvement], bool | None] | None" = _declare(
         None,
@@ -196,7 +208,7 @@ class Options:
         "the earlier starts too, and time_limit only this call.",
         validation.path,
         str,
-        _SOLVE,
+        _LONG,
     )
     seed: int = _declare(
         0,
@@ -227,7 +239,7 @@ class Options:
         "names no descent, the usual ones all stay in use, and so it is with the integer moves.",
         _moves,
         str,
-        _SOLVE,
+        _LONG,
         choices=MOVES,
     )
     start_points: Iterable[Mapping[Any, float]] | None = _declare(

@@ -13,7 +13,7 @@ VERSION = 4
 # The kinds that a pickle may name, and where each is now. A kind's name never changes.
 _KINDS = {
     **dict.fromkeys(("Result", "Optimum", "Stage", "Run", "Improvement", "Point"), "results"),
-    **dict.fromkeys(("Comparison", "ComparisonRow", "Repair", "Relaxation"), "results"),
+    **dict.fromkeys(("Comparison", "ComparisonRow", "Repair", "Relaxation", "Study"), "results"),
     **{"Limit": "results", "Quantity": "results.shown"},
     **{"Details": "results.record", "Outline": "results.outline"},
     **{"Application": "penalty.application", "PenaltyToken": "penalty.transformation"},

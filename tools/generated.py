@@ -1,6 +1,9 @@
 """Models of any size, for the tests and the benchmarks."""
 
+import math
 import operator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -180,3 +183,72 @@ def sites_with_wells(count: int, is_flat: bool = False) -> Any:
         total += sum(0.3 * miss**2 + 1 - pyo.cos(5 * miss) for miss in (u - best_u, v - best_v))
     m.total = pyo.Objective(expr=total)
     return m
+
+
+def wavy_budget() -> Any:
+    """Two outlays whose returns have many peaks, under a mutable budget."""
+    m = pyo.ConcreteModel()
+    m.budget = pyo.Param(mutable=True, initialize=12)
+    m.x = pyo.Var(range(2), bounds=(0, 10))
+    m.spent = pyo.Constraint(expr=m.x[0] + 2 * m.x[1] <= m.budget)
+    returns = (0.4 * x + pyo.sin(4 * x) * pyo.cos(0.9 * x) for x in m.x.values())
+    m.gain = pyo.Objective(expr=sum(returns), sense=pyo.maximize)
+    return m
+
+
+def _two_objectives(bounds: list[tuple[float, float]], functions: Callable[..., Any]) -> Any:
+    """`functions` gives both objectives, and then all that must not be negative."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds)))
+    first, second, *margins = functions(*m.x.values())
+    m.f = pyo.Objective(range(2), rule=lambda _, i: (first, second)[i])
+    m.margin = pyo.Constraint(range(len(margins)), rule=lambda _, i: margins[i] >= 0)
+    return m
+
+
+def _bnh(a: Any, b: Any) -> tuple[Any, ...]:
+    objectives = 4 * a**2 + 4 * b**2, (a - 5) ** 2 + (b - 5) ** 2
+    return *objectives, 25 - (a - 5) ** 2 - b**2, (a - 8) ** 2 + (b + 3) ** 2 - 7.7
+
+
+def _srn(a: Any, b: Any) -> tuple[Any, ...]:
+    objectives = 2 + (a - 2) ** 2 + (b - 1) ** 2, 9 * a - (b - 1) ** 2
+    return *objectives, 225 - a**2 - b**2, 3 * b - a - 10
+
+
+def _tnk(a: Any, b: Any) -> tuple[Any, ...]:
+    rim = a**2 + b**2 - 1 - 0.1 * pyo.cos(16 * pyo.atan(a / b))
+    return a, b, rim, 0.5 - (a - 0.5) ** 2 - (b - 0.5) ** 2
+
+
+def _osy(*x: Any) -> tuple[Any, ...]:
+    a, b, c, d, e, f = x
+    first = -(25 * (a - 2) ** 2 + (b - 2) ** 2 + (c - 1) ** 2 + (d - 4) ** 2 + (e - 1) ** 2)
+    linear = a + b - 2, 6 - a - b, 2 - b + a, 2 - a + 3 * b
+    return first, sum(v**2 for v in x), *linear, 4 - (c - 3) ** 2 - d, (e - 3) ** 2 + f - 4
+
+
+def _truss(a: Any, b: Any, height: Any) -> tuple[Any, ...]:
+    long, short = pyo.sqrt(16 + height**2), pyo.sqrt(1 + height**2)
+    stress = pyo.Expr_if(
+        20 * long * b >= 80 * short * a, 20 * long / (height * a), 80 * short / (height * b)
+    )
+    return a * long + b * short, stress, 1e5 - stress
+
+
+def _ctp2(a: Any, b: Any) -> tuple[Any, ...]:
+    second, angle = (1 + b) * (1 - pyo.sqrt(a / (1 + b))), -0.2 * math.pi
+    along = math.sin(angle) * (second - 1) + math.cos(angle) * a
+    across = math.cos(angle) * (second - 1) - math.sin(angle) * a
+    return a, second, across - 0.2 * pyo.sin(10 * math.pi * along) ** 6
+
+
+# Constrained test problems of Binh and Korn, Srinivas, Tanaka, Osyczka and Kundu, and Deb.
+FRONTS: dict[str, Callable[[], Any]] = {
+    "bnh": partial(_two_objectives, [(0, 5), (0, 3)], _bnh),
+    "srn": partial(_two_objectives, [(-20, 20)] * 2, _srn),
+    "tnk": partial(_two_objectives, [(0, math.pi), (1e-30, math.pi)], _tnk),
+    "osy": partial(_two_objectives, [(0, 10), (0, 10), (1, 5), (0, 6), (1, 5), (0, 10)], _osy),
+    "truss2d": partial(_two_objectives, [(0, 0.01), (0, 0.01), (1, 3)], _truss),
+    "ctp2": partial(_two_objectives, [(0, 1)] * 2, _ctp2),
+}

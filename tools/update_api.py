@@ -19,14 +19,26 @@ from pyomo_smoothpen.options import Job, Option, options_of
 API = Path(api.__file__)
 _WIDTH = 96
 _MODEL = "A ConcreteModel, an instance of an abstract one, or a block."
+_OWN = {
+    "sweep": {
+        "cases: Any": "From items, or their names, to their values. Several items make a grid, in "
+        "which the last varies fastest. A list of mappings gives the cases one by one."
+    },
+    "pareto": {
+        "objectives: Any": "Two or three Objectives, or their names. Each has its own sense, and "
+        "may be deactivated.",
+        "points: int = 20": "How many points to return. A front may have fewer.",
+    },
+}
 _UNKNOWN = "Any other keyword is refused, with the nearest known name."
 
 
 def updated(source: str) -> str:
     for job in get_args(Job):
-        declared = options_of(job).values()
-        parameters = ["model: Any", "*", *map(_parameter, declared), "**unknown: Never"]
-        described = [("model", _MODEL), *((o.name, o.text) for o in declared)]
+        declared, own = options_of(job).values(), {"model: Any": _MODEL} | _OWN.get(job, {})
+        parameters = [*own, "*", *map(_parameter, declared), "**unknown: Never"]
+        described = [(name.partition(":")[0], text) for name, text in own.items()]
+        described += [(each.name, each.text) for each in declared]
         signature = "".join(f"    {parameter},\n" for parameter in parameters)
         section = "".join(_entry(*pair) for pair in [*described, ("**unknown", _UNKNOWN)])
         found = re.search(

@@ -1,7 +1,7 @@
 """What every job begins with: a model that has been read, and the Ipopt that will solve it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -10,9 +10,10 @@ from pyomo.common.collections import ComponentMap
 
 from ..budget import Budget
 from ..errors import Defects, OptionError
+from ..model.calls import BlackBoxes
 from ..model.hints import Hints, read_hints
 from ..model.plain_call import PlainCall, plain_call
-from ..model.problem import Problem, read
+from ..model.problem import Aims, Problem, read
 from ..model.recorder import Pins
 from ..model.selection import quantities
 from ..options import OPTION_NAMES, Options
@@ -20,7 +21,7 @@ from ..program import Array, Program
 from ..program.black_boxes.calibration import check_gradients
 from ..results.outline import Outline
 from ..search.driver import refuse_unprovable
-from ..search.multistart import Brief
+from ..search.multistart import Brief, WarmStart
 from ..search.starts.sampling import completed
 from ..solvers.ipopt import user_options
 from ..solvers.ipopt.choice import choose_executable
@@ -45,6 +46,7 @@ class Setup:
     penalised: Penalised | None = None
     shown: Mapping[str, list[Any]] = field(default_factory=dict)
     defects: Defects = field(default_factory=Defects)
+    warm_starts: Sequence[WarmStart] = ()
 
     @classmethod
     def of(
@@ -54,16 +56,18 @@ class Setup:
         budget: Budget | None = None,
         adopt: Callable[[Problem], Problem] | None = None,
         pins: Pins | None = None,
+        aims: Aims | None = None,
+        boxes: BlackBoxes | None = None,
     ) -> "Setup":
         """`adopt` may refuse the problem, or exchange it for an equivalent one."""
-        clock = Budget()
+        clock, earlier_calls = Budget(), 0 if boxes is None else boxes.ledger.calls
 
         def check_time() -> None:
             reserve = _READING_RESERVE * clock.elapsed - _READING_GRACE_SECONDS
             if budget is not None and budget.remaining < reserve:
                 raise OutOfTime
 
-        problem = read(model, options.targets, options.weights, check_time, pins=pins)
+        problem = read(model, options.targets, options.weights, check_time, None, pins, boxes, aims)
         penalised, seconds = Penalised.of(problem, check_time), clock.elapsed
         problem = problem if adopt is None else adopt(problem)
         hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
@@ -71,7 +75,7 @@ class Setup:
         engine, ledger = _engine(problem.program, options), problem.boxes.ledger
         ledger.notes.clear()  # those of a checkpoint's probes, which must not change the search
         limits, stated = budget or Budget(), None
-        limits.calls_left -= ledger.calls
+        limits.calls_left -= ledger.calls - earlier_calls
         turn = _calibration_budget(problem, limits)
         if problem.fixed_columns:  # they must not change what counts as feasible, or a solve
             stated = read(model, heartbeat=check_time, boxes=problem.boxes)
@@ -85,6 +89,16 @@ class Setup:
             refuse_unprovable(setup.brief(options, clock))
         return setup
 
+    def anew(self, problem: Problem, options: Options) -> "Setup":
+        """For a scaled problem of the same form, and for options that may differ."""
+        hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
+        shown = {} if options.show is None else quantities(problem.model, options.show)
+        engine = _engine(problem.program, options)
+        setup = replace(self, problem=problem, hints=hints, engine=engine, shown=shown)
+        if options.prove:
+            refuse_unprovable(setup.brief(options, Budget()))
+        return setup
+
     @cached_property
     def outline(self) -> Outline:
         return Outline(self.problem)
@@ -95,7 +109,8 @@ class Setup:
 
     def brief(self, options: Options, budget: Budget, target: float = -math.inf) -> Brief:
         program, sets = self.problem.program, self.problem.special_sets
-        return Brief(program, self.engine, options, self.hints, budget, self.defects, target, sets)
+        parts = program, self.engine, options, self.hints, budget, self.defects, target, sets
+        return Brief(*parts, warm_starts=self.warm_starts)
 
     def soft_violations(self, x: Array | None) -> ComponentMap:
         if self.penalised is None or x is None:

@@ -36,7 +36,11 @@ _REMEDIES = {
 }
 
 
-class UndefinedError(ModelError):
+class ValuesError(ModelError):
+    """The model has no meaning at the present values of its Params and fixed Vars."""
+
+
+class UndefinedError(ValuesError):
     """An expression holds a constant that is no finite number."""
 
 
@@ -135,7 +139,7 @@ def leaf_value(leaf: Any) -> float:
         low, high = variable_limits(leaf)
         if max(low - number, number - high) > _RELAXED * (1 + abs(number)):
             shown, least, most = apart(number, low, high)
-            raise ModelError(
+            raise ValuesError(
                 f"Variable {leaf.name!r} is fixed at {shown}, outside its bounds "
                 f"{least} and {most}. Correct the value or the bounds."
             )
@@ -195,7 +199,7 @@ def limits(owner: Any, lower: Any, upper: Any) -> tuple[float, float]:
     high = math.inf if upper is None else _limit(owner, upper)
     if low > high or low == math.inf or high == -math.inf:
         least, most = apart(low, high)
-        raise ModelError(
+        raise ValuesError(
             f"{owner.name!r} has crossed bounds: no number lies between {least} and {most}. "
             "Correct one of them."
         )
@@ -255,7 +259,7 @@ def whole_limits(variable: Any) -> tuple[float, float]:
     most = math.floor(high + _WHOLE) if math.isfinite(high) else high
     if least > most:
         first, last, _, _ = apart(low, high, least, most)
-        raise ModelError(
+        raise ValuesError(
             f"Integer variable {variable.name!r} has no whole number between its bounds, "
             f"{first} and {last}. Widen them, or make it continuous."
         )

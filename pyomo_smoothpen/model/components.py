@@ -82,7 +82,9 @@ class Components:
         owners = self.constraints if suffix == "dual" else self.variables
         pairs = [(owners[i], value) for i, value in values(suffix).items()]
         kinds = pyo.Constraint, pyo.Var
-        return [pair for pair in pairs if pair[0] is not None and pair[0].ctype in kinds]
+        pairs = [pair for pair in pairs if pair[0] is not None and pair[0].ctype in kinds]
+        whole = self.model.model()  # a job may have added rows of its own
+        return [pair for pair in pairs if suffix != "dual" or pair[0].model() is whole]
 
 
 def _typed(variable: Any, value: float) -> float:
@@ -112,7 +114,10 @@ def find_all(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:
         for component in block.component_objects(descend_into=False):
             if component.is_reference():
                 continue
-            if component.ctype in ctypes:
+            if component.ctype is pyo.Param and component.ctype in ctypes:
+                own = (component[i] for i in component.index_set()) if component.mutable else ()
+                by_name.update((data.name, data) for data in own)
+            elif component.ctype in ctypes:
                 by_name.update((data.name, data) for data in component.values())
             elif isinstance(component, pyo.Block):
                 blocks.extend(component.values())
@@ -125,7 +130,7 @@ def find_each(model: Any, names: Sequence[str], *ctypes: type) -> list[Any]:
     for name, component in zip(names, found, strict=True):
         if component is None:
             kinds = " or ".join(
-                each.__name__ for each in ctypes if each in (pyo.Constraint, pyo.Var)
+                each.__name__ for each in ctypes if each in (pyo.Constraint, pyo.Var, pyo.Param)
             )
             raise ModelError(
                 f"Model {model.name!r} has no {kinds} named {name!r}. "

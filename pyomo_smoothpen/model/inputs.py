@@ -21,8 +21,11 @@ class MovingLimit(NamedTuple):
     expression: Any
 
 
-def moving_limits(ends: Iterable[tuple[Any, Any]], limits: Iterable[Any]) -> list[MovingLimit]:
-    """From the ends as they are written, and as numbers. A domain may override a bound."""
+def moving_limits(
+    variables: list[Any], of_rows: Iterable[tuple[Any, Any]], limits: Iterable[Any]
+) -> list[MovingLimit]:
+    """From the rows' ends as they are written, and all as numbers. A domain may override one."""
+    ends = [*((getattr(v, "_lb", None), getattr(v, "_ub", None)) for v in variables), *of_rows]
     return [
         MovingLimit(place, [0, 1] if pair[0] is pair[1] else [side], end)
         for place, (pair, numbers) in enumerate(zip(ends, limits, strict=True))
@@ -51,13 +54,14 @@ class Inputs:
         return self.place.get(id(item), self.held) < self.held
 
     @classmethod
-    def of(cls, model: BlockData, columns: list[Any]) -> "Inputs":
+    def of(cls, model: BlockData, columns: list[Any], further: Iterable[Any] = ()) -> "Inputs":
+        """`further` are mutable Params from outside the model."""
         whole, used = model.model(), set(map(id, columns))
         variables = whole.component_data_objects(pyo.Var, descend_into=block_types())
         others = [each for each in variables if id(each) not in used]
         params = whole.component_objects(pyo.Param, descend_into=block_types())
         members = (each for param in params if param.mutable for _, each in param.sparse_items())
-        values = {id(each): (each, each(exception=False)) for each in members}
+        values = {id(each): (each, each(exception=False)) for each in (*members, *further)}
         pairs = [pair for pair in values.values() if isinstance(pair[1], Real)]
         pairs += [(each, each.value) for each in others if each.fixed]
         held = len(pairs)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,11 +15,12 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
 
 from ..errors import ModelError
-from ..program import Array, Candidate, Mask, Multipliers, Program
+from ..program import Array, Candidate, Indices, Mask, Multipliers, Program
 from ..program.black_boxes.outputs import operands_at
 from ..program.edges import off_edges
 from ..program.feasibility import infeasibilities, units_and_rounding
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
+from ..program.tape import Tape
 from ..program.tape.operations import Trait
 from . import checks, evaluation, grey_boxes, selection, special_sets
 from .calls import BlackBoxes, Call
@@ -29,6 +30,14 @@ from .inputs import Inputs, MovingLimit, moving_limits
 from .recorder import Pins, Recorder
 from .rows import record_row
 from .special_sets import SpecialSet
+
+
+class Aims(NamedTuple):
+    """What a job asks in place of the model's objective. The model need not hold any of it."""
+
+    objective: Any
+    constraints: Sequence[Any]  # besides the model's own
+    params: Sequence[Any]  # the mutable ones that these use
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,8 @@ class Problem(Components):
     inputs: Inputs = field(default_factory=lambda: Inputs([], [], 0))
     moving_limits: Sequence[MovingLimit] = ()
     calls: dict[int, Call] = field(default_factory=dict)
+    changeable: Sequence[Any] = ()  # the named expressions, and the leaves read as constants
+    aims: Aims | None = None
 
     def scaled(self) -> "Problem":
         """With the program's scales worked out. As it is read, they are all 1."""
@@ -76,7 +87,7 @@ class Problem(Components):
 
     @cached_property
     def special_sets(self) -> list[SpecialSet]:
-        with _rounding(self.nearly_whole):
+        with rounding(self.nearly_whole):
             return special_sets.special_sets(self.constraints, self.column)
 
     @property
@@ -170,14 +181,14 @@ class Problem(Components):
     @contextmanager
     def holding(self, x: Array) -> Iterator[None]:
         """Put x into the variables for a while, and round the fixed ones as they were read."""
-        with _rounding(self.nearly_whole), _holding(self.variables, x.tolist()):
+        with rounding(self.nearly_whole), holding(self.variables, x.tolist()):
             linked = self.linked_booleans
-            with _holding([each for each, _ in linked], [binary.value for _, binary in linked]):
+            with holding([each for each, _ in linked], [binary.value for _, binary in linked]):
                 yield
 
 
 @contextmanager
-def _holding(variables: Sequence[Any], values: list[float]) -> Iterator[None]:
+def holding(variables: Sequence[Any], values: list[float]) -> Iterator[None]:
     """NaN stands for no value. Even the variables' stale flags stay."""
     saved = [variable._value for variable in variables]
     try:
@@ -189,8 +200,8 @@ def _holding(variables: Sequence[Any], values: list[float]) -> Iterator[None]:
             variable._value = value
 
 
-def _rounding(variables: Sequence[Any]) -> AbstractContextManager[None]:
-    return _holding(variables, [float(round(variable.value or 0)) for variable in variables])
+def rounding(variables: Sequence[Any]) -> AbstractContextManager[None]:
+    return holding(variables, [float(round(variable.value or 0)) for variable in variables])
 
 
 def read(
@@ -201,6 +212,7 @@ def read(
     order: Components | None = None,
     pins: Pins | None = None,
     boxes: BlackBoxes | None = None,
+    aims: Aims | None = None,
 ) -> Problem:
     """Check a model and translate it, with the current values of its Params and fixed Vars.
 
@@ -208,63 +220,64 @@ def read(
     `pins` picks the fixed variables that get a column too. `boxes` are an earlier reading's.
     """
     checks.check_structure(model)
-    objective = checks.active_objective(model, grey_boxes.objectives_in(model))
-    boxes = boxes or BlackBoxes()
+    objective, further, params = aims or Aims(objective_of(model), (), ())
+    boxes = BlackBoxes() if boxes is None else boxes
     nearly_whole = checks.nearly_whole(model)
-    with PauseGC(), _rounding(nearly_whole):
+    with PauseGC(), rounding(nearly_whole):
         structure = Superstructure(model)
-        constraints = list(structure.rows if order is None else order.constraints)
+        constraints = [*structure.rows, *further] if order is None else [*order.constraints]
         row_weights = selection.penalty_weights(model, constraints, targets, weights)
         recorder = Recorder(heartbeat, pins, boxes)
         for variable in () if order is None else order.variables:
             recorder.record(variable, variable)
-        outputs = [_record_objective(recorder, objective)]
+        outputs = [record_objective(recorder, objective)]
         rows = [record_row(recorder, each, structure.ancestors(each), pins) for each in constraints]
-        variables = recorder.variables
-        integers = recorder.integers
-        bounds = [checks.variable_limits(variable) for variable in variables]
-        for column in integers:
-            bounds[column] = checks.whole_limits(variables[column])
-        fixed = tuple(column for column, variable in enumerate(variables) if variable.fixed)
-        for column in fixed:
-            bounds[column] = (checks.leaf_value(variables[column]),) * 2
-        start = np.array([variable.value for variable in variables], dtype=float)
         tape, nodes = recorder.finish([*outputs, *(row.node for row in rows)])
-        ends = [(getattr(each, "_lb", None), getattr(each, "_ub", None)) for each in variables]
-        limits = [*bounds, *((row.lower, row.upper) for row in rows)]
-        moving = moving_limits([*ends, *(row.ends for row in rows)], limits)
-        inputs = Inputs.of(model, variables)
-        factors = _scaling_factors(model, [objective, *constraints, *variables])
-    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T.copy()
-    x_lower, x_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
-    x_lower, x_upper = without_idle_limits(x_lower, x_upper, np.abs(np.clip(0, x_lower, x_upper)))
-    program = Program(
-        tape,
-        nodes,
-        lower,
-        upper,
-        x_lower,
-        x_upper,
-        weights=np.array(row_weights, dtype=float) * [row.is_defined for row in rows],
-        objective_factor=1.0,
-        row_factor=np.ones(len(constraints)),
-        x_factor=np.ones(len(variables)),
-        objective_unit=1.0,
-        row_unit=np.ones(len(constraints)),
-        least_size=np.full(len(constraints), np.inf),
-        x_unit=np.ones(len(variables)),
-        x_reach=np.ones(len(variables)),
-        integers=tuple(integers),
-    )
-    start[np.isinf(start)] = np.nan
-    users = UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))
+        variables, integers = recorder.variables, tuple(recorder.integers)
+        fixed = tuple(column for column, variable in enumerate(variables) if variable.fixed)
+        bounds, limits = bounds_of(variables, integers), [(row.lower, row.upper) for row in rows]
+        moving = moving_limits(variables, [row.ends for row in rows], [*bounds, *limits])
+        inputs = Inputs.of(model, variables, params)
+        factors = users_factors(model, objective, constraints, variables)
+    penalised = np.array(row_weights, dtype=float) * [row.is_defined for row in rows]
+    program = unscaled_program(tape, nodes, limits, bounds, penalised, integers)
     choices = structure.choices(Components(model, variables, constraints))
-    parts = objective, program, start, users, fixed, nearly_whole, choices, boxes
-    written = None if objective is None else objective.expr, inputs, moving, recorder.calls
+    parts = objective, program, start_of(variables), factors, fixed, nearly_whole, choices, boxes
+    expression = None if objective is None else objective.expr
+    written = expression, inputs, moving, recorder.calls, recorder.changeable, aims
     return Problem(model, variables, constraints, [row.body for row in rows], *parts, *written)
 
 
-def _record_objective(recorder: Recorder, objective: Any) -> int:
+def bounds_of(variables: list[Any], integers: Sequence[int]) -> list[tuple[float, float]]:
+    """A fixed variable has its value for both."""
+    bounds = [checks.variable_limits(variable) for variable in variables]
+    for column in integers:
+        bounds[column] = checks.whole_limits(variables[column])
+    return [
+        (checks.leaf_value(variable),) * 2 if variable.fixed else own
+        for variable, own in zip(variables, bounds, strict=True)
+    ]
+
+
+def start_of(variables: list[Any]) -> Array:
+    start = np.array([variable.value for variable in variables], dtype=float)
+    return np.where(np.isinf(start), np.nan, start)
+
+
+def unscaled_program(
+    tape: Tape, outputs: Indices, limits: Any, bounds: Any, weights: Any, integers: tuple[int, ...]
+) -> Program:
+    """From a pair of ends for each row, and one for each column."""
+    limits, bounds = (np.array(each, float).reshape(-1, 2).T.copy() for each in (limits, bounds))
+    bounds[:] = without_idle_limits(bounds[0], bounds[1], np.abs(np.clip(0, *bounds)))
+    return Program.unscaled(tape, outputs, limits, bounds, weights, integers)
+
+
+def objective_of(model: BlockData) -> Any:
+    return checks.active_objective(model, grey_boxes.objectives_in(model))
+
+
+def record_objective(recorder: Recorder, objective: Any) -> int:
     if isinstance(objective, grey_boxes.Part):
         return recorder.node(recorder.part(objective))
     return recorder.record(
@@ -276,7 +289,10 @@ def _sense(objective: Any) -> float:
     return 1.0 if objective is None else float(objective.sense)
 
 
-def _scaling_factors(model: BlockData, components: list[Any]) -> Array:
+def users_factors(
+    model: BlockData, objective: Any, constraints: list[Any], variables: list[Any]
+) -> UsersFactors:
+    components = [objective, *constraints, *variables]
     factors = np.full(len(components), np.nan)
     if checks.grey_box_types():
         factors[:] = [getattr(each, "given_factor", np.nan) for each in components]
@@ -293,4 +309,4 @@ def _scaling_factors(model: BlockData, components: list[Any]) -> Array:
                     "Give it a finite value other than 0."
                 )
             factors[i] = abs(factor)
-    return factors
+    return UsersFactors(float(factors[0]), *np.split(factors[1:], [len(constraints)]))

@@ -40,6 +40,7 @@ class Recorder(TapeBuilder):
         self._calls_around = self._calls_within = 0  # the depths, if it records a call's arguments
         self.variables: list[Any] = []
         self.integers: list[int] = []  # positions among the variables
+        self.changeable: list[Any] = []  # the named expressions, and the leaves read as constants
         self._seen: dict[int, Value] = {}
         self.logic_values: dict[int, Value] = {}  # the same for the parts of propositions
         self._alive: list[Any] = []  # ids in _seen are valid only while their objects live
@@ -136,8 +137,10 @@ class Recorder(TapeBuilder):
             self.variables.append(leaf)
             value = self.variable()
         elif leaf.is_parameter_type() and isinstance(leaf(exception=False), str):
+            self.changeable.append(leaf)
             return leaf()
         else:
+            self.changeable.append(leaf)
             value = checks.leaf_value(leaf)
         self._seen[id(leaf)] = value
         return value
@@ -150,7 +153,7 @@ class Recorder(TapeBuilder):
         if isinstance(node, CountIfExpression):
             return None
         if node.is_named_expression_type():
-            return lambda _, v: v[0]
+            return self._named
         apply = self.apply
         by_class: dict[type, Callable[[Any, list[Value]], Value]] = {
             pyomo_expr.SumExpression: lambda _, v: self.sum(v),
@@ -176,6 +179,10 @@ class Recorder(TapeBuilder):
             if isinstance(node, base):
                 return handler
         raise self._unsupported(type(node).__name__)
+
+    def _named(self, node: Any, values: list[Value]) -> Value:
+        self.changeable.append(node)
+        return values[0]
 
     def _unsupported(self, what: str) -> ModelError:
         return ModelError(

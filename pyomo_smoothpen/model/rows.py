@@ -24,7 +24,10 @@ class Row(NamedTuple):
     is_defined: bool = True  # or else it only rules its disjunct out
 
 
-def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins | None) -> Row:
+def record_row(
+    recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins | None, idle: Value = None
+) -> Row:
+    """`idle` is its value while it is off, by default a constant within its limits."""
     switches = [recorder.value(owner, each.binary_indicator_var) for each in ancestors]
     if 0.0 in switches:  # its data may be missing, and its variables are not to be solved for
         return Row(recorder.node(0.0), -math.inf, math.inf, None)
@@ -36,7 +39,7 @@ def record_row(recorder: Recorder, owner: Any, ancestors: Ancestors, pins: Pins 
         checks.check_leaves(owner, owner.expr)  # a NaN or a missing value is still a mistake
         never = recorder.node(switched(recorder, 1.0, switches, 0.0, 0.0))
         return Row(never, 0.0, 0.0, None, is_defined=False)
-    value = switched(recorder, value, switches, row.lower, row.upper)
+    value = switched(recorder, value, switches, row.lower, row.upper, idle)
     return Row(recorder.node(value), *row[1:])
 
 

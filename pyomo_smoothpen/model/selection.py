@@ -35,7 +35,7 @@ def members(model: BlockData, option: str, item: Any, ctype: type) -> Iterator[A
             "Pass the component itself, or its name."
         )
     # A block may use variables that live outside it, but owns all of its constraints.
-    _check_inside(model.model() if ctype is pyo.Var else model, option, item)
+    check_inside(model.model() if ctype is pyo.Var else model, option, item)
     for data in item.values() if item.is_indexed() else [item]:
         if item.ctype in block_types():
             held = ctype if ctype is pyo.Var else kinds
@@ -59,7 +59,7 @@ def quantities(model: BlockData, show: Any) -> dict[str, list[Any]]:
                 "Var, an Expression, a mutable Param or its name, or an expression."
             )
         for leaf in (leaf for each in own for leaf in identify_variables(each)):
-            _check_inside(model.model(), "show", leaf)
+            check_inside(model.model(), "show", leaf)
         found[str(name or given)] = own
     return found
 
@@ -144,7 +144,7 @@ def named(model: BlockData, option: str, name: str) -> Any:
     return found
 
 
-def _check_inside(model: BlockData, option: str, item: Any) -> None:
+def check_inside(model: BlockData, option: str, item: Any) -> None:
     if not _inside(item, model):
         raise OptionError(
             f"{option} holds {item.name!r}, which is not part of {model.name!r}. "

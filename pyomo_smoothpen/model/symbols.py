@@ -3,7 +3,7 @@
 A limit that holds one becomes a row of its own. So a symbol's multiplier is f's slope in it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -48,12 +48,12 @@ class Symbolic(NamedTuple):
         )
 
 
-class _SymbolRecorder(Recorder):
-    """It reads no value from the model, where those may have changed."""
+class SymbolRecorder(Recorder):
+    """It reads no symbol's value from the model, where that may have changed."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_symbol: Callable[[Any], bool]) -> None:
         super().__init__(lambda: None, None, problem.boxes)
-        self._problem, self.calls = problem, problem.calls
+        self._problem, self._is_symbol, self.calls = problem, is_symbol, problem.calls
         self.hidden: dict[int, Any] = {}
 
     def body(self, owner: Any, expression: Any) -> Value | None:
@@ -62,8 +62,7 @@ class _SymbolRecorder(Recorder):
         return None if expression is None else self.value(owner, expression)
 
     def _leaf(self, leaf: Any) -> Value:
-        inputs = self._problem.inputs
-        if id(leaf) not in self._problem.column and not inputs.is_held(leaf):
+        if id(leaf) not in self._problem.column and not self._is_symbol(leaf):
             if getattr(leaf, "ctype", None) is pyo.Var and not leaf.fixed:
                 raise _changed(self._owner)
             return super()._leaf(leaf)
@@ -82,7 +81,7 @@ class _SymbolRecorder(Recorder):
 
 def symbolic(problem: Problem, x: Array) -> Symbolic:
     """It is refused unless it agrees with the problem at x."""
-    program, recorder, n = problem.program, _SymbolRecorder(problem), len(x)
+    program, recorder, n = problem.program, SymbolRecorder(problem, problem.inputs.is_held), len(x)
     owners = [*problem.variables, *problem.constraints]
     bodies = [*problem.variables, *problem.bodies]
     values = [*map(recorder.body, owners, bodies)]

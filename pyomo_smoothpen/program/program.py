@@ -87,6 +87,37 @@ class Program:
     integers: tuple[int, ...] = ()  # the columns that take whole values; their bounds are whole
     objective_offsets: tuple[float, ...] = ()  # constants in f, such as a sunk cost
 
+    @classmethod
+    def unscaled(
+        cls,
+        tape: Tape,
+        outputs: Indices,
+        limits: Array,
+        bounds: Array,
+        weights: Array,
+        integers: tuple[int, ...] = (),
+    ) -> "Program":
+        """`limits` and `bounds` each have a row of lower ends, and one of upper ends."""
+        rows, columns = len(weights), tape.variables
+        return cls(
+            tape,
+            outputs,
+            limits[0],
+            limits[1],
+            bounds[0],
+            bounds[1],
+            weights,
+            objective_factor=1.0,
+            row_factor=np.ones(rows),
+            x_factor=np.ones(columns),
+            objective_unit=1.0,
+            row_unit=np.ones(rows),
+            least_size=np.full(rows, np.inf),
+            x_unit=np.ones(columns),
+            x_reach=np.ones(columns),
+            integers=integers,
+        )
+
     @property
     def variables(self) -> int:
         return self.tape.variables

@@ -46,14 +46,19 @@ class Switches(NamedTuple):
 
 
 def switched(
-    builder: TapeBuilder, body: Value, switches: Sequence[Value], lower: float, upper: float
+    builder: TapeBuilder,
+    body: Value,
+    switches: Sequence[Value],
+    lower: float,
+    upper: float,
+    idle: Value = None,
 ) -> Value:
     for switch in reversed(switches):
-        body = builder.choose(switch, body, _idle_value(lower, upper))
+        body = builder.choose(switch, body, idle or idle_value(lower, upper))
     return body
 
 
-def _idle_value(lower: float, upper: float) -> float:
+def idle_value(lower: float, upper: float) -> float:
     """Well inside the limits, so that a row which is off is never active."""
     if math.isinf(lower):
         return 0.0 if math.isinf(upper) else upper - max(abs(upper), 1.0)

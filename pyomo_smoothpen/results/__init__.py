@@ -1,9 +1,9 @@
-"""What the three jobs return: a record, with its views and the ways back into a model."""
+"""What the jobs return: a record, with its views and the ways back into a model."""
 
 import math
 import os
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from ..errors import ModelError, SmoothPenError
 from ..model.changes import Change, Undo, move_limit, refix, remove_limit, unfix
@@ -19,6 +19,7 @@ from .point import Point
 from .record import Record, details_of, showing
 from .repair import Relaxation, RepairRecord
 from .solve import Improvement, Optimum, Run, SolveRecord, Stage
+from .study import StudyRecord
 
 __all__ = [
     "Change",
@@ -33,10 +34,11 @@ __all__ = [
     "Result",
     "Run",
     "Stage",
+    "Study",
 ]
 
 
-class Displayed(Record):
+class Viewed:
     """The views that every kind of result has. Their libraries load at first use."""
 
     def __str__(self) -> str:
@@ -55,10 +57,6 @@ class Displayed(Record):
 
         return figures(self)
 
-    def tables(self) -> dict[str, list[dict[str, Any]]]:
-        """Whole tables by name, such as "variables", in a form that `pandas.DataFrame` takes."""
-        return tables_of(self)
-
     def report(self, path: str | os.PathLike[str], show: Any = None) -> None:
         """Write one self-contained HTML page, or a workbook if the path ends in .xlsx.
 
@@ -66,8 +64,19 @@ class Displayed(Record):
         """
         from .views.files import write_report
 
-        shown = None if show is None else quantities(details_of(self).outline.model, show)
-        write_report(self if shown is None else showing(self, shown), path)
+        write_report(self if show is None else self._showing(show), path)
+
+    def _showing(self, show: Any) -> Self:
+        raise NotImplementedError
+
+
+class Displayed(Record, Viewed):
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """Whole tables by name, such as "variables", in a form that `pandas.DataFrame` takes."""
+        return tables_of(self)
+
+    def _showing(self, show: Any) -> Self:
+        return showing(self, quantities(details_of(self).outline.model, show))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,6 +98,21 @@ class Result(SolveRecord, Displayed):
         if self.point is None:
             raise SmoothPenError(f"There is no point to load. {self.message}")
         self.point.load(model)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(StudyRecord, Viewed):
+    """A sequence of Results: one for each case of a sweep, or for each point of a Pareto front.
+
+    `cases` has a dict for each: the values of the sweep's items, or those of the objectives.
+    """
+
+    def __repr__(self) -> str:
+        return f"Study({self.message!r})"
+
+    def _showing(self, show: Any) -> Self:
+        named = quantities(details_of(self[0]).outline.model, show)
+        return replace(self, results=tuple(showing(each, named) for each in self))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

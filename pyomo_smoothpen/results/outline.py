@@ -1,6 +1,6 @@
 """What a result keeps of its model: names and arrays, and the model itself until it is pickled."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -74,11 +74,26 @@ class Outline(Stored):
     fixed_columns: frozenset[int] = frozenset()  # those of the fixed values that a repair weighed
     choices: tuple[Choice, ...] = ()
     _row_units: dict[int, str]  # of a pickle
+    _settings: Sequence[tuple[Any, Any]] = ()  # of a case: each input that it sets, with its value
+    _like: "Outline | None" = None  # one with the same columns and rows, which has their names
 
     def __init__(self, problem: Problem) -> None:
         self._problem: Problem | None = problem
         self.fixed_columns = frozenset(problem.fixed_columns)
         self.choices = problem.choices
+
+    def make_case(self, first: "Outline", settings: Sequence[tuple[Any, Any]]) -> None:
+        """Let it be one of a study's cases, which then need not each look up their names."""
+        own, theirs, self._settings = self._live, first._live, settings
+        if own.variables is theirs.variables and own.constraints is theirs.constraints:
+            self._like = first
+
+    def settings_in(self, model: Any) -> Sequence[tuple[Any, Any]]:
+        """The inputs that its case has set, in the solved model or one of the same names."""
+        if self.is_of(model) or not self._settings:
+            return self._settings
+        names, values = zip(*((each.name, value) for each, value in self._settings), strict=True)
+        return [*zip(find_each(model, names, pyo.Param, *VARIABLE_TYPES), values, strict=True)]
 
     def __getstate__(self) -> dict[str, Any]:
         choices = [(row, [d.name for d in own], columns) for row, own, columns in self.choices]
@@ -86,6 +101,7 @@ class Outline(Stored):
         program = replace(self.program, tape=without_code(self.program.tape))
         limited = np.flatnonzero(program.lower < program.upper).tolist()
         parts = {"program": _plain(program), "choices": choices}
+        parts["_settings"] = [(each.name, value) for each, value in self._settings]
         parts["profiles"] = [*map(tuple, self.profiles)]
         parts["_row_units"] = {row: units for row in limited if (units := self.row_units(row))}
         return {name: getattr(self, name) for name in _PICKLED} | parts
@@ -99,6 +115,7 @@ class Outline(Stored):
         )
         profiles = [*map(Profile._make, state.get("profiles", ()))]
         parts = {"program": program, "choices": choices, "profiles": profiles, "_problem": None}
+        parts["_settings"] = [(Named(name), value) for name, value in state.get("_settings", ())]
         vars(self).update(_UNKNOWN | state | parts)
 
     @cached_property
@@ -117,12 +134,13 @@ class Outline(Stored):
     @cached_property
     def variables(self) -> list[str]:
         """The name of each column."""
-        return [variable.name for variable in self._live.variables]
+        return self._like.variables if self._like else [each.name for each in self._live.variables]
 
     @cached_property
     def constraints(self) -> list[str]:
         """The name of each row."""
-        return [constraint.name for constraint in self._live.constraints]
+        own = self._live.constraints
+        return self._like.constraints if self._like else [each.name for each in own]
 
     @cached_property
     def objective(self) -> str | None:
@@ -197,7 +215,7 @@ class Outline(Stored):
     @cached_property
     def declared_order(self) -> list[int]:
         """The columns, in the order in which the model declares their variables."""
-        return self._live.declared_order()
+        return self._like.declared_order if self._like else self._live.declared_order()
 
     def variable(self, column: int) -> Any:
         return self._problem.variables[column] if self._problem else Named(self.variables[column])

@@ -99,9 +99,12 @@ class Point(Stored, Mapping[Any, float]):
     def load(self, model: Any = None) -> None:
         """Write these values into the model, and the duals into its import suffixes.
 
-        `model` is any with the same names, and by default the one that was solved.
+        `model` is any with the same names, and by default the one that was solved. A case of
+        a sweep also writes the values that it was solved for.
         """
         components = self._outline.components_in(model)
+        for item, value in self._outline.settings_in(model):
+            item.set_value(value)
         load_values(values_to_load(self, components))
         restart_lifted_forms(components.model, components.column)
         components.load_suffixes(partial(suffix_values, self))

@@ -34,6 +34,7 @@ StopReason = Literal[
     "interrupted",
     "unbounded",
     "no_variables",
+    "undefined",
 ]
 
 

@@ -72,17 +72,17 @@ def algorithm_sp(search: Multistart) -> Findings:
                 reopen_last_stage(search)
             while (index := state.stage.index) < stages:
                 scheduler.run_stage()
-                state.stage_ends += _ends_up_to(search, index)
+                state.stage_ends += ends_up_to(search, index)
                 state.stage = StageProgress(index + 1)
 
     drop_surplus(search)
     reason = search.run(run, scheduler.learn)
     last = {"unbounded": -1, "no_variables": stages}.get(reason, state.stage.index)
-    findings = Findings.of(search, reason, state.stage_ends + _ends_up_to(search, last))
+    findings = Findings.of(search, reason, state.stage_ends + ends_up_to(search, last))
     return replace(findings, hitch=prover.hitch, decisions=structure.taken())
 
 
-def _ends_up_to(search: Multistart, last: int) -> list[StageEnd]:
+def ends_up_to(search: Multistart, last: int) -> list[StageEnd]:
     """The points of least φ for the stages that are not closed, as things stand."""
     pool, schedule = search.pool, search.schedule[: last + 1]
     return [
@@ -109,7 +109,8 @@ def run_search(
 
     start, *points = map(binaries.apply, (brief.hints.start, *brief.hints.points))
     hints = brief.hints.from_points(start, points)
-    reduced = replace(brief, program=binaries.program, hints=hints, sets=())
+    warm = [replace(each, x=binaries.apply(each.x)) for each in brief.warm_starts]
+    reduced = replace(brief, program=binaries.program, hints=hints, sets=(), warm_starts=warm)
     return _search(reduced, observe, algorithm, saver, on_move).inverted(binaries)
 
 

@@ -1,7 +1,7 @@
 """What any multistart needs: tasks go out to the workers, and their reports into the state."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -15,7 +15,7 @@ from ..model.hints import Hints
 from ..model.special_sets import SpecialSet
 from ..options import Options
 from ..penalty.smoothing import Smoothing
-from ..program import Array, Candidate, Program
+from ..program import Array, Candidate, Multipliers, Program
 from ..program.black_boxes.outputs import keep_slopes
 from ..program.candidate import PROGRESS
 from ..program.recall import Recall
@@ -54,6 +54,15 @@ class Saver(Protocol):
 
 
 @dataclass(frozen=True)
+class WarmStart:
+    """A good point of the same model at other values of its inputs."""
+
+    x: Array
+    origin: str
+    multipliers: Multipliers | None = None
+
+
+@dataclass(frozen=True)
 class Brief:
     """What a search is given."""
 
@@ -67,6 +76,7 @@ class Brief:
     sets: Sequence[SpecialSet] = ()
     children: Children | None = None
     may_take_cores: bool = False  # whether it may start workers that the options do not ask for
+    warm_starts: Sequence[WarmStart] = ()
 
 
 class Multistart:
@@ -120,8 +130,27 @@ class Multistart:
 
     def run(self, algorithm: Callable[[], None], learn: Learner | None = None) -> str:
         """Let the algorithm submit tasks until it returns or is stopped. Returns the reason."""
-        program, budget = self.brief.program, self.brief.budget
         self._learn = learn
+        return self._conduct(partial(self._run, algorithm))
+
+    def run_here(self, points: Iterable[Array], tasks: Iterable[Task]) -> str:
+        """Keep these points, and make these runs in this process, whatever the workers."""
+
+        def run() -> str:
+            for x in points:
+                self.pool.add(Candidate.at(self.brief.program, x), self.state.stage.index, False)
+            for task in tasks:
+                self.stopping.check()
+                self.state.pending.append(task)
+                self._absorb(task, self.worker.run(task, self.brief.budget))
+            self.stopping.check()
+            return "no_improvement"
+
+        self._learn = None
+        return self._conduct(run)
+
+    def _conduct(self, run: Callable[[], str]) -> str:
+        program, budget = self.brief.program, self.brief.budget
         with (
             budget.catching_interrupts(),
             program.ledger.watching(budget),
@@ -131,7 +160,7 @@ class Multistart:
                 for x in self.users_points:
                     self.pool.add(Candidate.at(program, x, converged=len(x) == 0), 0)
             try:
-                reason = self._run(algorithm) if program.variables else "no_variables"
+                reason = run() if program.variables else "no_variables"
             except Stop as stop:
                 reason = str(stop)
             except KeyboardInterrupt:  # which may have left the state half changed

@@ -1,7 +1,8 @@
 """The command line's flags, most of them made from the declared options."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,24 @@ _COMMANDS: dict[Job, str] = {
     "solve": "find the best feasible point",
     "compare": "see whether the penalty method beats direct solves",
     "repair": "find few things to give up in an infeasible model",
+    "sweep": "solve for many values of Params or fixed Vars",
+    "pareto": "trade two or three objectives against each other",
 }
 _STATUSES: dict[Job, str] = {
     "solve": "0 for a feasible point, 1 if none was found",
     "compare": "0 if any method found a feasible point, 1 if none did",
     "repair": "0 for a feasible or repaired point, 1 if the hard constraints were not met",
+    "sweep": "0 if any case has a feasible point, 1 if none has",
+    "pareto": "0 for a feasible point, 1 if none was found",
 }
 _PROVING: dict[Job, str] = {
     "solve": "bound the objective too, and stop once the point is proven optimal",
     "compare": "bound the objective afterwards, to say how good the best point is",
     "repair": "try to prove that the model as stated is infeasible",
+    "sweep": "bound the objective of each case too",
+    "pareto": "bound the first objective at each point, under its values of the others",
 }
+_STUDY = {"study": "cases objectives points"}
 _BUDGET = {"budget": "time_limit max_calls starts target prove rel_gap abs_gap workers checkpoint"}
 _FILES = {"model": "file data model", "output": "report show json progress help"}
 _GIVING_UP = {"what may be given up": "fixed equalities bounds targets weights"}
@@ -68,7 +76,9 @@ def parse(words: Sequence[str] | None) -> tuple[argparse.Namespace, dict[str, An
         raise OptionError(f"Unknown argument {word!r}. {advice}")
     own = ("command", "file", "data", "model", "json", "report")
     keywords = {k: v for k, v in vars(arguments).items() if k not in own and v is not None}
-    for name in ("weights", "ipopt_options"):
+    if len(dict(varied := keywords.get("cases", ()))) < len(varied):
+        raise OptionError("--vary names an item twice. Give it all its values at once.")
+    for name in ("weights", "ipopt_options", "cases"):
         if name in keywords:
             keywords[name] = dict(keywords[name])
     return arguments, keywords
@@ -78,8 +88,9 @@ def _add_flags(command: Job, parser: argparse.ArgumentParser) -> list[str]:
     """Each goes in the first group that lists it. Returns their names."""
     flags = _declared_flags(command) | _further_flags(command)
     giving_up = _GIVING_UP if command == "repair" else {}
+    groups = _STUDY | _BUDGET | giving_up | _FILES | _SEARCH | _PENALTY | _IPOPT
     added: list[str] = []
-    for title, members in (_BUDGET | giving_up | _FILES | _SEARCH | _PENALTY | _IPOPT).items():
+    for title, members in groups.items():
         group = parser.add_argument_group(title)  # an empty one is not shown
         for names, settings in [flags.pop(name) for name in members.split() if name in flags]:
             added += group.add_argument(*names, **settings).option_strings
@@ -138,6 +149,16 @@ def _further_flags(command: Job) -> dict[str, Flag]:
     if command == "compare":
         text = "another Pyomo solver to compare; repeat for more"
         flags["solvers"] = _flag("--solver", text, dest="solvers", **names)
+    if command == "sweep":
+        text = (
+            "an item with its values, as price=1,2,5 or price=FIRST:LAST:COUNT; repeat for a grid"
+        )
+        own = pairs | {"metavar": "NAME=VALUES"}
+        flags["cases"] = _flag("--vary", text, dest="cases", type=_varied, required=True, **own)
+    if command == "pareto":
+        text = "an Objective; give two or three"
+        flags["objectives"] = _flag("--objective", text, dest="objectives", required=True, **names)
+        flags["points"] = _flag("--points", "how many (default: 20)", type=int, metavar="N")
     if command == "repair":
         either = {"action": argparse.BooleanOptionalAction}
         flags["fixed"] = _flag("--fixed", "fixed values; default: a flowsheet's", **either)
@@ -167,6 +188,27 @@ def _pair(word: str) -> tuple[str, str]:
     if not name:
         raise argparse.ArgumentTypeError(f"write it as NAME=VALUE, not {word!r}")
     return name, value
+
+
+def _varied(word: str) -> tuple[str, Iterable[float]]:
+    name, text = _pair(word)
+    try:
+        if ":" not in text:
+            return name, [*map(_number, text.split(","))]
+        first, last, count = map(Fraction, text.split(":"))
+        if count < 2 or count % 1:
+            raise ValueError
+        return name, (_number(first + (last - first) * i / (count - 1)) for i in range(int(count)))
+    except (ValueError, ArithmeticError):
+        raise argparse.ArgumentTypeError(
+            f"write the values of {name} as 1,2,5 or as FIRST:LAST:COUNT, not {text!r}"
+        ) from None
+
+
+def _number(exact: str | Fraction) -> float:
+    """A whole one is an int, which a Param's domain may ask for."""
+    value = float(exact)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _weight(word: str) -> tuple[str, float]:

@@ -1,4 +1,4 @@
-"""smoothpen solve | compare | repair MODEL.py [DATA.dat]"""
+"""smoothpen solve | compare | repair | sweep | pareto MODEL.py [DATA.dat]"""
 
 import ctypes
 import gc
@@ -56,6 +56,8 @@ def _run(words: Sequence[str] | None) -> int:
 
 
 def _found(command: str, result: Any) -> bool:
+    if command in ("sweep", "pareto"):
+        return any(each.feasible for each in result)
     if command == "compare":
         return result.best is not None
     return bool(result.feasible if command == "solve" else result.status != "hard_infeasible")

@@ -11,13 +11,14 @@ from pyomo.common.config import ConfigDict
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from ...api import solve
+from ...budget import Budget
 from ...errors import EngineError, OptionError
-from ...options import OPTION_NAMES
+from ...options import OPTION_NAMES, Options
 from ...streams import write_line
 from ...version import __version__
 
 if TYPE_CHECKING:
+    from ...jobs.solve.persistent import Persistent
     from ...results import Improvement, Result
 
 # These steer the files and processes of other solvers, or ask for what happens here anyway.
@@ -72,8 +73,39 @@ def routed(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     return {**ours, "ipopt_options": ipopt}
 
 
+class Afresh:
+    """Solves each model as if it had never seen it."""
+
+    def __call__(self, model: Any, options: Options, budget: Budget) -> "Result":
+        from ...jobs.solve import driving  # it needs NumPy
+
+        return driving.solve(model, options, budget)
+
+
+class Remembering(Afresh):
+    """Goes on from its last call with the same model, among the latest few."""
+
+    def __init__(self, models: int = 1) -> None:
+        self._most, self._by_id = models, dict[int, "Persistent"]()
+
+    def __call__(self, model: Any, options: Options, budget: Budget) -> "Result":
+        from ...jobs.solve.persistent import Persistent
+
+        self._by_id[id(model)] = own = self._by_id.pop(id(model), None) or Persistent()
+        for key in [*self._by_id][: -self._most]:
+            self._by_id.pop(key, None)
+        return own.solve(model, options, budget)
+
+    def forget(self) -> None:
+        self._by_id.clear()
+
+
 def run(
-    model: Any, options: dict[str, Any], tee: Sequence[TextIO], files: Sequence[TextIO] = ()
+    solve: Afresh,
+    model: Any,
+    options: dict[str, Any],
+    tee: Sequence[TextIO],
+    files: Sequence[TextIO] = (),
 ) -> "Result":
     """Solve without loading, and log improvements and the summary to the streams."""
     callback, streams = options.get("callback"), [*tee, *files]
@@ -91,7 +123,8 @@ def run(
         options["ipopt_options"].pop("print_level", None)  # without tee, Ipopt's log is not shown
     if streams and (callback is None or callable(callback)):
         options = {**options, "callback": log}
-    result = solve(model, **{**options, "load": False})
+    checked = Options.checked("solve", {**options, "load": False})
+    result = solve(model, checked, checked.budget())
     if streams:
         say(f"\n{result}")
     return result

@@ -29,9 +29,10 @@ class LegacySolver(OptSolver):
 
     name = "smoothpen"
     _defaults: ClassVar[Mapping[str, Any]] = {}
+    _solve = common.Afresh()
 
     def __init__(self, **keywords: Any) -> None:
-        super().__init__(type="smoothpen")
+        super().__init__(type=self.name)
         discrete = ("integer", "sos1", "sos2")
         for capability in ("linear", "quadratic_objective", "quadratic_constraint", *discrete):
             self._capabilities[capability] = True
@@ -57,7 +58,7 @@ class LegacySolver(OptSolver):
         options = common.routed([common.as_dict(self.options), *_layers(keywords)])
         load = options.pop("load", load_solutions) and load_solutions
         with _opened(logfile) as files:
-            result = common.run(model, options, [sys.stdout] if tee else [], files)
+            result = common.run(self._solve, model, options, [sys.stdout] if tee else [], files)
         results = _legacy_results(model, result, common.termination(result, options))
         if load and result.feasible:
             if hasattr(model, "solutions"):
@@ -101,6 +102,23 @@ class LegacySolver(OptSolver):
 
     def warm_start_capable(self) -> bool:
         return True
+
+
+class LegacyPersistentSolver(LegacySolver):
+    """It goes on from its last call, and notices by itself what has changed in the model."""
+
+    name = "smoothpen_persistent"
+
+    def __init__(self, **keywords: Any) -> None:
+        self._solve, self._model = common.Remembering(), keywords.pop("model", None)
+        super().__init__(**keywords)
+
+    def set_instance(self, model: Any) -> None:
+        self._model = model
+
+    def solve(self, model: Any = None, **keywords: Any) -> SolverResults:
+        self._model = self._model if model is None else model
+        return super().solve(self._model, **keywords)
 
 
 @contextmanager

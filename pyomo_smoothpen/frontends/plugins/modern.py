@@ -52,6 +52,7 @@ class ModernSolver(SolverBase):
 
     CONFIG = _config()
     _defaults: ClassVar[Mapping[str, Any]] = {}
+    _solve = common.Afresh()
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(name=keywords.pop("name", "smoothpen"))
@@ -79,7 +80,7 @@ class ModernSolver(SolverBase):
         config = self.config(preserve_implicit=True)
         _configure(config, keywords)
         options = _options_of(config)
-        result = common.run(model, options, config.tee)
+        result = common.run(self._solve, model, options, config.tee)
 
         results = Results()
         results.solver_name, results.solver_version = self.name, self.version()
@@ -104,6 +105,20 @@ class ModernSolver(SolverBase):
                 f"{result.message} Pass load_solutions=False for the results."
             )
         return results
+
+
+class ModernPersistentSolver(ModernSolver):
+    """It goes on from its last call, and notices by itself what has changed in the model."""
+
+    def __init__(self, **keywords: Any) -> None:
+        self._solve = common.Remembering()
+        super().__init__(**{"name": "smoothpen_persistent", **keywords})
+
+    def is_persistent(self) -> bool:
+        return True
+
+    def set_instance(self, model: Any) -> None:
+        """There is nothing to do before the first solve."""
 
 
 def _configure(config: Any, keywords: dict[str, Any]) -> None:

@@ -46,15 +46,31 @@ def _solve(model: Any, options: Options, budget: Budget, children: Children) -> 
     try:
         setup = Setup.of(model, options, budget, checkpoint.adopt if checkpoint else None)
     except OutOfTime:
-        nothing = Setup.of(ConcreteModel(model.name), Options())
-        return result_of(nothing, Findings("time_limit"), options, budget)
+        return unread(model, options, budget)
+    return solve_setup(setup, options, budget, children, checkpoint)
+
+
+def unread(model: Any, options: Options, budget: Budget) -> Result:
+    """For a model that there was no time to read."""
+    nothing = Setup.of(ConcreteModel(model.name), Options())
+    return result_of(nothing, Findings("time_limit"), options, budget)
+
+
+def solve_setup(
+    setup: Setup,
+    options: Options,
+    budget: Budget,
+    children: Children | None,
+    checkpoint: "Checkpoint | None" = None,
+    algorithm: Algorithm = algorithm_sp,
+) -> Result:
     options = setup.fitting(options)
     if options.search == "paper" and setup.problem.is_mixed:
         _refuse_discrete_choices(setup.problem)
     if options.search == "default":
         setup = setup.with_plain_call(budget)
-    label, takes_cores = cells.method_name(options.search), _may_take_cores(setup, options)
-    result = search(setup, options, budget, algorithm_sp, label, checkpoint, children, takes_cores)
+    label, takes_cores = cells.method_name(options.search), may_take_cores(setup, options)
+    result = search(setup, options, budget, algorithm, label, checkpoint, children, takes_cores)
     if result.stop_reason != "interrupted":
         setup.problem.boxes.ledger.report_failure(result.feasible)
     if checkpoint is not None and checkpoint.failure:
@@ -64,7 +80,7 @@ def _solve(model: Any, options: Options, budget: Budget, children: Children) -> 
     return result
 
 
-def _may_take_cores(setup: Setup, options: Options) -> bool:
+def may_take_cores(setup: Setup, options: Options) -> bool:
     """The user's functions may not bear being copied, and several logs would run together."""
     is_left_to_us = options.time_limit and options.workers is None and options.executor is None
     is_logged = {"print_level", "output_file"} & setup.engine.user_options.keys()

@@ -105,7 +105,7 @@ class BlackBox:
 
     def _counted(self, ask: Callable[..., Array], *arguments: Any) -> Array | None:
         self.ledger.accounts[self._number].calls += 1
-        self.ledger.budget.whole.calls_left -= 1
+        self.ledger.budget.calls_left -= 1
         return self._guarded(partial(ask, *arguments))
 
     def _guarded(self, ask: Callable[[], Array | None]) -> Array | None:

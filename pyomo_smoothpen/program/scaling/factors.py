@@ -74,6 +74,23 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
         )
 
 
+def scaled_as(program: Program, other: Program) -> Program:
+    """With the scales of a program that has the same form, and numbers of much the same sizes."""
+    of_rows, of_columns = (
+        ("row_factor", "row_unit", "least_size"),
+        ("x_factor", "x_unit", "x_reach"),
+    )
+    names = "objective_factor", "objective_unit", *of_rows, *of_columns
+    scales = {name: getattr(other, name) for name in names}
+    for name in ("lower", "upper"):  # an idle limit stays none
+        theirs = getattr(other, name)
+        scales[name] = np.where(np.isinf(theirs), theirs, getattr(program, name))
+    if other.objective_offsets:
+        with np.errstate(all="ignore"):
+            scales["objective_offsets"] = _objective_offsets(program)
+    return replace(program, **scales)
+
+
 def _without_leftovers(program: Program, start: Array) -> Array:
     """With 0 for a tiny argument of a black box, if doubling that changes next to nothing.
 

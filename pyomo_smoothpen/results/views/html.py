@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from .. import frames
+from ..study import StudyRecord
 from . import plots
 from .cells import number
 from .summary import summarise
@@ -35,7 +36,7 @@ def as_page(result: Any) -> str:
         images=images,
         search_images=search_images,
         plot_advice="" if can_plot else plots.HOW_TO_GET_PLOTS,
-        entries=_entries(result),
+        entries=[] if isinstance(result, StudyRecord) else _entries(result),
     )
 
 

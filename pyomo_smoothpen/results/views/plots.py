@@ -11,7 +11,8 @@ from ..point import Point, columns_of
 from ..record import Record, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord, starts_of
-from . import cells
+from ..study import StudyRecord
+from . import cells, study_plots
 from .axes import finished, new_axes, shortened
 from .profiles import profiles
 from .readings import rows_at
@@ -31,6 +32,8 @@ def figures(result: Any) -> dict[str, Any]:
     """Those that this result has data for."""
     if find_spec("matplotlib") is None:
         raise SmoothPenError(HOW_TO_GET_PLOTS)
+    if isinstance(result, StudyRecord):
+        return study_plots.figures(result)
     outline = details_of(result).outline
     sense, unit = outline.sense, outline.program.objective_unit
     marked: Any

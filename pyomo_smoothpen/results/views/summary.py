@@ -7,7 +7,8 @@ from ..comparison import DEFAULT, ComparisonRecord
 from ..record import Record, answer_of, details_of
 from ..repair import RepairRecord
 from ..solve import SolveRecord
-from . import answer, cells, limits, structures, tables
+from ..study import StudyRecord, is_front
+from . import answer, cells, limits, structures, study_tables, tables
 from .readings import COMPARED_OPTIMA, contrast_of
 from .tables import Table
 
@@ -30,10 +31,12 @@ class Summary:
 
 def summarise(result: Any, most: int) -> Summary:
     """The summary, with about `most` rows in a table that grows with the model."""
-    outline = details_of(result).outline
+    outline = details_of(result[0] if isinstance(result, StudyRecord) else result).outline
     free = outline.program.variables - len(outline.fixed_columns)
     facts = f"{cells.count(free, 'variable')}, "
     facts += cells.count(len(outline.program.lower), "constraint")
+    if isinstance(result, StudyRecord):
+        return _of_study(result, outline.name.strip("'"), facts, most)
     if isinstance(result, ComparisonRecord):
         job, verdict, good = "compare", result.verdict, result.best is not None
         groups = _of_comparison(result, most)
@@ -52,6 +55,14 @@ def summarise(result: Any, most: int) -> Summary:
     present = ([table for table in group if table] for group in groups)
     headline = answer.headline(result, objective)
     return Summary(job, outline.name.strip("'"), headline, verdict, good, facts, *present)
+
+
+def _of_study(study: StudyRecord, model: str, facts: str, most: int) -> Summary:
+    """On a page, its plots come before the tables."""
+    job, good = "pareto" if is_front(study) else "sweep", any(each.feasible for each in study)
+    facts += f"; {study.seconds:.1f} s{_calls(study[0].calls)}; stop reason: {study.stop_reason}"
+    own = study_tables.cases(study, 2 * most), study_tables.changes(study, most)
+    return Summary(job, model, "", study.message, good, facts, [], [*filter(None, own)], [])
 
 
 def _calls(count: int) -> str:

@@ -29,10 +29,10 @@ def as_workbook(result: Any) -> bytes:
 
 def _fill(sheet: Any, rows: Rows, heading: Any) -> None:
     """XlsxWriter's own `write` would take some names for formulas or links."""
-    for column, key in enumerate(rows[0]):
+    for column, key in enumerate(keys := dict.fromkeys(key for row in rows for key in row)):
         sheet.write_string(0, column, key, heading)
         texts = [key]
-        for place, cell in enumerate((row[key] for row in rows), 1):
+        for place, cell in enumerate((row.get(key) for row in rows), 1):
             if isinstance(cell, str):
                 sheet.write_string(place, column, cell)
                 texts.append(cell)
@@ -40,4 +40,4 @@ def _fill(sheet: Any, rows: Rows, heading: Any) -> None:
                 sheet.write(place, column, cell)
         sheet.set_column(column, column, min(max(_WIDTHS[0], *map(len, texts)) + 2, _WIDTHS[1]))
     sheet.freeze_panes(1, 0)
-    sheet.autofilter(0, 0, len(rows), len(rows[0]) - 1)
+    sheet.autofilter(0, 0, len(rows), len(keys) - 1)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ...errors import SmoothPenWarning, warn
 from ...model.components import Components
@@ -27,12 +27,16 @@ _MODEL_REMEDY = "Pass that model, with the same targets and weights."
 class Checkpoint:
     """A file that cannot be used is refused before any work. One that cannot be written is not."""
 
-    def __init__(self, path: str | os.PathLike[str], options: Options) -> None:
-        self._path, self._options = _resolved(path), options
+    def __init__(self, path: str | os.PathLike[str], options: Options, study: str = "") -> None:
+        """`study` tells a sweep or a front from any other."""
+        self._path, self._options, self._study = _resolved(path), options, study
         self._parts = archive.read(self._path) or {}
         self._saved = _identity(self._path, self._parts)
         if self._saved and (option := self._saved.other_option(options)):
             raise archive.refusal(self._path, f"was saved with {option}", "Pass that value.")
+        if self._saved and self._saved.study != study:
+            reason = "was saved for another job, or for other cases or objectives"
+            raise archive.refusal(self._path, reason, "Pass what it was saved for.")
         self._due, self._is_closed = 0.0, False
         self.failure: str | None = None  # why the last write failed
 
@@ -40,7 +44,9 @@ class Checkpoint:
         """The problem, in the order and with the start values that the saved search had."""
         saved = self._saved
         if saved is None:
-            self._parts["model"] = encode(Identity.of(problem, self._options))
+            self._parts["model"] = encode(
+                replace(Identity.of(problem, self._options), study=self._study)
+            )
             return problem
         difference = saved.other_names(problem)
         if difference is None:
@@ -57,25 +63,36 @@ class Checkpoint:
         if self._saved is None:
             return State.seeded(self._options.seed)
         state = _decoded(self._path, self._parts["search"], State, partial(move_named, brief))
+        self.check(state, brief)
+        return state
+
+    def study(self, kind: type[T]) -> T | None:
+        """What a study has saved. The states of its searches have yet to be checked."""
+        archive.remove_drafts(self._path)
+        return _decoded(self._path, self._parts["search"], kind) if self._saved else None
+
+    def refuse(self) -> NoReturn:
+        raise archive.refusal(self._path, archive.DAMAGED)
+
+    def check(self, state: State, brief: Brief) -> None:
         _check(self._path, consistency.fault_of_state(state, brief.program, self._options))
         if not consistency.has_same_black_boxes(state, brief.program):
             reason = "was saved for another model: a Python function gives other values"
             raise archive.refusal(self._path, reason, _MODEL_REMEDY)
-        return state
 
-    def save_if_due(self, state: State) -> None:
+    def save_if_due(self, state: Any) -> None:
         if not self._is_closed and time.monotonic() >= self._due:
             began = time.monotonic()
             self._save(state)
             cost = time.monotonic() - began
             self._due = began + max(_SECONDS, cost / _SHARE)
 
-    def close(self, state: State) -> None:
+    def close(self, state: Any) -> None:
         if not self._is_closed:
             self._is_closed = True
             self._save(state)
 
-    def _save(self, state: State) -> None:
+    def _save(self, state: Any) -> None:
         failed_before, self.failure = self.failure, None
         try:
             archive.write(self._path, self._parts | {"search": encode(state)})
@@ -100,7 +117,9 @@ class Checkpoint:
             [constraints[name] for name in saved.constraints],
         )
         targets, weights = self._options.targets, self._options.weights
-        return read(problem.model, targets, weights, order=order, boxes=problem.boxes)
+        return read(
+            problem.model, targets, weights, order=order, boxes=problem.boxes, aims=problem.aims
+        )
 
 
 def saved_options(path: str) -> dict[str, Any]:

@@ -39,6 +39,7 @@ class Identity:
     values: Array
     data: Array  # the distinct sizes of the numbers in the expressions, ascending
     integers: tuple[int, ...] = ()  # the places of the integer variables
+    study: str = ""  # what a sweep or a front varies, if this is the checkpoint of one
 
     @classmethod
     def of(cls, problem: Problem, options: Options, probes: Array | None = None) -> "Identity":

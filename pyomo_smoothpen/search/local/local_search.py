@@ -151,11 +151,11 @@ class LocalSearch:
         return all(gap < SAME_VALUE for gap in gaps)
 
     def finish(self, x: Array, preset: Preset, multipliers: Multipliers | None = None) -> End:
-        """Solve to full accuracy from x. A polish begins at the multipliers."""
+        """Solve to full accuracy from x. One that stays near x begins at the multipliers."""
         problem, scales = self._fitted(x, preset)
-        if preset == "polish" and multipliers is not None and not self.plan.soft_equalities:
+        if preset in ("polish", "warm") and multipliers and not self.plan.soft_equalities:
             problem = replace(problem, multipliers=multipliers)
-            if self.ipopt.can.takes_multipliers:
+            if preset == "polish" and self.ipopt.can.takes_multipliers:
                 problem = replace(problem, max_iter=warm_polish_iterations(self.program))
         end = self._finish(problem, scales)
         for _ in range(0 if self.plan.is_baseline else _REFITS):
@@ -240,9 +240,9 @@ class LocalSearch:
                 problem = replace(problem, x0=end.x, preset="warm")
         return replace(outcome, status="diverged") if held else outcome
 
-    def settle(self, x: Array, preset: Preset) -> End:
+    def settle(self, x: Array, preset: Preset, multipliers: Multipliers | None = None) -> End:
         """Finish, and mend a good point that Ipopt's relaxed bounds leave outside the tolerance."""
-        end = self.finish(x, preset)
+        end = self.finish(x, preset, multipliers)
         is_behind = is_costly(self.program) and not self.is_promising(end.point)
         if is_behind or end.point.f > self.plan.refines_below:
             return end

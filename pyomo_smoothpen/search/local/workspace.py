@@ -11,6 +11,7 @@ from ...program.reductions.defined_costs import without_defined_costs, without_t
 from ...program.reductions.eliminations import with_only_integers, without_pairs, without_products
 from ...program.reductions.relaxation import Relaxed
 from ...solvers.ipopt.engine import Engine
+from ...solvers.ipopt.parametric import Shared
 from ...solvers.ipopt.solver import Ipopt
 from ..sizes import effort_per_iteration, is_costly, is_slow
 
@@ -47,6 +48,11 @@ class Workspace:
         )
         presolved.outlet = self.outlet
         return presolved
+
+    @cached_property
+    def shared(self) -> Shared:
+        """For a program that is a template."""
+        return Shared(self.program, self.engine)
 
     @cached_property
     def relaxation(self) -> "Workspace":

@@ -47,13 +47,14 @@ def values_at(tape: Tape, x: Any, stand_in: Callable[[Any, Any], Any] | None = N
 class ChainRule:
     """Some outputs of a tape at x, with their derivatives. Other nodes are not computed."""
 
-    def __init__(self, whole: Tape, outputs: Indices, x: Any) -> None:
+    def __init__(self, whole: Tape, outputs: Indices, x: Any, symbols: int = 0) -> None:
+        """There are no derivatives in the last `symbols` entries of x."""
         self._tape, self._outputs = tape, outputs = only_under(whole, outputs)
-        values, n = values_at(tape, x), tape.variables
+        values, n = values_at(tape, x), tape.variables - symbols
         self._partials: dict[int, tuple[list[Any], dict[tuple[int, int], Any]]] = {}
         self._of_operands: dict[int, list[Any]] = {}
         # Column i of their sum is the gradient of node i. What is constant is worked out now.
-        constant = ca.horzcat(ca.DM.eye(n), ca.DM(n, len(tape.constants)))
+        constant = ca.horzcat(ca.DM.eye(n), ca.DM(n, symbols + len(tape.constants)))
         varying = ca.MX(*constant.shape)
 
         def gradients(combinations: Any) -> Any:
@@ -77,7 +78,7 @@ class ChainRule:
         """The Hessian of the weighted sum of the outputs."""
         tape = self._tape
         adjoints = ca.mtimes(_picking(self._outputs, tape.nodes), weights)
-        hessian = ca.MX(tape.variables, tape.variables)
+        hessian = ca.MX(self.jacobian.size2(), self.jacobian.size2())
         for layer in reversed(tape.layers):
             adjoints, own = ca.vertsplit(adjoints, [0, layer.start, layer.stop])
             if layer.operation == "sum":

@@ -61,19 +61,19 @@ _STRANDED_CHECKS = 4  # a solve ends when this many checks find the same worst v
 class EmbeddedIpopt(Solver[IpoptProblem]):
     """Translates the program once, and differentiates each form once, when first needed."""
 
-    def __init__(self, program: Program, engine: Engine) -> None:
+    def __init__(self, program: Program, engine: Engine, symbols: int = 0) -> None:
         if program.has_dense_hessian:
             engine = replace(engine, user_options=_QUASI_NEWTON | engine.user_options)
-        self._program, self._engine = program, engine
+        self._engine = engine
         self._is_exact = not _QUASI_NEWTON.items() <= engine.user_options.items()
         with _LOCK:
-            self._symbolic = Symbolic(program)
+            self._symbolic = Symbolic(program, symbols)
         self._compiled: dict[tuple[type[Form], int], _Compiled] = {}
 
     def solve(
         self, problem: IpoptProblem, budget: Budget, callback: Callback | None = None
     ) -> Outcome:
-        n = self._program.variables
+        n = len(problem.x0)
 
         def callback_unscaled(iteration: int, x: Array, f: float) -> Status | None:
             if callback is None:

@@ -27,6 +27,7 @@ class IpoptProblem(Subproblem):
     call: PlainCall | None = None  # if this is the user's own Ipopt call, with no preset of ours
     fast_mumps: bool = True  # whether the embedded Ipopt may depart from MUMPS's defaults
     multipliers: Multipliers | None = None  # at x0, for a warm start
+    symbols: Array | None = None  # the values of the program's last columns, which x0 then lacks
 
 
 Arguments = dict[str, Array]  # a problem as CasADi's solver takes it

@@ -33,16 +33,18 @@ class _CasadiAlgebra:
 class Symbolic:
     """The translation of one program. The model's variables are `x` times `x_unit`."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, symbols: int = 0) -> None:
+        """So many of its last columns are parameters."""
         self.program, tape = program, program.tape
         # An SX has a symbol for each number, and an MX one for each vector.
         self.kind = kind = ca.MX if pays_for(tape) else ca.SX
-        self.x, self.x_unit = kind.sym("x", tape.variables), kind.sym("unit", tape.variables)
-        x, parts = self.x * self.x_unit, np.split(program.outputs, [1])
+        self.x, self.x_unit = (kind.sym(name, tape.variables - symbols) for name in ("x", "unit"))
+        self.symbols = kind.sym("symbol", symbols)
+        x, parts = ca.vertcat(self.x * self.x_unit, self.symbols), np.split(program.outputs, [1])
         self.chain_rules: list[ChainRule] = []  # of f and of the rows, if they pay
         self.surrogates = surrogates = Surrogates(program) if program.sites else None
         if kind is ca.MX:
-            self.chain_rules = [ChainRule(tape, outputs, x) for outputs in parts]
+            self.chain_rules = [ChainRule(tape, outputs, x, symbols) for outputs in parts]
             self.f, self.rows = (each.outputs for each in self.chain_rules)
             self.jacobians = [ca.mtimes(r.jacobian, ca.diag(self.x_unit)) for r in self.chain_rules]
         else:
@@ -62,7 +64,7 @@ class SymbolicForm:
             for name, value in form.parameters(example).items()
         }
         coefficients = [symbolic.surrogates.coefficients] if symbolic.surrogates else []
-        p = ca.vertcat(symbolic.x_unit, *self._p.values(), *coefficients)
+        p = ca.vertcat(symbolic.x_unit, symbolic.symbols, *self._p.values(), *coefficients)
         self._point = [ca.vertcat(symbolic.x, self._extra), p]
 
     def nlp(self) -> dict[str, Any]:
@@ -123,7 +125,8 @@ class SymbolicForm:
             for values, extra in zip(own, form.extra_variables(sub), strict=True)
         )
         lbg, ubg = form.limits(sub)
-        p = np.hstack([1 / x_factor, *form.parameters(sub).values()])
+        symbols = () if sub.symbols is None else sub.symbols
+        p = np.hstack([1 / x_factor, symbols, *form.parameters(sub).values()])
         arguments = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg, "p": p}
         if given := sub.multipliers if sub.call is None else sub.call.multipliers:
             arguments["lam_g0"] = -form.duals(sub, given.rows)
