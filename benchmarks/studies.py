@@ -1,7 +1,7 @@
 """Solving a model many times, against solving it afresh each time.
 
 python -m benchmarks.studies sweeps [FILE ...]   20 values of a limit, against 20 calls of solve
-python -m benchmarks.studies controllers [DIR]   against the ipopt program; DIR is Pyomo's examples/dae
+python -m benchmarks.studies controllers [DIR]   against ipopt; DIR is Pyomo's examples/dae
 python -m benchmarks.studies fronts              against NSGA-II, which needs pymoo
 python -m benchmarks.studies scale               1,000 cases against 100, and 1,000 calls
 """
@@ -54,10 +54,10 @@ def with_moving_limit(model: Any) -> tuple[str, list[float]] | None:
     return limit.name, (limit.limit + _SPAN * size * np.linspace(-1, 1, 20)).tolist()
 
 
-def _alone(model: Any, value: float, seed: int) -> float | None:
+def _alone(model: Any, value: float) -> float | None:
     model.swept = value
     try:
-        result = sp.solve(model, seed=seed, load=False)
+        result = sp.solve(model, load=False)
     except sp.ModelError:  # the bounds have crossed
         return None
     return result.objective if result.feasible else None
@@ -72,21 +72,25 @@ def sweeps(paths: list[Path]) -> Table:
     rows: list[list[object]] = []
     for path in paths or [MODELS / f"{name}.py" for name in _SWEPT]:
         if (moving := with_moving_limit(model := load(path))) is None:
-            rows.append([path.stem, "no limit has a price", "", "", ""])
+            rows.append([path.stem, "no limit has a price", "", "", "", ""])
             continue
-        runs = []
-        for seed in _SEEDS:
-            began = time.perf_counter()
-            alone = [_alone(model, value, seed) for value in moving[1]]
-            seconds = time.perf_counter() - began
-            study = sp.sweep(model, {"swept": moving[1]}, seed=seed)
-            ours = [each.objective if each.feasible else None for each in study]
-            runs.append(
-                (study.seconds / seconds, _wins(model, ours, alone), _wins(model, alone, ours))
-            )
-        ratios, better, worse = zip(*runs, strict=True)
-        rows.append([path.stem, moving[0], f"{median(ratios):.2f}", sum(better), sum(worse)])
-    return ["model", "limit", "time, as a share", "better, of 60", "worse"], rows
+        began = time.perf_counter()
+        alone = [_alone(model, value) for value in moving[1]]
+        seconds = time.perf_counter() - began
+        study = sp.sweep(model, {"swept": moving[1]})
+        ours = [each.objective if each.feasible else None for each in study]
+        wins = _wins(model, ours, alone), _wins(model, alone, ours)
+        rows.append(
+            [path.stem, moving[0], f"{seconds:.1f}", f"{study.seconds / seconds:.2f}", *wins]
+        )
+    return [
+        "model",
+        "limit",
+        "20 solves (s)",
+        "the sweep, as a share",
+        "better, of 20",
+        "worse",
+    ], rows
 
 
 def _cstr() -> tuple[Any, Callable[[], float]]:

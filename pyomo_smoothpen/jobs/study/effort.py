@@ -12,6 +12,8 @@ from .case import Case
 from .layout import Layout
 
 _IDLE_SEARCHES = 2  # for each dimension: so many in a row without a gain are enough
+_FIRST_CHOICE = 1e-9  # a tie goes to the middle, which is nearest to all and seldom infeasible
+_COVERED = 0.04  # a jump this near to a case that has been searched calls for no other search
 _DOUBT = 3.0  # a case in doubt gets this much more of the effort, at first
 _STARTS = {False: 12, True: 40}  # of one search within a budget, without and with discrete choices
 _SLICES = (3, 30)  # a search has a third of a case's share of the time, and at least 1/30 of all
@@ -26,10 +28,17 @@ class Effort:
         self._calls = 0  # of Python functions, by the last search
 
     def arrange(self, layout: Layout) -> None:
-        self._layout, self._crowding = layout, np.zeros(len(self._cases))
+        self._layout, count = layout, len(self._cases)
+        self._crowding = _FIRST_CHOICE * layout.distances(0.5)  # of the searches around each case
+        self._nearest = np.full(count, np.inf)  # the distance of one that has been searched
         for i, case in enumerate(self._cases):
-            if case.state.searches:
-                self._crowding += case.state.searches * layout.crowding(i)
+            for _ in range(case.state.searches):
+                self._cover(i)
+
+    def _cover(self, i: int) -> None:
+        distances = self._layout.distances(self._layout.places[i])
+        self._crowding += (distances + self._layout.spacing) ** -2
+        self._nearest = np.minimum(self._nearest, distances)
 
     def note_search(self, calls: int) -> None:
         """Calls alone are no budget, once a search has asked only for remembered answers."""
@@ -61,10 +70,7 @@ class Effort:
             is_in_doubt = i in doubtful or state.is_beaten or cases[i].best is None
             return 1 + is_in_doubt * _DOUBT / (1 + state.searches)
 
-        chosen = min(
-            among, key=lambda i: (self._crowding[i] / weight(i), self._layout.places[i].sum())
-        )
-        self._crowding += self._layout.crowding(chosen)
+        self._cover(chosen := min(among, key=lambda i: self._crowding[i] / weight(i)))
         return chosen, self._for_search(cases[chosen])
 
     @property
@@ -79,7 +85,7 @@ class Effort:
     def _doubtful(self) -> set[int]:
         f = np.array([case.f for case in self._cases])
         noise = NEW_VALUE * np.abs(f[np.isfinite(f)]).max(initial=0.0)
-        return self._layout.at_breaks(f, noise)
+        return {i for i in self._layout.at_breaks(f, noise) if not 0 < self._nearest[i] < _COVERED}
 
     def _needs_bound(self, case: Case) -> bool:
         """HiGHS gives one for a linear model with discrete choices, as it does in `solve`."""

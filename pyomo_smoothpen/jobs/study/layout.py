@@ -15,13 +15,18 @@ _JUMP = 3.0  # a step is a jump if it is this many times as steep as those on ei
 class Layout:
     """Those of a grid lie on a line along each item. Any others lie on one path through all."""
 
-    def __init__(self, values: Array, among: Sequence[int] | None = None) -> None:
-        """It has a row of values for each case. Only those `among` them get neighbours."""
+    def __init__(
+        self, values: Array, among: Sequence[int] | None = None, places: Array | None = None
+    ) -> None:
+        """It has a row of values for each case. Only those `among` them get neighbours.
+
+        Their places in the unit cube go by their ranks, unless they are given.
+        """
         ranks = np.column_stack([np.unique(e, return_inverse=True)[1].ravel() for e in values.T])
         _, distinct = np.unique(ranks, axis=1, return_index=True)  # items may move as one
         axes = [i for i in sorted(distinct) if ranks[:, i].any()] or [0]
         self._values, self._ranks = values[:, axes], ranks[:, axes]
-        self.places = self._ranks / self._ranks.max(axis=0).clip(min=1)  # in the unit cube
+        self.places = (ranks / ranks.max(axis=0).clip(min=1) if places is None else places)[:, axes]
         self.dimensions = len(axes)
         cases = [*range(len(values))] if among is None else [*among]
         own = self._ranks[cases]
@@ -61,10 +66,12 @@ class Layout:
             for ray in (line[position + 1 :], line[:position][::-1])
         ]
 
-    def crowding(self, case: int) -> Array:
-        """How much a search of this case has covered each."""
-        spacing = len(self.places) ** (-1 / self.dimensions)
-        return np.asarray((np.linalg.norm(self.places - self.places[case], axis=1) + spacing) ** -2)
+    def distances(self, place: Array | float) -> Array:
+        return np.asarray(np.linalg.norm(self.places - place, axis=1))
+
+    @property
+    def spacing(self) -> float:
+        return float(len(self.places) ** (-1 / self.dimensions))
 
     def at_breaks(self, f: Array, noise: float) -> set[int]:
         """The worse case at each jump, and the infeasible one wherever feasibility ends.

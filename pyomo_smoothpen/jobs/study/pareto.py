@@ -160,8 +160,12 @@ class _FrontSearch:
         return np.array([e.values[: self._count - 1] for e in self.sweep.cases]) * self._senses[1:]
 
     def _arrange(self) -> None:
-        limits = self._limits()
-        self.sweep.arrange(Layout(limits, range(self._count, len(limits))))
+        limits, own = self._limits(), range(self._count, len(self.sweep.cases))
+        self._undominated()
+        places = ((limits - self._ideal[1:]) / self.extent[1:]).clip(0.0, 1.0)
+        self.sweep.arrange(Layout(limits, own, places))
+        for i in own:  # so that they are held against the ends
+            self.sweep.set_up(i)
 
     def _answers(self) -> Array:
         """The objectives at each case's best point, to be minimised, or NaN."""

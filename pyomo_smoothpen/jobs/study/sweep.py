@@ -182,8 +182,7 @@ class Sweep:
                 offers, self.cases[i].state.offers = self.cases[i].state.offers, []
                 return self._sent(self._visit(i, self.options, offers))
             # A search is dear, so it waits for what may make it needless.
-            is_early = not self._bests or not all(e.is_search for e in self._runner.pending)
-            if is_early and self._runner.pending and not self.options.time_limit:
+            if self._runner.pending and not self.options.time_limit and self._is_sharing():
                 return None
             if (chosen := self.effort.next_search()) is None:
                 return None
@@ -192,6 +191,10 @@ class Sweep:
             if not self.cases[chosen[0]].fault:
                 return None
         return None
+
+    def _is_sharing(self) -> bool:
+        is_answered = all(case.is_visited or case.is_closed for case in self.cases)
+        return not (is_answered and all(each.is_search for each in self._runner.pending))
 
     def _visit(self, i: int, options: Options, starts: Sequence[WarmStart] | None) -> Visit:
         """Without any warm starts, it is a search."""

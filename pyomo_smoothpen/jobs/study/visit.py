@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -51,7 +52,8 @@ class Visit:
         state.starts -= len(state.pending)
         state.pending.clear()
         state.seconds, state.calls = brief.budget.elapsed, 0  # the study counts the calls
-        return findings
+        # Later visits change the state's own.
+        return replace(findings, steps=[*findings.steps], optima=[*map(copy, findings.optima)])
 
 
 @dataclass(frozen=True)
