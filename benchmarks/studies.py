@@ -33,6 +33,7 @@ _SWEPT = (
     *("reactor_network", "tension_spring", "welded_beam"),
 )
 _SPAN = 0.3  # of a limit's size, to either side
+_VIOLATION = 1e-6  # as a share of the larger objective, since one problem limits that
 _STEPS = 20  # of a controller
 _POINTS = 50  # of a front, and of NSGA-II's population
 Table = tuple[list[str], list[list[object]]]
@@ -196,8 +197,10 @@ def fronts(_: list[Path]) -> Table:
             study = sp.pareto(model, model.f, points=_POINTS, seed=seed)
             # NSGA-II's own copy of the problem judges our points.
             points = np.array([[*each.value(model.x).values()] for each in study])
-            ours, violations = problem.evaluate(points, return_values_of=["F", "G"])
-            ours = ours[violations.max(axis=1) <= 1e-6]
+            ours, violations = problem.evaluate(
+                points[:, : problem.n_var], return_values_of=["F", "G"]
+            )
+            ours = ours[violations.max(axis=1) <= _VIOLATION * np.abs(ours).max(axis=1).clip(min=1)]
             limit = TimeBasedTermination(study.seconds)
             theirs = minimize(problem, NSGA2(pop_size=_POINTS), limit, seed=seed).F
             both = np.r_[ours, theirs]

@@ -17,7 +17,8 @@ from pyomo_smoothpen.search.structure import moves as structural
 from tests.support.models import one_limit, two_wells
 from tools import update_api
 
-jobs = pytest.mark.parametrize("job", ["solve", "compare", "repair"])
+OWN = {"sweep": ["cases"], "pareto": ["objectives", "points"]}
+jobs = pytest.mark.parametrize("job", ["solve", "compare", "repair", "sweep", "pareto"])
 
 
 def test_the_api_is_up_to_date():
@@ -31,12 +32,12 @@ def test_help_and_editors_see_every_parameter(job):
     function = getattr(sp, job)
     text = " ".join(pydoc.plain(pydoc.render_doc(function)).split())
     parameters = inspect.signature(function).parameters
-    assert list(parameters) == ["model", *options_of(job), "unknown"]
+    assert list(parameters) == ["model", *OWN.get(job, ()), *options_of(job), "unknown"]
     for name, option in options_of(job).items():
         assert f"{name} {option.text}" in text and parameters[name].default == option.default
     hints = typing.get_type_hints(function)
     assert hints["engine"] == typing.Literal["embedded", "executable"]
-    assert hints["return"] in (sp.Result, sp.Comparison, sp.Repair)
+    assert hints["return"] in (sp.Result, sp.Comparison, sp.Repair, sp.Study)
 
 
 @jobs
@@ -45,7 +46,7 @@ def test_the_flags_have_help(job, capsys):
         main([job, "--help"])
     text = " ".join(capsys.readouterr().out.split())
     assert "between 0 and 1 (default: 0.5)" in text and "one of embedded, executable" in text
-    assert ("--checkpoint PATH" in text) == (job == "solve")
+    assert ("--checkpoint PATH" in text) == (job not in ("compare", "repair"))
 
 
 @jobs
@@ -55,7 +56,7 @@ def test_help_is_grouped_with_the_budget_first(job, capsys, monkeypatch):
         main([job, "--help"])
     text = capsys.readouterr().out
     groups = re.findall(r"^(\w[\w ]*):$", text, re.MULTILINE)
-    assert groups[0] == "budget" and re.search(r"--[\w-]+", text)[0] == "--time-limit"
+    assert groups[job in OWN] == "budget" and re.search(r"budget:\s+--time-limit", text)
     assert ("penalty" in groups) == (job != "repair") and max(map(len, text.splitlines())) <= 80
     assert ("--fixed" in text) == ("repaired" in text) == (job == "repair")
 

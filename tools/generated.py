@@ -228,12 +228,11 @@ def _osy(*x: Any) -> tuple[Any, ...]:
     return first, sum(v**2 for v in x), *linear, 4 - (c - 3) ** 2 - d, (e - 3) ** 2 + f - 4
 
 
-def _truss(a: Any, b: Any, height: Any) -> tuple[Any, ...]:
+def _truss(a: Any, b: Any, height: Any, stress: Any) -> tuple[Any, ...]:
+    """The larger of two stresses has a variable, as one writes that for Ipopt."""
     long, short = pyo.sqrt(16 + height**2), pyo.sqrt(1 + height**2)
-    stress = pyo.Expr_if(
-        20 * long * b >= 80 * short * a, 20 * long / (height * a), 80 * short / (height * b)
-    )
-    return a * long + b * short, stress, 1e5 - stress
+    margins = stress * height * a - 20 * long, stress * height * b - 80 * short
+    return a * long + b * short, stress, *margins
 
 
 def _ctp2(a: Any, b: Any) -> tuple[Any, ...]:
@@ -249,6 +248,6 @@ FRONTS: dict[str, Callable[[], Any]] = {
     "srn": partial(_two_objectives, [(-20, 20)] * 2, _srn),
     "tnk": partial(_two_objectives, [(0, math.pi), (1e-30, math.pi)], _tnk),
     "osy": partial(_two_objectives, [(0, 10), (0, 10), (1, 5), (0, 6), (1, 5), (0, 10)], _osy),
-    "truss2d": partial(_two_objectives, [(0, 0.01), (0, 0.01), (1, 3)], _truss),
+    "truss2d": partial(_two_objectives, [(0, 0.01), (0, 0.01), (1, 3), (0, 1e5)], _truss),
     "ctp2": partial(_two_objectives, [(0, 1)] * 2, _ctp2),
 }

@@ -1,4 +1,4 @@
-"""Setups of one model at changing values of its inputs, from one reading."""
+"""The problems of one model at changing values of its inputs, from one reading."""
 
 import math
 from collections import deque
@@ -30,7 +30,7 @@ def distance(numbers: Array, others: Array) -> float:
 
 class Parametric:
     def __init__(self, first: Setup, template: Template) -> None:
-        self._first, self.template = first, template
+        self.template = template
         scales = template.numbers(first.problem), first.problem.program
         self._scales: deque[tuple[Array, Program]] = deque([scales], _KEPT_SCALES)
 
@@ -39,10 +39,10 @@ class Parametric:
         template = None if first.penalised else Template.of(first.problem, items)
         return cls(first, template) if template else None
 
-    def setup(self, options: Options) -> Setup | None:
-        """For the model as it is now. None if that must be read anew."""
+    def problem(self, options: Options) -> Problem | None:
+        """That of the model as it is now, scaled. None if the model must be read anew."""
         problem = self.template.problem(options.targets, options.weights)
-        return self._first.anew(self._scaled(problem), options) if problem else None
+        return self._scaled(problem) if problem else None
 
     def symbols(self, problem: Problem) -> Array | None:
         """The values at which the template's derivatives are the problem's, if there are any."""

@@ -62,7 +62,8 @@ class _Memory:
     """Of a model in one form."""
 
     def __init__(self, first: Setup) -> None:
-        self._first, self._form = first, form_of(first.problem)
+        # What a Python function answers may hang on anything, so it is read at each call.
+        self._first, self._form = first, None if first.problem.boxes else form_of(first.problem)
         self._shared: Shared | None = None
         self._engine = first.engine
         self._optima: list[WarmStart] = []
@@ -80,15 +81,16 @@ class _Memory:
     def setup(self, model: Any, options: Options) -> Setup | None:
         """None if the model must be read anew."""
         problem = self._first.problem
-        if model is not problem.model or problem.boxes or not self._form.is_same(form_of(problem)):
+        if model is not problem.model or not (self._form and self._form.is_same(form_of(problem))):
             return None
-        return self._parametric.setup(options) if self._parametric else None
+        now = self._parametric.problem(options) if self._parametric else None
+        return self._first.anew(now, options) if now else None
 
     def solve(self, setup: Setup, options: Options, budget: Budget) -> Result:
         moved = math.inf if setup is self._first else self._distance(setup)
         is_due = moved >= self._trust or self._is_asked(setup, options)
         if setup is not self._first:
-            setup = replace(setup, warm_starts=self._warm_starts(setup))
+            setup = replace(setup, warm_starts=self._warm_starts(setup, moved))
         algorithm = partial(self._algorithm, setup, moved, is_due)
         with started_early(options.workers if is_due else None, options.executor) as children:
             result = solve_setup(setup, options, budget, children, algorithm=algorithm)
@@ -110,7 +112,7 @@ class _Memory:
         needs_bound = options.prove or (setup.problem.is_mixed and setup.problem.program.is_linear)
         return needs_bound or bool(setup.hints.points) or self._effort != _effort_of(options)
 
-    def _warm_starts(self, setup: Setup) -> list[WarmStart]:
+    def _warm_starts(self, setup: Setup, moved: float) -> list[WarmStart]:
         """The user may have moved the model's values on, as a controller does at each step."""
         start, optima = setup.problem.start, self._optima
         known = self._start, *(each.x for each in optima[:1])
@@ -119,7 +121,7 @@ class _Memory:
         own = WarmStart(
             np.where(np.isnan(start), optima[0].x, start), "values", optima[0].multipliers
         )
-        return [own, *optima] if self._has_several else [own]
+        return [own, *optima] if self._has_several or not moved else [own]
 
     def _algorithm(self, setup: Setup, moved: float, is_due: bool, search: Multistart) -> Findings:
         warm = None

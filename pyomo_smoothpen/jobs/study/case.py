@@ -58,6 +58,13 @@ class Case:
         return math.inf if self.best is None else self.best.f
 
     @property
+    def assignment(self) -> bytes:
+        """That of the integer variables at its best point, if there are any."""
+        if self.setup is None or self.best is None:
+            return b""
+        return self.best.x[self.setup.problem.program.is_integer].tobytes()
+
+    @property
     def is_visited(self) -> bool:
         return bool(self.findings.steps) or self.findings.stop_reason == "no_variables"
 

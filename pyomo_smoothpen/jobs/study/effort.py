@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .layout import Layout
 _IDLE_SEARCHES = 2  # for each dimension: so many in a row without a gain are enough
 _FIRST_CHOICE = 1e-9  # a tie goes to the middle, which is nearest to all and seldom infeasible
 _COVERED = 0.04  # a jump this near to a case that has been searched calls for no other search
+_CHECK_SHARE = 0.15  # of the longest search's starts: what a case gets that has a point already
+_CHECK_STARTS = 5  # the least of those
 _DOUBT = 3.0  # a case in doubt gets this much more of the effort, at first
 _STARTS = {False: 12, True: 40}  # of one search within a budget, without and with discrete choices
 _SLICES = (3, 30)  # a search has a third of a case's share of the time, and at least 1/30 of all
@@ -85,7 +88,12 @@ class Effort:
     def _doubtful(self) -> set[int]:
         f = np.array([case.f for case in self._cases])
         noise = NEW_VALUE * np.abs(f[np.isfinite(f)]).max(initial=0.0)
-        return {i for i in self._layout.at_breaks(f, noise) if not 0 < self._nearest[i] < _COVERED}
+        found = self._layout.at_breaks(f, noise)
+        # Between two assignments of the integer variables, a third is often the best.
+        own = [case.assignment for case in self._cases]
+        pairs = (pair for line in self._layout.lines for pair in pairwise(line))
+        found |= {i for a, b in pairs if own[a] and own[b] and own[a] != own[b] for i in (a, b)}
+        return {i for i in found if not 0 < self._nearest[i] < _COVERED}
 
     def _needs_bound(self, case: Case) -> bool:
         """HiGHS gives one for a linear model with discrete choices, as it does in `solve`."""
@@ -108,7 +116,13 @@ class Effort:
     def _for_search(self, case: Case) -> Options:
         options, cases = replace(self.options, prove=False, max_calls=None), self._cases
         if self.options.is_unbudgeted:
-            return options
+            made = max(each.starts for each in cases if not each.is_out)
+            if case.best is None or case.state.is_due or not made:
+                return options
+            return replace(
+                options,
+                starts=case.starts + min(made, max(_CHECK_STARTS, math.ceil(_CHECK_SHARE * made))),
+            )
         seconds = options.time_limit
         if seconds is not None:
             per_case, most = _SLICES

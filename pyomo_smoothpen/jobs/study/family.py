@@ -6,8 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from ...budget import Budget
+from ...errors import some_names, warn
 from ...model.calls import BlackBoxes
 from ...model.plain_call import PlainCall, plain_call
 from ...model.problem import Aims, Problem
@@ -34,6 +36,7 @@ class Family:
         self.items, self._options = items, options
         self._read = partial(Setup.of, model, options, budget, aims=aims, boxes=boxes)
         self._adopt, self._has_aims = adopt, aims is not None
+        self._unused = [] if aims else items  # by any case so far
         self._first: Setup | None = None
         self._parametric: Parametric | None = None
 
@@ -55,6 +58,7 @@ class Family:
             if setup.problem.suits_ipopt:  # a worker cannot ask the model for it
                 call = partial(_itself, plain_call(setup.problem, with_file=False))
                 setup = replace(setup, hints=replace(setup.hints, call=call))
+        self._unused = _unused(self._unused, setup.problem)
         own = [] if self._has_aims else settings(self.items, values)
         setup.outline.make_case(self.first.outline, own)
         return setup, symbols
@@ -66,16 +70,32 @@ class Family:
             self._parametric = Parametric.of(self._first, members)
             if self._parametric is None:
                 return replace(self._first), None
-        if self._parametric and (setup := self._parametric.setup(self._options)):
-            return setup, self._parametric.symbols(setup.problem)
+        if self._parametric and (problem := self._parametric.problem(self._options)):
+            return replace(self._first, problem=problem), self._parametric.symbols(problem)
         first = self._first.problem
         setup = self._read(partial(_with_columns_of, first), boxes=first.boxes)
         return replace(setup, defects=self._first.defects), None
+
+    def warn_of_unused(self) -> None:
+        if self._unused:
+            warn(
+                f"The model does not use {some_names(self._unused)}, so varying that changes "
+                "nothing. Write the item itself into the expressions, and not its value()."
+            )
 
     def worker(self) -> Worker:
         first, parametric = self.first, self._parametric
         program = first.problem.program if parametric is None else parametric.template.program
         return Worker(program.relaxation, first.engine)
+
+
+def _unused(items: list[Item], problem: Problem) -> list[Item]:
+    if not items or problem.boxes:  # the arguments of Python functions are not noted
+        return []
+    used = {*map(id, problem.changeable)}
+    for _, _, limit in problem.moving_limits:
+        used |= {*map(id, (*identify_variables(limit), *identify_mutable_parameters(limit)))}
+    return [e for e in items if used.isdisjoint(id(own) for own, _ in settings([e], (0,)))]
 
 
 def _itself(call: PlainCall) -> PlainCall:

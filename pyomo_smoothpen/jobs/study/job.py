@@ -87,6 +87,8 @@ def sweep_model(model: Any, given: Any, options: Options, budget: Budget) -> Stu
             with sweep.working(frame.children), ending_quietly():
                 sweep.run()
             sweep.conclude()
+            if all(case.setup or case.fault for case in sweep.cases):
+                family.warn_of_unused()
         results = results_of(frame, sweep, sweep.cases)
     axes = tuple(Axis(name, units_in_words(members[0])) for name, members in items)
     return study_of("sweep", sweep, results, axes, rows, layout.lines, checkpoint)

@@ -207,7 +207,7 @@ class _FrontSearch:
         limits = ((self._limits() - self._ideal[1:]) / self.extent[1:]).clip(max=1.0)
         answers = (self._answers() - self._ideal) / self.extent
         spacing = (self.points ** (1 / limited) - 1) ** -1
-        least = spacing * (_FINEST if count < self.points else 2 * math.sqrt(self._count))
+        least = spacing * (_FINEST if count < self.points else 1.0)
         # An end's case has not minimised the first objective, so it covers no other.
         own = np.r_[0, self._count : cases]
         return front.limits_in_gaps(limits[own], answers[own], least)

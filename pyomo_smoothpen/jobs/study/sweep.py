@@ -113,6 +113,9 @@ class Sweep:
         self.budget.deadline -= min(kept, self._reserve)
         self._reserve = max(self._reserve - kept, 0.0)
         state, checkpoint = case.state, self._checkpoint
+        shapes = {each.x.shape for each in state.offers} | {each.x.shape for each in state.shared}
+        if checkpoint and shapes - {case.setup.problem.start.shape}:
+            checkpoint.refuse()
         check = checkpoint.check if checkpoint and state.search else lambda *_: None
         state.search = state.search or State.seeded(self.options.seed + _SEEDS_APART * i)
         case.findings = self._visit(i, self.options, []).made(self.budget, check=check)

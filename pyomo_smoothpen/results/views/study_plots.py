@@ -17,7 +17,7 @@ _LOGARITHMIC = 100  # values that span this ratio, and crowd at one end, get suc
 _INFEASIBLE = {"color": "#e4e7eb", "lw": 0, "zorder": 0, "label": "no feasible point"}
 _MARKS: dict[str, dict[str, Any]] = {
     "structure": {"color": "#c2410c", "ls": "--", "lw": 1.2, "label": "the structure changes"},
-    "binding": {"color": "#5f6b7a", "ls": ":", "lw": 1.2, "label": "other limits bind"},
+    "binding": {"color": "#323f4b", "ls": ":", "lw": 1.2, "label": "other limits bind"},
     "feasibility": {"color": "#1f2933", "ls": "-", "lw": 1.2, "label": "feasibility ends"},
 }
 
@@ -93,7 +93,7 @@ def _map(study: StudyRecord, inputs: list[_Series], curves: list[_Series], name:
     else:
         grid, (x_edges, y_edges) = np.full((len(ys), len(xs)), np.nan), map(_edges, (xs, ys))
         grid[row, column] = z
-        colours = axes.pcolormesh(x_edges, y_edges, grid, alpha=0.8)
+        colours = axes.pcolormesh(x_edges, y_edges, grid, alpha=0.55)
         for each in breaks_of(study):
             i, j = column[each.after], row[each.after]
             is_upright = row[each.before] == j  # the side that the two cells share

@@ -1,5 +1,8 @@
 """The tables of a sweep or a front: its cases, and what changes between them."""
 
+from collections.abc import Iterator
+from itertools import takewhile
+
 import numpy as np
 
 from ...errors import shown_of
@@ -10,7 +13,7 @@ from .cells import number
 from .tables import Table, without_blank_columns
 
 _MOST_COLUMNS = 4  # of the items, and of the quantities that are shown
-_NAMES = 3  # of those that change at one break
+_NAMES = 3  # of those that change in one way at one break, and of the undefined cases
 
 
 def cases(study: StudyRecord, most: int) -> Table:
@@ -42,21 +45,26 @@ def labelled(name: str, units: str | None) -> str:
 
 
 def changes(study: StudyRecord, most: int) -> Table | None:
-    breaks = breaks_of(study)
-    shown = breaks[: shown_of(len(breaks), most)]
-    rows = [[f"{each.before} to {each.after}", _in_words(study, each)] for each in shown]
-    note = cells.rest(len(breaks), len(shown))
-    return Table("What changes", ["case", "change"], rows, (0, 1), note) if rows else None
+    breaks, rows = breaks_of(study), list[list[str]]()
+    done = 0
+    for each in takewhile(lambda _: len(rows) < most, breaks):
+        done += 1
+        for place, row in enumerate(_in_words(study, each)):
+            rows.append([f"{each.before} to {each.after}" * (place == 0), *row])
+    headers, note = ["case", "change", "name"], cells.rest(len(breaks), done)
+    return (
+        without_blank_columns(Table("What changes", headers, rows, (0, 1, 2), note))
+        if rows
+        else None
+    )
 
 
-def _in_words(study: StudyRecord, change: Break) -> str:
+def _in_words(study: StudyRecord, change: Break) -> Iterator[tuple[str, str]]:
     if change.kind == "feasibility":
-        return "feasibility ends" if study[change.before].feasible else "feasibility begins"
+        yield "feasibility ends" if study[change.before].feasible else "feasibility begins", ""
     words = ("chosen", "dropped") if change.kind == "structure" else ("binds", "no longer binds")
-    parts = zip(words, (change.begun, change.ended), strict=True)
-    return "; ".join(f"{word}: {_some(names)}" for word, names in parts if names)
-
-
-def _some(names: tuple[str, ...]) -> str:
-    shown = names[: shown_of(len(names), _NAMES)]
-    return ", ".join(shown) + f" and {len(names) - len(shown)} more" * (len(shown) < len(names))
+    for word, names in zip(words, (change.begun, change.ended), strict=True):
+        shown = names[: shown_of(len(names), _NAMES)]
+        yield from ((word, name) for name in shown)
+        if len(shown) < len(names):
+            yield word, f"and {len(names) - len(shown):,} more"

@@ -61,7 +61,7 @@ def _of_study(study: StudyRecord, model: str, facts: str, most: int) -> Summary:
     """On a page, its plots come before the tables."""
     job, good = "pareto" if is_front(study) else "sweep", any(each.feasible for each in study)
     facts += f"; {study.seconds:.1f} s{_calls(study[0].calls)}; stop reason: {study.stop_reason}"
-    own = study_tables.cases(study, 2 * most), study_tables.changes(study, most)
+    own = study_tables.cases(study, 2 * most), study_tables.changes(study, 2 * most)
     return Summary(job, model, "", study.message, good, facts, [], [*filter(None, own)], [])
 
 
