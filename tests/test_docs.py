@@ -19,6 +19,7 @@ from tools.judging import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
+    "studies": "damping is 0.23 to 0.35",
     "choose_equipment": "with reactor B",
     "kinetic_fit": "{'k[0]': 1.49",
     "paper_figure": "8.0e-06 wide",

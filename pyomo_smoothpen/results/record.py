@@ -1,4 +1,4 @@
-"""What the records of all three jobs share."""
+"""What the records of a solve, a comparison and a repair share."""
 
 import math
 from collections.abc import Mapping

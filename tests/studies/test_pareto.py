@@ -118,7 +118,17 @@ def test_bad_input_is_refused(objectives, points, words):
 
 def test_the_command(tmp_path, capsys):
     (path := tmp_path / "m.py").write_text(f"from {__name__} import arc\nmodel = arc()")
-    words = ["--objective", "cost", "--objective", "purity", "--points", "3", "--json", "--time-limit", "1"]
+    words = [
+        "--objective",
+        "cost",
+        "--objective",
+        "purity",
+        "--points",
+        "3",
+        "--json",
+        "--time-limit",
+        "1",
+    ]
     assert main(["pareto", str(path), *words]) == 0
     assert [[*case] for case in json.loads(capsys.readouterr().out)["cases"]] == [
         ["cost", "purity"]

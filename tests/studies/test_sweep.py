@@ -262,7 +262,7 @@ def test_its_views_agree_after_pickling(tmp_path):
         sizes = [row["=size"] for row in each.tables()["cases"]]
         assert sizes[2:] == [pytest.approx(2.25), None] and each.to_dict() == study.to_dict()
         assert (
-            max(map(len, str(each).splitlines())) <= 80 and "no longer binds" in each._repr_html_()
+            max(map(len, str(each).splitlines())) <= 80 and "feasibility ends" in each._repr_html_()
         )
         each.report(tmp_path / "page.html")
         assert (tmp_path / "page.html").read_text("utf-8").count("<img") == 2

@@ -43,7 +43,7 @@ class Case:
     fault: str | None = None  # why it is undefined
     findings: Findings = field(default_factory=lambda: Findings("time_limit"))
     is_out: bool = False  # whether a visit has it
-    starts: int = 0  # with those that a search which is out may make
+    starts: int = 0  # those that its searches have been allowed
     compared: int = 0  # the count of the study's best points that it has been held against
 
     @property

@@ -119,10 +119,8 @@ class Effort:
             made = max(each.starts for each in cases if not each.is_out)
             if case.best is None or case.state.is_due or not made:
                 return options
-            return replace(
-                options,
-                starts=case.starts + min(made, max(_CHECK_STARTS, math.ceil(_CHECK_SHARE * made))),
-            )
+            starts = min(made, max(_CHECK_STARTS, math.ceil(_CHECK_SHARE * made)))
+            return replace(options, starts=case.starts + starts)
         seconds = options.time_limit
         if seconds is not None:
             per_case, most = _SLICES
@@ -138,7 +136,7 @@ class Effort:
         if self.options.starts is not None:
             even = self.options.starts // min(len(self._cases), self._patience + 1)
             usual = int(max(1, min(usual, even, self._starts_left)))
-        return usual + (0 if case.state.search is None else case.state.search.starts)
+        return case.starts + usual
 
     @property
     def _starts_left(self) -> float:

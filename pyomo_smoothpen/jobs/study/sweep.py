@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,6 +47,10 @@ _SEEDS_APART = 100_003
 _SECONDS_PER_RESULT = 1e-3  # kept for each case's result, besides a share of the reading time
 _RESULT_SHARE = 0.5
 _MOST_RESERVE = 0.4  # of a time limit
+# A visit may be pickled, and has these options as arrays.
+_WITHOUT_COMPONENTS: dict[str, Any] = dict.fromkeys(
+    ("start_points", "sample_box", "decisions", "targets", "weights", "show")
+)
 
 
 @dataclass
@@ -84,12 +88,12 @@ class Sweep:
         self.layout = layout
         self.effort.arrange(layout)
         for i, case in enumerate(self.cases):
-            if case.state.search is not None and self.set_up(i):
-                self._offered |= dict.fromkeys([i] * bool(case.state.offers))
+            if case.state.search is not None and self.set_up(i) and case.state.offers:
+                self._offered[i] = None
         for i, case in enumerate(self.cases):
             points = [entry.point for entry in case.findings.optima[: self._width]]
             for j in self._near(i) if points and case.is_visited else ():
-                for point in points * (not self.cases[j].is_visited):
+                for point in () if self.cases[j].is_visited else points:
                     self.offer(j, WarmStart(point.x, NEIGHBOUR, point.multipliers), case)
 
     def set_up(self, i: int) -> Setup | None:
@@ -178,9 +182,7 @@ class Sweep:
         while not self.budget.spent:
             if not self._offered and not any(e.brief.warm_starts for e in self._runner.pending):
                 self._catch_up()
-            if (
-                i := next((i for i in self._offered if not self.cases[i].is_out), None)
-            ) is not None:
+            for i in (i for i in self._offered if not self.cases[i].is_out):
                 del self._offered[i]
                 offers, self.cases[i].state.offers = self.cases[i].state.offers, []
                 return self._sent(self._visit(i, self.options, offers))
@@ -205,11 +207,8 @@ class Sweep:
         assert case.setup is not None and case.state.search is not None
         if starts is not None or not case.setup.problem.boxes:
             options = replace(options, workers=None, executor=None)
-        # It may be pickled, which the model's components must not be.
-        held = dict.fromkeys(
-            ("start_points", "sample_box", "decisions", "targets", "weights", "show")
-        )
-        brief = case.setup.brief(replace(options, **held), Budget(self.budget.deadline))  # type: ignore[arg-type]
+        options = replace(options, **_WITHOUT_COMPONENTS)
+        brief = case.setup.brief(options, Budget(self.budget.deadline))
         brief = replace(brief, warm_starts=starts or ())
         return Visit(i, brief, case.state.search, starts is None, case.symbols)
 
@@ -233,12 +232,10 @@ class Sweep:
             first.problem.boxes.ledger.raise_failure()
             first.defects.note(report.defect)
             return False
-        case.state.search, case.starts = report.state, report.state.starts
+        case.state.search, case.starts = report.state, max(case.starts, report.state.starts)
         self._note(case, report.findings)
         best, program = case.best, visit.brief.program
-        gain = (
-            0.0 if best is None else 1.0 if before is None else -program.value_gap(best.f, before.f)
-        )
+        gain = -program.value_gap(best.f, before.f) if best and before else float(best is not None)
         if best is not None and gain > SAME_VALUE:
             self._bests.append((i, best))
         is_gain = gain > NEW_VALUE and (had_answer or visit.is_search)
@@ -256,14 +253,14 @@ class Sweep:
     def _share(self, i: int, tried: Sequence[WarmStart] = ()) -> None:
         case = self.cases[i]
         points = case.unshared(self._width)
-        least_bad = [case.findings.least_bad] if case.best is None else []
+        least_bad = None if case.best else case.findings.least_bad
         for j in self._near(i) if points or least_bad else ():
             other = self.cases[j]
-            for point in points or filter(None, least_bad * (j not in self._offered)):
-                if not other.is_visited or (
-                    points and not _has_come_from(other, case, point, tried)
-                ):
-                    self.offer(j, WarmStart(point.x, NEIGHBOUR, point.multipliers), case)
+            news = [each for each in points if not _has_come_from(other, case, each, tried)]
+            if least_bad and not other.is_visited and j not in self._offered:
+                news = [least_bad]  # so that every case has a start
+            for point in news:
+                self.offer(j, WarmStart(point.x, NEIGHBOUR, point.multipliers), case)
 
     def _near(self, i: int) -> Iterable[int]:
         """The nearest case in each direction that can have a point."""
@@ -285,12 +282,8 @@ class Sweep:
         latest = {i: place for place, (i, _) in enumerate(self._bests)}
         stacks: dict[tuple[int, int], Array] = {}
         for i, case in enumerate(self.cases):
-            if (
-                case.setup is None
-                or case.is_out
-                or np.isnan(case.f)
-                or case.compared == len(self._bests)
-            ):
+            is_current = case.compared == len(self._bests)
+            if case.setup is None or is_current or case.is_out or case.state.is_unbounded:
                 continue
             key = case.compared, id(case.setup.problem.variables)
             if key not in stacks:

@@ -39,7 +39,7 @@ def figures(study: StudyRecord) -> dict[str, Any]:
     if np.isnan(values).all():
         return {}
     objective = _Series(labelled(outline.objective or "objective", outline.objective_units), values)
-    plots = {"objective": [objective]}
+    plots = {"objective": [objective]} if outline.objective else {}
     if is_front(study):
         plots = {"front": [inputs.pop()]}
     elif len(varied := [each for each in inputs if np.ptp(each.values)] or inputs[:1]) > 2:

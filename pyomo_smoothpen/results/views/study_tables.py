@@ -13,6 +13,7 @@ from .cells import number
 from .tables import Table, without_blank_columns
 
 _MOST_COLUMNS = 4  # of the items, and of the quantities that are shown
+_LONGEST = 24  # of a name in a heading
 _NAMES = 3  # of those that change in one way at one break, and of the undefined cases
 
 
@@ -23,13 +24,16 @@ def cases(study: StudyRecord, most: int) -> Table:
     axes, shown = axes_of(study)[:_MOST_COLUMNS], shown_of_cases(study)
     names, outline = [*shown[0]][:_MOST_COLUMNS], details_of(study[0]).outline
     headers = ["case", *(labelled(each.name, each.units) for each in axes)]
-    headers += [labelled(outline.objective or "objective", outline.objective_units), "gap", *names]
+    headers += [labelled(outline.objective or "status", outline.objective_units), "gap"]
+    headers += [labelled(name, None) for name in names]
     rows = []
     for i in places:
         result, status = study[i], status_of(study[i])
         value = cells.objective(details_of(result).outline, result.objective, 7)
         row = [str(i), *(number(study.cases[i][each.name], 7) for each in axes)]
-        row += ["" if is_front(study) else value if result.feasible else status]
+        row += [
+            "" if is_front(study) else value if result.feasible and outline.objective else status
+        ]
         row += [number(result.gap, 2) if details_of(result).needs_bound else ""]
         rows.append(row + [number(shown[i][n], 6) if result.feasible else "-" for n in names])
     faults = [(i, study[i].message) for i in places if status_of(study[i]) == "undefined"]
@@ -41,6 +45,8 @@ def cases(study: StudyRecord, most: int) -> Table:
 
 
 def labelled(name: str, units: str | None) -> str:
+    """A long name keeps its end, which tells most."""
+    name = name if len(name) <= _LONGEST else f"...{name[3 - _LONGEST :]}"
     return f"{name} ({units})" if units else name
 
 
