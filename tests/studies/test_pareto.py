@@ -93,6 +93,14 @@ def test_objectives_that_agree_give_one_point_and_an_infeasible_model_says_so():
     assert not result.feasible and "never" in str(study) and not study.figures()
 
 
+def test_a_front_without_an_end_is_refused():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    m.cost, m.output = pyo.Objective(expr=m.x**2), pyo.Objective(expr=m.x, sense=pyo.maximize)
+    with pytest.raises(sp.ModelError, match="'output' appears unbounded"):
+        sp.pareto(m, [m.cost, m.output])
+
+
 def test_a_checkpoint_workers_and_a_proof(tmp_path):
     def front(**options):
         return sp.pareto(arc(), ["cost", "purity"], 4, checkpoint=tmp_path / "front.npz", **options)

@@ -67,7 +67,8 @@ class Family:
         if self._first is None:
             self._first = self._read(self._adopt)
             members = [each for each, _ in settings(self.items, (0,) * len(self.items))]
-            self._parametric = Parametric.of(self._first, members)
+            if all(map(self._first.problem.inputs.is_held, members)):  # no BooleanVar is
+                self._parametric = Parametric.of(self._first, members)
             if self._parametric is None:
                 return replace(self._first), None
         if self._parametric and (problem := self._parametric.problem(self._options)):

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from ... import validation
 from ...budget import Budget
-from ...errors import OptionError
+from ...errors import ModelError, OptionError
 from ...model import selection
 from ...model.problem import Aims
 from ...model.units import units_in_words
@@ -146,6 +146,12 @@ class _FrontSearch:
         sweep = self.sweep
         sweep.effort.is_thrifty = True
         sweep.run()
+        for objective, end in zip(self.objectives, sweep.cases, strict=False):
+            if end.state.is_unbounded:
+                raise ModelError(
+                    f"Objective {objective.name!r} appears unbounded, so the front has no end. "
+                    "Add a constraint that limits it to the range that you care for."
+                )
         while not sweep.budget.spent and len(new := self._new_limits()):
             weights = _AUGMENTATION * self.extent[0] / self.extent
             for limits in new:
