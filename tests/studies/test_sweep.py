@@ -6,7 +6,6 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import openpyxl
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.collections import ComponentMap
@@ -261,6 +260,7 @@ def test_a_transformed_model_keeps_its_limits():
 
 
 def test_its_views_agree_after_pickling(tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
     m = tilted()
     study = sp.sweep(m, {"least": [-2, 0, 1.5, 3]}, show={"=size": m.square})
     for each in (study, pickle.loads(pickle.dumps(study))):
