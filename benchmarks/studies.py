@@ -2,7 +2,7 @@
 
 python -m benchmarks.studies sweeps [FILE ...]   20 values of a limit, against 20 calls of solve
 python -m benchmarks.studies controllers [DIR]   against ipopt; DIR is Pyomo's examples/dae
-python -m benchmarks.studies fronts              against NSGA-II, which needs pymoo
+python -m benchmarks.studies fronts              against NSGA-II, which needs the nsga extra
 python -m benchmarks.studies scale               1,000 cases against 100, and 1,000 calls
 """
 

@@ -108,9 +108,8 @@ def test_no_case_is_beaten_by_anothers_point(starts):
     for budget, result in zip(budgets, study, strict=True):
         others = [each.objective for each in study if each.value(m.spent.body) <= budget]
         assert result.objective >= max(others, default=0) - 1e-5
-    assert sum(run.move not in ("warm", "stage") for each in study for run in each.runs) <= (
-        starts or 1e9
-    )
+    made = sum(run.move not in ("warm", "stage") for each in study for run in each.runs)
+    assert made == 1 if starts else made > 1
 
 
 def test_a_far_case_lends_its_point_across_those_that_are_infeasible():
