@@ -14,7 +14,7 @@ from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.generated import pooling_network
 from tools.judging import MODELS, best_known, load, violation
 
-from . import black_boxes
+from . import black_boxes, studies
 from .common import ipopt_on_path
 from .integral import primal_integral, ratio_with_interval
 from .methods import ALL_METHODS, METHODS
@@ -163,3 +163,8 @@ def test_a_paired_run_takes_away_only_the_moves_that_ran(tmp_path, folder):
     assert "| checkout | 1 (1) | 1 | 1 |" in printed and "| without=relax | 1 (1) |" in printed
     rows = [line.split(",") for line in (tmp_path / "paired.csv").read_text().splitlines()]
     assert rows[1][1:] == rows[2][1:] != rows[4][1:]
+
+
+def test_a_sweep_is_held_against_separate_solves():
+    _, [[name, _, _, share, better, worse]] = studies.sweeps([MODELS / "paper_example_2_1.py"])
+    assert name == "paper_example_2_1" and float(share) > 0 and better + worse <= 2

@@ -70,9 +70,7 @@ class Setup:
         problem = read(model, options.targets, options.weights, check_time, None, pins, boxes, aims)
         penalised, seconds = Penalised.of(problem, check_time), clock.elapsed
         problem = problem if adopt is None else adopt(problem)
-        hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
-        shown = {} if options.show is None else quantities(model, options.show)
-        engine, ledger = _engine(problem.program, options), problem.boxes.ledger
+        (hints, engine, shown), ledger = _asked_for(problem, options), problem.boxes.ledger
         ledger.notes.clear()  # those of a checkpoint's probes, which must not change the search
         limits, stated = budget or Budget(), None
         limits.calls_left -= ledger.calls - earlier_calls
@@ -91,9 +89,7 @@ class Setup:
 
     def anew(self, problem: Problem, options: Options) -> "Setup":
         """For a scaled problem of the same form, and for options that may differ."""
-        hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
-        shown = {} if options.show is None else quantities(problem.model, options.show)
-        engine = _engine(problem.program, options)
+        hints, engine, shown = _asked_for(problem, options)
         setup = replace(self, problem=problem, hints=hints, engine=engine, shown=shown)
         if options.prove:
             refuse_unprovable(setup.brief(options, Budget()))
@@ -106,6 +102,10 @@ class Setup:
     def fitting(self, options: Options) -> Options:
         """A count of calls is no budget for a model that makes none."""
         return options if self.problem.program.sites else replace(options, max_calls=None)
+
+    def needs_bound(self, options: Options, is_linear: bool) -> bool:
+        """HiGHS gives one unasked, for a linear model with discrete choices."""
+        return options.prove or (self.problem.is_mixed and is_linear)
 
     def brief(self, options: Options, budget: Budget, target: float = -math.inf) -> Brief:
         program, sets = self.problem.program, self.problem.special_sets
@@ -147,6 +147,12 @@ def _calibration_budget(problem: Problem, budget: Budget) -> Budget:
                 f"functions at {len(program.sites)} places. Raise it."
             )
     return budget.turn(_CALIBRATION_SHARE * budget.remaining)
+
+
+def _asked_for(problem: Problem, options: Options) -> tuple[Hints, Engine, Mapping[str, list[Any]]]:
+    hints = read_hints(problem, options.start_points, options.sample_box, options.decisions)
+    shown = {} if options.show is None else quantities(problem.model, options.show)
+    return hints, _engine(problem.program, options), shown
 
 
 def _engine(program: Program, options: Options) -> Engine:

@@ -19,6 +19,7 @@ from ..program import Array, Candidate, Indices, Mask, Multipliers, Program
 from ..program.black_boxes.outputs import operands_at
 from ..program.edges import off_edges
 from ..program.feasibility import infeasibilities, units_and_rounding
+from ..program.program import COLUMN_SCALES, ROW_SCALES
 from ..program.scaling.factors import UsersFactors, scaled, without_idle_limits
 from ..program.tape import Tape
 from ..program.tape.operations import Trait
@@ -73,9 +74,9 @@ class Problem(Components):
         of_objective = ("objective_factor", "objective_unit", "objective_offsets")
         scales = {name: getattr(theirs, name) for name in of_objective}
         is_unread = np.isinf(theirs.lower) & np.isinf(theirs.upper) & theirs.is_constant
-        for name in ("lower", "upper", "row_factor", "row_unit", "least_size"):
+        for name in ("lower", "upper", *ROW_SCALES):
             scales[name] = np.where(is_unread, getattr(program, name), getattr(theirs, name))
-        for name in ("x_factor", "x_unit", "x_reach"):
+        for name in COLUMN_SCALES:
             scales[name] = getattr(program, name).copy()
             scales[name][shared] = getattr(theirs, name)
         return replace(self, program=replace(program, **scales))

@@ -29,6 +29,8 @@ OPEN_SPAN = 4  # in its size: how far a variable with no range may travel in a s
 OPEN_RANGE = 100.0  # in a variable's units: how far samples reach on a side with no bound
 WIDEST_SPAN = 300  # in a variable's size: a wider range counts as none
 NO_LIMIT = 1e19  # Ipopt reads a bound of this size as none
+ROW_SCALES = "row_factor", "row_unit", "least_size"  # the fields that scaling gives to each row
+COLUMN_SCALES = "x_factor", "x_unit", "x_reach"
 
 
 @dataclass(frozen=True)

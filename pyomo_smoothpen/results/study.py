@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 import numpy as np
 
+from ..program.gaps import OPTIMAL
 from ..stored import Stored
+from .frames import Rows
 from .point import columns_of
 from .record import details_of, for_json
 from .shown import by_member
@@ -17,15 +19,12 @@ from .solve import SolveRecord, StopReason
 if TYPE_CHECKING:
     from . import Result
 
-Rows = list[dict[str, Any]]
-
 
 class Axis(NamedTuple):
     """An item that a sweep varies, or an objective of a front."""
 
     name: str
     units: str | None
-    sense: int = 0  # of an objective: 1 if it is minimised, and −1 if maximised
 
 
 class Break(NamedTuple):
@@ -171,10 +170,12 @@ def _of_front(study: StudyRecord) -> str:
 
 def _standing(study: StudyRecord) -> str:
     solved = [each for each in study if status_of(each) not in ("undefined", "unbounded")]
-    proven = sum(details_of(each).is_settled for each in solved)
-    if proven == len(solved):
-        return "Each answer is proven." * bool(solved)
-    return f"{proven:,} of the answers are proven." if proven else "Better points may exist."
+    proven = [each for each in solved if details_of(each).is_settled]
+    if not proven:
+        return "Better points may exist." * bool(solved)
+    which = "Each answer is" if len(proven) == len(solved) else f"{len(proven):,} of the answers are"
+    is_exact = all((each.gap or 0.0) <= OPTIMAL for each in proven if each.feasible)
+    return f"{which} {'proven' if is_exact else 'within the gap that you allow'}."
 
 
 def _breaks_between(results: Sequence[SolveRecord], before: int, after: int) -> list[Break]:

@@ -21,7 +21,7 @@ from ..program.candidate import PROGRESS
 from ..program.recall import Recall
 from ..solvers.ipopt.engine import Engine
 from .local import Plan, Report, Task, Workspace
-from .local.plan import IntegerReport
+from .local.plan import KNOWN_OPTIMA, IntegerReport, KnownOptimum
 from .pool import Pool
 from .sizes import effort_per_iteration
 from .starts.sampling import Sampling, completed
@@ -36,6 +36,7 @@ _LEAST_LOOKAHEAD = 4  # without a clock, at least this many tasks are planned ah
 _STARTS_PER_LOOKAHEAD = 8  # so many starts add a task to the lookahead, to fill many cores
 _HOPELESS_CALLS = 500  # a black box that has raised at all of so many calls ends the search
 _MOST_LOOKAHEAD = 256  # the most tasks that are planned ahead
+_MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
 
 # Sees the search after each run, and the incumbent if that is new. A reason ends the search.
 Observer = Callable[["Multistart", Candidate | None], str | None]
@@ -193,6 +194,10 @@ class Multistart:
         """A plan in the current stage, with a seed of its own."""
         seed = int(self.state.rng.integers(2**63))
         return Plan(x0, seed, self.smoothing, max_iter, **choices)
+
+    def known(self) -> tuple[KnownOptimum, ...]:
+        count = KNOWN_OPTIMA if self.brief.program.variables <= _MOST_SENT_VARIABLES else 0
+        return tuple(KnownOptimum(each.point.x, each.point.f) for each in self.pool.optima[:count])
 
     def submit(self, *tasks: Task) -> None:
         for task in tasks:

@@ -15,7 +15,7 @@ from .bandit import Bandit
 from .experience import REWARD_FOR_OLD_VALUE
 from .heuristic import Heuristic
 from .local import Move, Report, Task
-from .local.plan import KNOWN_OPTIMA, IntegerPlan, KnownOptimum
+from .local.plan import IntegerPlan
 from .multistart import Multistart
 from .sizes import EFFORT_PER_SECOND, FIRST_ITERATIONS, is_costly
 from .starts.sampling import Sampling, defined_near
@@ -28,7 +28,6 @@ USERS_ORIGINS = USER, GIVEN = "user", "given"  # the model's own values, and `st
 _WORK_PER_SOLVE = 5  # what starting a solve costs, in Ipopt iterations
 _EFFORT_PER_RUN = 3  # what a run with integer variables costs besides its solves
 _HOP_OPTIMA = 10  # how many optima, of distinct values, hops may begin at
-_MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
 _EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield
 _EARLY_EFFORT = 150  # no run counts as early after this much effort
 # The prior shares of the barrier's presets, and of the two kinds of finish.
@@ -128,7 +127,7 @@ class Planner:
             "presolves": self.presolves,
         }
         if move.is_start or self.program.integers:
-            usual["known"] = self._known()
+            usual["known"] = search.known()
         if self.program.integers:  # only its steps have turns
             usual["integer"] = replace(self._integer_plan(origin, x), **integer or {})
             plan = search.plan(x, **usual | choices)
@@ -138,10 +137,6 @@ class Planner:
         usual["soft_equalities"] = self.must_soften
         x = defined_near(self.program, x, self.rng) if move.is_start else x
         return Task(move, origin, search.plan(x, **usual | choices))
-
-    def _known(self) -> tuple[KnownOptimum, ...]:
-        count = KNOWN_OPTIMA if self.program.variables <= _MOST_SENT_VARIABLES else 0
-        return tuple(KnownOptimum(each.point.x, each.point.f) for each in self.pool.optima[:count])
 
     def _integer_plan(self, origin: str, x: Array) -> IntegerPlan:
         search, seen = self.search, self.state.integer

@@ -6,10 +6,11 @@ from ..program import Multipliers
 from ..solvers.ipopt.solver import Ipopt
 from .driver import Findings, ends_up_to
 from .local import LocalSearch, Move, Report, Task, probed
-from .local.plan import KNOWN_OPTIMA, IntegerPlan, KnownOptimum
+from .local.plan import IntegerPlan
 from .multistart import Multistart, WarmStart
 from .resuming import has_ended, reopen_last_stage
 from .sizes import FIRST_ITERATIONS
+from .structure.nested import adopted
 
 _NUDGE = 1e-6  # in a variable's size: enough to leave a minimum that has become a saddle
 
@@ -23,9 +24,7 @@ class Warm(Move):
     def run(self, local: LocalSearch) -> Report:
         program, x = local.program, local.plan.x0
         if program.integers:
-            from .discrete.flipping import AdoptWhole  # it loads SciPy
-
-            return AdoptWhole().run(local)
+            return adopted(local)
         x = program.clip(x + _NUDGE * program.reach(x) * local.rng.uniform(-1, 1, len(x)))
         return probed(local, local.settle(x, "warm", self._multipliers))
 
@@ -43,12 +42,12 @@ def from_warm_starts(search: Multistart, ipopt: Ipopt | None = None) -> Findings
 
 
 def _task(search: Multistart, start: WarmStart) -> Task:
-    program, best = search.brief.program, search.pool.optima[:KNOWN_OPTIMA]
+    program = search.brief.program
     plan = search.plan(
         program.rounded(program.clip(start.x)),
         FIRST_ITERATIONS,
         preset="warm",
-        known=tuple(KnownOptimum(each.point.x, each.point.f) for each in best),
+        known=search.known(),
         soft_equalities=program.is_overdetermined and not program.integers,
     )
     if program.integers:

@@ -102,6 +102,8 @@ def test_a_front_without_an_end_is_refused():
 
 
 def test_a_checkpoint_workers_and_a_proof(tmp_path):
+    pytest.importorskip("pyscipopt")
+
     def front(**options):
         return sp.pareto(arc(), ["cost", "purity"], 4, checkpoint=tmp_path / "front.npz", **options)
 

@@ -145,6 +145,7 @@ def test_it_leaves_a_minimum_that_has_become_a_maximum():
 
 
 def test_it_searches_where_the_warm_solve_fails_or_more_is_asked():
+    pytest.importorskip("pyscipopt")
     m, solver = tilted(), pyo.SolverFactory(NAME)
     solver.set_instance(m)
     assert solver.solve(starts=1).smoothpen.value(m.x) > 0

@@ -12,6 +12,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.gdp import Disjunction
 
 import pyomo_smoothpen as sp
+from tests.support.proofs import hard
 from pyomo_smoothpen.frontends.cli.main import main
 from pyomo_smoothpen.jobs import setup
 from pyomo_smoothpen.jobs.study import sweep
@@ -195,7 +196,18 @@ def test_each_case_of_a_linear_model_is_proven():
     assert "Each answer is proven" in study.message and study.seconds < 300
 
 
+def test_a_wide_gap_proves_no_case():
+    pytest.importorskip("pyscipopt")
+    m = hard(8)
+    m.least.setub(50)
+    m.x[0].fix()
+    study = sp.sweep(m, {'x[0]': [0, 1]}, prove=True, rel_gap=0.9, starts=4)
+    assert all(each.gap > 0.01 for each in study) and "proven" not in study.message
+    assert "Each answer is within the gap that you allow" in study.message
+
+
 def test_prove_bounds_each_case():
+    pytest.importorskip("pyscipopt")
     study = sp.sweep(tilted(), {"tilt": [-1, 1], "least": [3, 0]}, prove=True)
     assert [each.stop_reason for each in study] == ["infeasible", "gap"] * 2
     assert study[3].bound == pytest.approx(least_cost(1, 0), abs=1e-3)

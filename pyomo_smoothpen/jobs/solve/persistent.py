@@ -109,7 +109,7 @@ class _Memory:
 
     def _is_asked(self, setup: Setup, options: Options) -> bool:
         """Whether the call asks for more than a warm start can give."""
-        needs_bound = options.prove or (setup.problem.is_mixed and setup.problem.program.is_linear)
+        needs_bound = setup.needs_bound(options, setup.problem.program.is_linear)
         return needs_bound or bool(setup.hints.points) or self._effort != _effort_of(options)
 
     def _warm_starts(self, setup: Setup, moved: float) -> list[WarmStart]:

@@ -94,7 +94,7 @@ def result_of(setup: Setup, findings: Findings, options: Options, budget: Budget
             tuple(step.x0 for step in findings.steps if step.is_start and step.x0),
             soft_violations=tuple(soft.values()),
             is_settled=standing.is_settled,
-            needs_bound=options.prove or (problem.is_mixed and standing.is_linear),
+            needs_bound=setup.needs_bound(options, standing.is_linear),
             bounds=standing.history(budget.elapsed) if options.prove else (),
             decisions=findings.decisions or setup.hints.decisions,
         ),

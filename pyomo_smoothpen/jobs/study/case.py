@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...program import Array, Candidate
-from ...program.candidate import NEW_VALUE, same_optimum
+from ...program.candidate import NEW_VALUE, SAME_VALUE, same_optimum
 from ...program.feasibility import units_and_rounding
 from ...search.driver import Findings
 from ...search.local.plan import KnownOptimum
@@ -90,13 +90,14 @@ class Case:
                 new.append(point)
         return new
 
-    def better_among(self, points: Array, gain: float) -> Array | None:
-        """The best of these that is feasible here, if it gains this share on the case's own."""
+    def better_among(self, points: Array) -> Array | None:
+        """The best of these that is feasible here, if it beats the case's own."""
         assert self.setup is not None
         program, tolerance = self.setup.problem.program, self.setup.engine.tolerance
         points, best = program.rounded(program.clip(points)), self.best
         f, rows = program.evaluate(points)
-        better = np.flatnonzero(f < (best.f - gain * program.size_of(best.f) if best else np.inf))
+        bar = best.f - SAME_VALUE * program.size_of(best.f) if best else np.inf
+        better = np.flatnonzero(f < bar)
         if not len(better):
             return None
         _, rounding = units_and_rounding(program, points[better[0]])

@@ -96,12 +96,10 @@ class Effort:
         return {i for i in found if not 0 < self._nearest[i] < _COVERED}
 
     def _needs_bound(self, case: Case) -> bool:
-        """HiGHS gives one for a linear model with discrete choices, as it does in `solve`."""
         if case.setup is None or (case.state.proofs and self.options.time_limit is None):
             return False
         verdict = case.findings.verdict
-        is_linear = verdict is not None and verdict.is_linear and case.setup.problem.is_mixed
-        return self.options.prove or is_linear
+        return case.setup.needs_bound(self.options, verdict is not None and verdict.is_linear)
 
     def _proof(self, unproven: list[int]) -> tuple[int, Options]:
         """SCIP's tree is lost between two searches, so each has all of its share at once."""

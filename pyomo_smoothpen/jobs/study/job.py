@@ -84,12 +84,12 @@ def sweep_model(model: Any, given: Any, options: Options, budget: Budget) -> Stu
         layout = Layout(np.array(rows, dtype=float))
         if is_read(sweep):
             sweep.arrange(layout)
-            with sweep.working(frame.children), ending_quietly():
+            with sweep.working(frame.children), suppress(KeyboardInterrupt):  # a second Ctrl-C
                 sweep.run()
             sweep.conclude()
             if all(case.setup or case.fault for case in sweep.cases):
                 family.warn_of_unused()
-        results = results_of(frame, sweep, sweep.cases)
+        results = results_of(frame, sweep)
     axes = tuple(Axis(name, units_in_words(members[0])) for name, members in items)
     return study_of("sweep", sweep, results, axes, rows, layout.lines, checkpoint)
 
@@ -114,25 +114,19 @@ def is_read(sweep: Sweep) -> bool:
     raise ModelError(f"No case is defined. In the first: {sweep.cases[0].fault}")
 
 
-@contextmanager
-def ending_quietly() -> Iterator[None]:
-    """A second Ctrl-C raises, wherever the work is."""
-    with suppress(KeyboardInterrupt):
-        yield
-
-
-def results_of(frame: Frame, sweep: Sweep, cases: list[Case]) -> tuple[Result, ...]:
+def results_of(frame: Frame, sweep: Sweep) -> tuple[Result, ...]:
     if not sweep.family.is_read:
-        return (unread(frame.model, frame.options, frame.budget),) * len(cases)
-    results = tuple(_result(sweep, case) for case in cases)
+        return (unread(frame.model, frame.options, frame.budget),) * len(sweep.cases)
+    reason = stop_reason_of(sweep)
+    results = tuple(_result(sweep, case, reason) for case in sweep.cases)
     if not frame.budget.interrupted:
         ledger = sweep.family.first.problem.boxes.ledger
         ledger.report_failure(any(each.feasible for each in results))
     return results
 
 
-def _result(sweep: Sweep, case: Case) -> Result:
-    options, reason, state = sweep.options, stop_reason_of(sweep), case.state
+def _result(sweep: Sweep, case: Case, reason: str) -> Result:
+    options, state = sweep.options, case.state
     if case.setup is None or state.search is None:
         findings = Findings("undefined" if case.fault else reason)
         result = result_of(sweep.family.first, findings, options, sweep.budget)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -25,7 +26,7 @@ from . import front
 from .case import Case
 from .cases import Item, Values
 from .family import Family
-from .job import Frame, ending_quietly, framed, is_read, restored, results_of, study_of
+from .job import Frame, framed, is_read, restored, results_of, study_of
 from .layout import Layout
 from .sweep import OTHER, Sweep
 
@@ -48,13 +49,13 @@ def pareto_front(model: Any, given: Any, points: Any, options: Options, budget: 
         search = _FrontSearch(frame, objectives, points)
         search.run()
         final = _measured(frame, search)
-        results = results_of(frame, final, final.cases)
+        results = results_of(frame, final)
     senses = np.array([int(each.sense) for each in objectives])
     rows = [[each.value(o) if each.feasible else math.nan for o in objectives] for each in results]
     values = np.array(rows) * senses
     found = np.flatnonzero(np.isfinite(values).all(axis=1))
     kept = found[front.undominated(values[found], search.extent)].tolist() or [0]
-    axes = tuple(Axis(each.name, units_in_words(each.expr), int(each.sense)) for each in objectives)
+    axes = tuple(Axis(each.name, units_in_words(each.expr)) for each in objectives)
     lines = [[*range(len(kept))]] * (len(objectives) == 2)
     chosen, rows = tuple(results[i] for i in kept), [rows[i] for i in kept]
     return study_of("pareto", search.sweep, chosen, axes, rows, lines, search.checkpoint)
@@ -132,7 +133,7 @@ class _FrontSearch:
             budget.ending_by(end),
             budget.keeping_calls(_MOST_RESERVE),
             sweep.working(self._frame.children),
-            ending_quietly(),
+            suppress(KeyboardInterrupt),
         ):
             self._fill_gaps()
             for left in range(0 if sweep.options.is_unbudgeted else _ROUNDS, 0, -1):
@@ -240,7 +241,7 @@ def _measured(frame: Frame, search: _FrontSearch) -> Sweep:
         for i, (case, _) in enumerate(sources):
             if point := case.best or case.findings.least_bad:
                 final.offer(i, WarmStart(point.x, OTHER), case)
-        with final.working(None), ending_quietly():
+        with final.working(None), suppress(KeyboardInterrupt):
             final.effort.end_searches()
             final.run()
         final.conclude()

@@ -290,7 +290,7 @@ class Sweep:
                 news = (self._bests[place] for place in latest.values() if place >= case.compared)
                 stacks[key] = np.array([self._in_columns(case.setup, *each) for each in news])
             case.compared = len(self._bests)
-            if (x := case.better_among(stacks[key], SAME_VALUE)) is not None:
+            if (x := case.better_among(stacks[key])) is not None:
                 self.offer(i, WarmStart(x, OTHER), case)
 
     def _in_columns(self, setup: Setup, source: int, point: Candidate) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ..black_boxes.calibration import calibrate
 from ..definitions import Definitions
 from ..feasibility import SMALL_ROW
-from ..program import NO_LIMIT, Program
+from ..program import COLUMN_SCALES, NO_LIMIT, ROW_SCALES, Program
 from ..reductions.defined_costs import without_defined_costs
 from ..tape import Array, Mask
 from .big_m import without_big_ms
@@ -76,11 +76,7 @@ def scaled(program: Program, start: Array, users: UsersFactors) -> Program:
 
 def scaled_as(program: Program, other: Program) -> Program:
     """With the scales of a program that has the same form, and numbers of much the same sizes."""
-    of_rows, of_columns = (
-        ("row_factor", "row_unit", "least_size"),
-        ("x_factor", "x_unit", "x_reach"),
-    )
-    names = "objective_factor", "objective_unit", *of_rows, *of_columns
+    names = "objective_factor", "objective_unit", *ROW_SCALES, *COLUMN_SCALES
     scales = {name: getattr(other, name) for name in names}
     for name in ("lower", "upper"):  # an idle limit stays none
         theirs = getattr(other, name)

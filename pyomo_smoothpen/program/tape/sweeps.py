@@ -8,112 +8,181 @@ from numpy.typing import NDArray
 
 from ...compiler import inner
 from .operations import Array, Indices
-from .tape import Tape
+from .tape import Layer, Tape
 
-_SUM, _MUL, _DIV, _POW, _SQRT, _EXP, _LOG, _LOG10, _TANH, _ABS, _SIN, _COS = range(12)
-CODES: dict[Any, int] = {"sum": _SUM, "mul": _MUL, "square": _MUL, "div": _DIV, "pow": _POW}
+_SUM, _MUL, _SQUARE, _DIV, _POW, _SQRT, _EXP, _LOG, _LOG10, _TANH, _ABS, _SIN, _COS = range(13)
+CODES: dict[Any, int] = {"sum": _SUM, "mul": _MUL, "square": _SQUARE, "div": _DIV, "pow": _POW}
 CODES |= {"sqrt": _SQRT, "exp": _EXP, "log": _LOG, "sin": _SIN, "cos": _COS}
 CODES |= {"log10": _LOG10, "tanh": _TANH, "abs": _ABS}
-_Places = NDArray[np.uint32]  # with no sign, an index needs no test for counting from the end
+# These have quicker loops: a sum of two or three terms, and a power that products and a root give.
+_PAIR, _TRIPLE, _PLAIN_POW = range(13, 16)
+_MOST_EXPONENT = 32
+Places = NDArray[np.uint32]  # with no sign, an index needs no test for counting from the end
 
 
 class Sweeps(NamedTuple):
     """The computed nodes in turn. It holds the last point's values."""
 
     operations: Indices
-    starts: _Places  # of each node's operands
-    operands: _Places
-    coefficients: Array  # of the operands: in a sum, or as `linearise` has left them
-    outputs: _Places
+    runs: Places  # where each stretch of nodes with one operation begins
+    starts: Places  # of each node's operands
+    operands: Places
+    coefficients: Array  # of the operands: in a sum, or the slopes at the last point
+    outputs: Places
     values: Array  # of all nodes
     adjoints: Array
 
 
 def can_sweep(tape: Tape) -> bool:
-    return bool(tape.layers) and all(layer.operation in CODES for layer in tape.layers)
+    return all(layer.operation in CODES for layer in tape.layers)
 
 
 def sweeps_of(tape: Tape, outputs: Indices) -> Sweeps:
-    operations, counts, operands, coefficients = [], [np.zeros(1, np.intp)], [], []
-    for layer in tape.layers:
-        order = np.argsort(layer.owners, kind="stable")
-        operations.append(np.full(layer.stop - layer.start, CODES[layer.operation], np.intp))
-        counts.append(np.bincount(layer.owners))
-        operands.append(layer.sources[order])
-        coefficients.append(layer.coefficients if layer.operation == "sum" else 0.0 * order)
-    values, join = np.zeros(tape.nodes), np.concatenate
+    values, join, none = np.zeros(tape.nodes), np.concatenate, np.empty(0, np.intp)
     values[tape.variables : tape.variables + len(tape.constants)] = tape.constants
-    return Sweeps(
-        join(operations),
-        join(counts).cumsum().astype(np.uint32),
-        join(operands).astype(np.uint32),
-        join(coefficients),
-        outputs.astype(np.uint32),
-        values,
-        np.zeros(tape.nodes),
-    )
+    codes, counts, operands, coefficients = [none], [np.zeros(1, np.intp)], [none], [np.empty(0)]
+    for layer in tape.layers:
+        is_sum = layer.operation == "sum"
+        counts.append(np.bincount(layer.owners))
+        codes.append(_codes_of(layer, counts[-1], values))
+        operands.append(layer.sources if is_sum else np.column_stack(layer.operands).ravel())
+        coefficients.append(layer.coefficients if is_sum else np.zeros(len(layer.sources)))
+    operations = join(codes)
+    runs = np.flatnonzero(np.diff(operations, prepend=-1, append=-1))
+    places = (each.astype(np.uint32) for each in (runs, join(counts).cumsum(), join(operands)))
+    rest = join(coefficients), outputs.astype(np.uint32), values, np.zeros(tape.nodes)
+    return Sweeps(operations, *places, *rest)  # type: ignore[call-arg]
+
+
+def _codes_of(layer: Layer, counts: Indices, constants: Array) -> Indices:
+    codes = np.full(len(counts), CODES[layer.operation], np.intp)
+    if layer.operation == "sum":
+        codes[counts == 2], codes[counts == 3] = _PAIR, _TRIPLE
+    elif layer.operation == "pow":
+        exponents = np.abs(constants[layer.operands[1]])  # 0 for one that varies
+        codes[(exponents > 0) & (exponents <= _MOST_EXPONENT) & (exponents % 0.5 == 0)] = _PLAIN_POW
+    return codes
 
 
 @inner
 def forward(sweeps: Sweeps) -> None:
     """Work out all values from those of the variables, and set the adjoints to 0."""
-    operations, starts, operands, coefficients, _, values, adjoints = sweeps
+    operations, runs, starts, operands, coefficients, _, values, adjoints = sweeps
     leaves = len(values) - len(operations)
     for node in range(len(adjoints)):
         adjoints[node] = 0.0
-    for i in range(len(operations)):
-        operation, first, stop, y = operations[i], starts[i], starts[i + 1], 0.0
-        if operation == _SUM:
-            for entry in range(first, stop):
-                y += coefficients[entry] * values[operands[entry]]
+    for run in range(len(runs) - 1):
+        first, stop = runs[run], runs[run + 1]
+        operation, own = operations[first], values[leaves + first : leaves + stop]
+        of, c = operands[starts[first] :], coefficients[starts[first] :]
+        if operation == _PAIR:
+            for i in range(len(own)):
+                own[i] = c[2 * i] * values[of[2 * i]] + c[2 * i + 1] * values[of[2 * i + 1]]
+        elif operation == _TRIPLE:
+            for i in range(len(own)):
+                pair = c[3 * i] * values[of[3 * i]] + c[3 * i + 1] * values[of[3 * i + 1]]
+                own[i] = pair + c[3 * i + 2] * values[of[3 * i + 2]]
+        elif operation == _SQUARE:
+            for i in range(len(own)):
+                own[i] = values[of[i]] * values[of[i]]
+        elif operation == _MUL:
+            for i in range(len(own)):
+                own[i] = values[of[2 * i]] * values[of[2 * i + 1]]
+        elif operation == _PLAIN_POW:
+            for i in range(len(own)):
+                own[i], slope = _plain_power(values[of[2 * i]], values[of[2 * i + 1]])
+                c[2 * i] = slope if math.isfinite(slope) else 0.0
         else:
-            y = _value(operation, values[operands[first]], values[operands[stop - 1]])
-        values[leaves + i] = y
+            for i in range(first, stop):
+                values[leaves + i] = _linearised(
+                    operations[i], starts[i], starts[i + 1], operands, coefficients, values
+                )
 
 
 @inner
 def linearise(sweeps: Sweeps, nodes: Indices) -> None:
     """Work out the values of these nodes, and their slopes in their operands."""
-    operations, starts, operands, coefficients, _, values, _ = sweeps
+    operations, _, starts, operands, coefficients, _, values, _ = sweeps
     for node in nodes:
         i = node - len(values) + len(operations)
-        operation, first, stop, y = operations[i], starts[i], starts[i + 1], 0.0
-        if operation == _SUM:
-            for entry in range(first, stop):
-                y += coefficients[entry] * values[operands[entry]]
-        else:
-            a, b = values[operands[first]], values[operands[stop - 1]]
-            y = _value(operation, a, b)
-            by_a, by_b = _partials(operation, y, a, b)
-            coefficients[stop - 1] = 0.0
-            coefficients[first] = by_a if math.isfinite(by_a) else 0.0
-            coefficients[stop - 1] += by_b if math.isfinite(by_b) else 0.0
-        values[node] = y
+        values[node] = _linearised(
+            operations[i], starts[i], starts[i + 1], operands, coefficients, values
+        )
 
 
 @inner
 def backward(sweeps: Sweeps) -> None:
     """Pass the adjoints down to the variables. An undefined slope counts as 0."""
-    operations, starts, operands, coefficients, _, values, adjoints = sweeps
+    operations, runs, starts, operands, coefficients, _, values, adjoints = sweeps
     leaves = len(values) - len(operations)
-    for i in range(len(operations) - 1, -1, -1):
-        adjoint, first, stop = adjoints[leaves + i], starts[i], starts[i + 1]
-        if adjoint == 0:
-            continue
-        if operations[i] == _SUM:
-            for entry in range(first, stop):
-                adjoints[operands[entry]] += adjoint * coefficients[entry]
-            continue
-        a, b = operands[first], operands[stop - 1]
-        by_a, by_b = _partials(operations[i], values[leaves + i], values[a], values[b])
-        adjoints[a] += adjoint * by_a if math.isfinite(by_a) else 0.0
-        adjoints[b] += adjoint * by_b if math.isfinite(by_b) else 0.0
+    for run in range(len(runs) - 2, -1, -1):
+        first, stop = runs[run], runs[run + 1]
+        operation, own = operations[first], adjoints[leaves + first : leaves + stop]
+        of, c = operands[starts[first] :], coefficients[starts[first] :]
+        if operation == _PAIR:
+            for i in range(len(own) - 1, -1, -1):
+                adjoint = own[i]
+                adjoints[of[2 * i]] += adjoint * c[2 * i]
+                adjoints[of[2 * i + 1]] += adjoint * c[2 * i + 1]
+        elif operation == _SQUARE:
+            for i in range(len(own) - 1, -1, -1):
+                if own[i] != 0:
+                    adjoints[of[i]] += 2 * own[i] * values[of[i]]
+        elif operation == _MUL:
+            for i in range(len(own) - 1, -1, -1):
+                adjoint = own[i]
+                if adjoint != 0:
+                    adjoints[of[2 * i]] += adjoint * values[of[2 * i + 1]]
+                    adjoints[of[2 * i + 1]] += adjoint * values[of[2 * i]]
+        elif operation == _PLAIN_POW:
+            for i in range(len(own) - 1, -1, -1):
+                adjoints[of[2 * i]] += own[i] * c[2 * i]
+        else:
+            ends = starts[first:]
+            for i in range(len(own) - 1, -1, -1):
+                adjoint = own[i]
+                if adjoint != 0:
+                    for entry in range(ends[i], ends[i + 1]):
+                        adjoints[operands[entry]] += adjoint * coefficients[entry]
+
+
+@inner
+def _linearised(
+    operation: int, first: int, stop: int, operands: Places, coefficients: Array, values: Array
+) -> float:
+    if operation in (_SUM, _PAIR, _TRIPLE):
+        y = 0.0
+        for entry in range(first, stop):
+            y += coefficients[entry] * values[operands[entry]]
+        return y
+    a, b = values[operands[first]], values[operands[stop - 1]]
+    if operation == _PLAIN_POW:
+        (y, by_a), by_b = _plain_power(a, b), 0.0
+    else:
+        y = _value(operation, a, b)
+        by_a, by_b = _partials(operation, y, a, b)
+    coefficients[stop - 1] = 0.0
+    coefficients[first] = by_a if math.isfinite(by_a) else 0.0
+    coefficients[stop - 1] += by_b if math.isfinite(by_b) else 0.0
+    return y
+
+
+@inner
+def _plain_power(a: float, b: float) -> tuple[float, float]:
+    """And its slope. b is a multiple of a half."""
+    halves = int(2 * abs(b))
+    base = 1 / a if b < 0 else a
+    y, factor, rest = math.sqrt(base) if halves & 1 else 1.0, base, halves >> 1
+    while rest:
+        y *= factor if rest & 1 else 1.0
+        factor, rest = factor * factor, rest >> 1
+    return y, b * y * base if b < 0 else b * y / a
 
 
 @inner
 def _value(operation: int, a: float, b: float) -> float:
     """An operation with one operand has it as both a and b."""
-    if operation == _MUL:
+    if operation in (_MUL, _SQUARE):
         return a * b
     if operation == _DIV:
         return a / b
@@ -136,7 +205,7 @@ def _value(operation: int, a: float, b: float) -> float:
 
 @inner
 def _partials(operation: int, y: float, a: float, b: float) -> tuple[float, float]:
-    if operation == _MUL:
+    if operation in (_MUL, _SQUARE):
         return b, a
     if operation == _DIV:
         return 1 / b, -y / b
