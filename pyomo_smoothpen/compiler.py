@@ -3,17 +3,31 @@
 Such code has only plain loops, since each NumPy function would add to that wait.
 """
 
+import subprocess
+import sys
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from hashlib import sha256
+from importlib import import_module
 from inspect import getfile, isfunction
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_type_hints
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
+from numpy.typing import NDArray
 
+from .processes import APART, environment_of_child
+
+Matrix = Annotated[NDArray[np.float64], "two dimensions"]
+Places = NDArray[np.uint32]  # with no sign, an index needs no test for counting from the end
+
+_AMPLE_SECONDS = 60  # with so much time left, a search can afford to wait for the compiler
+_CLAIM_SECONDS = 120  # for so long after a process has begun to compile a module, no other does
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their rules.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc"}}
 # It makes no array. Counting references to those that it is given would take most of its time.
@@ -63,14 +77,57 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """For one that only compiled code calls. It needs no wrapper, which shortens the wait."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def can_run(function: Any, may_wait: bool) -> bool:
-    """Whether it would run as machine code, and without the compiler unless it may wait."""
+def can_run(function: Any, spare_seconds: float) -> bool:
+    """Whether it would run as machine code in time. If not, that code is made in the background."""
     if isfunction(function):
         return False
-    if may_wait or function.signatures:
+    if function.signatures or spare_seconds >= _AMPLE_SECONDS:
         return True
-    cache = function._cache
-    return isinstance(cache, _Cache) and cache.has_code_for(function.targetctx.codegen())
+    if not isinstance(cache := function._cache, _Cache):
+        return False
+    if not (is_kept := cache.has_code_for(function.targetctx.codegen())):
+        _compile_apart(function.__module__, Path(cache.cache_path))
+    return is_kept
+
+
+def _compile_apart(module: str, folder: Path) -> None:
+    """The process may outlive ours by some seconds, or short scripts would never get the code."""
+    claim = folder / f"{module}.compiling"
+    with suppress(OSError):
+        is_claimed = claim.exists() and abs(time.time() - claim.stat().st_mtime) < _CLAIM_SECONDS
+        if is_claimed or getattr(sys, "frozen", False):  # a frozen program has no Python to start
+            return
+        claim.touch()
+        script = f"from {__name__} import compile_module; compile_module({module!r})"
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-c", script],
+            cwd=Path(sys.executable).anchor,  # so that it keeps no folder of the user's in use
+            env=environment_of_child(),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            **APART,
+        )
+        threading.Thread(target=child.wait, daemon=True).start()
+
+
+def compile_module(name: str) -> None:
+    for function in filter(is_jitted, vars(import_module(name)).values()):
+        function.compile(signature_of(function))
+
+
+def signature_of(function: Any) -> tuple[Any, ...]:
+    """By its annotations. A call with other types would wait for the compiler again."""
+    return tuple(map(numba.typeof, _examples(function.py_func)))
+
+
+def _examples(annotated: Any) -> list[Any]:
+    kinds = np.float64, np.intp, np.uint32, np.bool_
+    plain = {NDArray[each]: np.zeros(1, each) for each in kinds}  # type: ignore[valid-type]
+    plain |= {Matrix: np.zeros((1, 1)), int: 0, float: 0.0, bool: False}  # type: ignore[dict-item]
+    hints = get_type_hints(annotated, include_extras=True)
+    hints.pop("return", None)
+    return [plain[each] if each in plain else each(*_examples(each)) for each in hints.values()]

@@ -28,7 +28,7 @@ REPAIR_STARTS = (4, 32)  # the fewest and the most starts that a repair makes by
 Job = Literal["solve", "compare", "repair", "sweep", "pareto"]
 Check = Callable[[str, Any], Any]
 
-_Descent = Literal["direct", "wide", "power", "elastic", "slp", "gradient", "lifted"]
+_Descent = Literal["direct", "wide", "power", "elastic", "slp", "gradient", "basin", "lifted"]
 IntegerMoveName = Literal[
     "relax",
     "outer",
@@ -47,7 +47,7 @@ _STRUCTURAL = ("parts", "design", "simulate")
 _REFUSED_MOVES = {
     "penalty": (("direct", *_STRUCTURAL), "makes no direct solves"),
     "paper": (
-        ("direct", "elastic", "slp", "gradient", *_STRUCTURAL),
+        ("direct", "elastic", "slp", "gradient", "basin", *_STRUCTURAL),
         "descends only φ, by Ipopt",
     ),
 }

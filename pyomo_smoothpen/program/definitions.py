@@ -36,20 +36,20 @@ class Definitions:
         is_possible = 0 < program.equalities < program.variables and program.has_cheap_jacobian
         levels = _levels(program.algebra, program.is_pinned | kept) if is_possible else []
         has_all = sum(len(level.rows) for level in levels) == program.equalities
-        self._levels = levels if has_all or not needs_all else []
-        defined = np.concatenate([np.empty(0, np.intp), *(each.columns for each in self._levels)])
+        self.levels = levels if has_all or not needs_all else []
+        defined = np.concatenate([np.empty(0, np.intp), *(each.columns for each in self.levels)])
         self.free = np.setdiff1d(np.arange(program.variables), defined)
 
     def __bool__(self) -> bool:
-        return bool(self._levels)
+        return bool(self.levels)
 
     def completed(self, points: Array) -> Array:
         """The points, one in each row, with the defined variables worked out from the others."""
         program, points = self._program, points.copy()
-        for rows, columns, slopes in self._levels:
+        for rows, columns, slopes in self.levels:
             errors = program.evaluate(points)[1][:, rows] - program.lower[rows]
             points[:, columns] -= np.nan_to_num(errors) / slopes
-        return program.clip(points) if self._levels else points
+        return program.clip(points) if self.levels else points
 
 
 def _levels(program: Program, kept: Mask) -> list[Defined]:

@@ -173,7 +173,9 @@ def _standing(study: StudyRecord) -> str:
     proven = [each for each in solved if details_of(each).is_settled]
     if not proven:
         return "Better points may exist." * bool(solved)
-    which = "Each answer is" if len(proven) == len(solved) else f"{len(proven):,} of the answers are"
+    which = (
+        "Each answer is" if len(proven) == len(solved) else f"{len(proven):,} of the answers are"
+    )
     is_exact = all((each.gap or 0.0) <= OPTIMAL for each in proven if each.feasible)
     return f"{which} {'proven' if is_exact else 'within the gap that you allow'}."
 

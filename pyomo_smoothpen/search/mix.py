@@ -7,6 +7,7 @@ from typing import Literal
 from ..options import Options
 from ..program import Program
 from .continuous.adoption import Adopt
+from .continuous.basins.move import BasinHops
 from .continuous.cheap_descents import Gradient, Slp
 from .continuous.descents import Descent, Direct, Elastic
 from .continuous.stage import StageDescent
@@ -25,7 +26,8 @@ from .starts.samplers import (
 )
 
 DESCENTS: dict[str, Descent] = {
-    each.name: each for each in (Direct(), Wide(), Power(), Elastic(), Slp(), Gradient(), Lifted())
+    each.name: each
+    for each in (Direct(), Wide(), Power(), Elastic(), Slp(), Gradient(), BasinHops(), Lifted())
 }
 SAMPLERS = (
     *(Near(), Even(), Logarithmic(), AllDecades(), Corner()),

@@ -30,6 +30,7 @@ _EFFORT_PER_RUN = 3  # what a run with integer variables costs besides its solve
 _HOP_OPTIMA = 10  # how many optima, of distinct values, hops may begin at
 _EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield
 _EARLY_EFFORT = 150  # no run counts as early after this much effort
+_LOADING_EFFORT = 500  # about what loading Numba takes
 # The prior shares of the barrier's presets, and of the two kinds of finish.
 _PRESETS = {"cold": 0.8, "adaptive": 1.0, "central": 0.6, "warm": 1.2}
 _EQUALITIES = {"hard": 1.0, "soft": 0.5}
@@ -82,6 +83,12 @@ class Planner:
     def is_early(self) -> bool:
         effort = self.seen.work * self.search.effort_per_iteration
         return self.seen.runs < _EARLY_RUNS and effort < _EARLY_EFFORT
+
+    @property
+    def may_load_compiler(self) -> bool:
+        """Whether the search is long enough to repay loading Numba."""
+        effort = self.seen.work * self.search.effort_per_iteration
+        return is_costly(self.program) or effort > _LOADING_EFFORT
 
     @cached_property
     def must_soften(self) -> bool:

@@ -21,9 +21,9 @@ def move_named(brief: Brief, name: str) -> Move:
         return IpoptCall(brief.hints.call())
     known: list[object] = [*DESCENTS.values(), StageDescent(), Adopt()]
     if brief.program.integers:
-        from .discrete import flipping, mix  # they load SciPy
+        from .discrete import completing, mix  # they load SciPy
 
-        known = [*mix.HELPERS, *mix.MOVES.values(), flipping.Finish(), flipping.AdoptWhole()]
+        known = [*mix.HELPERS, *mix.MOVES.values(), completing.Finish(), completing.AdoptWhole()]
     return {each.name: each for each in (*known, *HEURISTICS, *MOVES) if isinstance(each, Move)}[
         name
     ]

@@ -46,7 +46,7 @@ def without_products(program: Program) -> Reduction | None:
     if not (program.equalities and program.has_cheap_jacobian):
         return None
     is_short = np.bincount(program.derivatives.rows, minlength=len(program.outputs))[1:] == 3
-    defined = _alone_in(program, is_short & ~program.is_linear_row, ~program.is_nonlinear_variable)
+    defined = alone_in(program, is_short & ~program.is_linear_row, ~program.is_nonlinear_variable)
     is_worth_it = len(defined.rows) >= _LEAST_PRODUCTS * program.variables
     return with_bounds_as_rows(program, defined) if is_worth_it else None
 
@@ -58,11 +58,11 @@ def with_only_integers(program: Program) -> Reduction | None:
         return None
     if not program.is_linear_row.all():
         return None
-    defined = _alone_in(program, program.is_linear_row, is_open)
+    defined = alone_in(program, program.is_linear_row, is_open)
     return with_bounds_as_rows(program, defined) if len(defined.rows) == is_open.sum() else None
 
 
-def _alone_in(program: Program, rows: Mask, columns: Mask) -> Defined:
+def alone_in(program: Program, rows: Mask, columns: Mask) -> Defined:
     """The chosen variables that one of the chosen equalities has, without any other of them."""
     jacobian = program.derivatives
     _, slopes = jacobian.tangents(program.clip(np.zeros(program.variables)))

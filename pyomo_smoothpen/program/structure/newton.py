@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler import compiled, inner
+from ...compiler import Matrix, compiled, inner
 from ..tape import Array, Indices
 from ..tape.sweeps import Sweeps, backward, linearise
 
@@ -32,14 +32,16 @@ class Order(NamedTuple):
 
 
 class Room(NamedTuple):
-    matrix: Array  # a block's Jacobian, its residuals, and their slopes in the decisions
+    matrix: Matrix  # a block's Jacobian, its residuals, and their slopes in the decisions
     last: Array  # the block's previous iterate
     stack: Indices
     weights: Array  # of the nodes on the stack
 
 
 @compiled
-def follow(sweeps: Sweeps, order: Order, room: Room, x: Array, slopes: Array, is_near: bool) -> int:
+def follow(
+    sweeps: Sweeps, order: Order, room: Room, x: Array, slopes: Matrix, is_near: bool
+) -> int:
     """Solve for all states and their slopes. Returns the work, which is negative after a failure.
 
     Each block is tried from x and from its like in an earlier block. x comes first if it is near.
@@ -65,7 +67,7 @@ def follow(sweeps: Sweeps, order: Order, room: Room, x: Array, slopes: Array, is
 
 @compiled
 def differentiate(
-    sweeps: Sweeps, order: Order, room: Room, nodes: Indices, slopes: Array, result: Array
+    sweeps: Sweeps, order: Order, room: Room, nodes: Indices, slopes: Matrix, result: Matrix
 ) -> None:
     """Add these nodes' slopes in the decisions, and leave f's adjoints in the sweeps."""
     for i in range(len(nodes)):
@@ -76,7 +78,7 @@ def differentiate(
 
 
 @inner
-def _solve_block(sweeps: Sweeps, order: Order, room: Room, block: int, slopes: Array) -> int:
+def _solve_block(sweeps: Sweeps, order: Order, room: Room, block: int, slopes: Matrix) -> int:
     first, size = order.starts[block], order.starts[block + 1] - order.starts[block]
     nodes = order.nodes[order.node_starts[block] : order.node_starts[block + 1]]
     columns, values, matrix = order.columns[first : first + size], sweeps.values, room.matrix
@@ -114,7 +116,7 @@ def _solve_block(sweeps: Sweeps, order: Order, room: Room, block: int, slopes: A
 
 
 @inner
-def _fill(sweeps: Sweeps, order: Order, room: Room, block: int, slopes: Array) -> float:
+def _fill(sweeps: Sweeps, order: Order, room: Room, block: int, slopes: Matrix) -> float:
     """Set the block's Jacobian and residuals. Returns the worst, in what counts as nearly none."""
     first, size = order.starts[block], order.starts[block + 1] - order.starts[block]
     matrix, worst = room.matrix, 0.0
@@ -140,7 +142,7 @@ def _add_slopes(
     top: int,
     block: int,
     own: Array,
-    slopes: Array,
+    slopes: Matrix,
     known: Array,
 ) -> float:
     """A node's: in the block's variables, and through all others in the decisions.
@@ -169,7 +171,7 @@ def _add_slopes(
 
 
 @inner
-def _eliminate(matrix: Array, size: int, width: int) -> bool:
+def _eliminate(matrix: Matrix, size: int, width: int) -> bool:
     """Gauss's method, which leaves the solutions in the further columns. Zeros cost it little."""
     for j in range(size):
         pivot = j

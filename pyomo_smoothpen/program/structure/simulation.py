@@ -9,16 +9,15 @@ from ..tape.sweeps import can_sweep, sweeps_of
 from .newton import Order, differentiate, follow, room_for
 from .states import Blocks
 
-_COMPILING_SECONDS = 8.0  # what the first use after an install may take
 _NEGLIGIBLE = 1e-10  # in a row's unit
 _MOST_VISITS = 50  # for each node: a row's slopes are found by walking it as a tree
 _EFFORTS = (0.2, 3e-5)  # of a simulation, and of a unit of its work
 
 
 def can_simulate(program: Program, spare_seconds: float) -> bool:
-    tape, may_wait = program.tape, spare_seconds >= _COMPILING_SECONDS
+    tape = program.tape
     is_walkable = tape.tree_sizes[program.outputs].sum() <= _MOST_VISITS * tape.nodes
-    is_compiled = (can_run(each, may_wait) for each in (follow, differentiate))
+    is_compiled = (can_run(each, spare_seconds) for each in (follow, differentiate))
     return can_sweep(tape) and is_walkable and all(is_compiled)
 
 

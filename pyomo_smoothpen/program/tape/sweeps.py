@@ -4,20 +4,20 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...compiler import inner
-from .operations import Array, Indices
+from ...compiler import Places, inner
+from .operations import GATE, Array, Indices
 from .tape import Layer, Tape
 
 _SUM, _MUL, _SQUARE, _DIV, _POW, _SQRT, _EXP, _LOG, _LOG10, _TANH, _ABS, _SIN, _COS = range(13)
 CODES: dict[Any, int] = {"sum": _SUM, "mul": _MUL, "square": _SQUARE, "div": _DIV, "pow": _POW}
 CODES |= {"sqrt": _SQRT, "exp": _EXP, "log": _LOG, "sin": _SIN, "cos": _COS}
 CODES |= {"log10": _LOG10, "tanh": _TANH, "abs": _ABS}
+_FLOOR, _CEIL, _LE, _LT, _EQ, _GE, _IF = range(13, 20)
+CODES |= {"floor": _FLOOR, "ceil": _CEIL, "le": _LE, "lt": _LT, "eq": _EQ, GATE: _GE, "if": _IF}
 # These have quicker loops: a sum of two or three terms, and a power that products and a root give.
-_PAIR, _TRIPLE, _PLAIN_POW = range(13, 16)
+_PAIR, _TRIPLE, _PLAIN_POW = range(20, 23)
 _MOST_EXPONENT = 32
-Places = NDArray[np.uint32]  # with no sign, an index needs no test for counting from the end
 
 
 class Sweeps(NamedTuple):
@@ -49,9 +49,16 @@ def sweeps_of(tape: Tape, outputs: Indices) -> Sweeps:
         coefficients.append(layer.coefficients if is_sum else np.zeros(len(layer.sources)))
     operations = join(codes)
     runs = np.flatnonzero(np.diff(operations, prepend=-1, append=-1))
-    places = (each.astype(np.uint32) for each in (runs, join(counts).cumsum(), join(operands)))
-    rest = join(coefficients), outputs.astype(np.uint32), values, np.zeros(tape.nodes)
-    return Sweeps(operations, *places, *rest)  # type: ignore[call-arg]
+    return Sweeps(
+        operations,
+        runs.astype(np.uint32),
+        join(counts).cumsum().astype(np.uint32),
+        join(operands).astype(np.uint32),
+        join(coefficients),
+        outputs.astype(np.uint32),
+        values,
+        np.zeros(tape.nodes),
+    )
 
 
 def _codes_of(layer: Layer, counts: Indices, constants: Array) -> Indices:
@@ -156,6 +163,11 @@ def _linearised(
             y += coefficients[entry] * values[operands[entry]]
         return y
     a, b = values[operands[first]], values[operands[stop - 1]]
+    if operation == _IF:
+        coefficients[first + 1], coefficients[first + 2] = a != 0, a == 0
+        return a if math.isnan(a) else values[operands[first + 1]] if a != 0 else b
+    if _FLOOR <= operation <= _GE:
+        return _step(operation, a, b)
     if operation == _PLAIN_POW:
         (y, by_a), by_b = _plain_power(a, b), 0.0
     else:
@@ -165,6 +177,16 @@ def _linearised(
     coefficients[first] = by_a if math.isfinite(by_a) else 0.0
     coefficients[stop - 1] += by_b if math.isfinite(by_b) else 0.0
     return y
+
+
+@inner
+def _step(operation: int, a: float, b: float) -> float:
+    if math.isnan(a) or math.isnan(b):
+        return math.nan
+    if operation in (_FLOOR, _CEIL):
+        return float(np.floor(a) if operation == _FLOOR else np.ceil(a))
+    holds = operation != _LT if a == b else operation in (_LE, _LT) if a < b else operation == _GE
+    return 1.0 if holds else 0.0
 
 
 @inner

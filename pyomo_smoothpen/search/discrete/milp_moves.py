@@ -10,9 +10,9 @@ from ...program import Array, Candidate, Program
 from ...program.implied_bounds import Bounds
 from ..local import Report, Task, Tier
 from ..planner import Planner
-from .flipping import Tabu
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .milp.lifting import Lifting
+from .tabu_moves import is_at_home
 
 _TANGENT_RADIUS_DECADES = (-1.2, 0.3)  # the range of log₁₀ of a trust region, in spans
 _FOLLOWING_RADIUS_DECADES = (-0.7, 0.3)  # the range of log₁₀ of the trust region of `follow`
@@ -44,8 +44,7 @@ class MilpMove(IntegerMove):
     """Its neighbourhood grows while it is searched to the end, and shrinks when it is not."""
 
     def terms(self, planner: Planner) -> dict[str, Any]:
-        """Programs that suit a tabu search take HiGHS long."""
-        is_slow = Tabu().suits(lifting_of(planner)) or planner.state.integer.was_slow
+        is_slow = is_at_home(lifting_of(planner)) or planner.state.integer.was_slow
         return {"freedom": planner.memory(self).get("freedom", _FIRST_FREEDOM if is_slow else 1.0)}
 
     def learn(self, planner: Planner, task: Task, report: Report) -> None:

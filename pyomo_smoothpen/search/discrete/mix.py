@@ -5,13 +5,14 @@ from dataclasses import replace
 from ...options import Options
 from ..mix import Mix, named_among
 from .branching import Branch
+from .completing import AdoptWhole, Finish, Sweep
 from .first_point import OpenByPropagating, Propagate, SeekPoint
-from .flipping import AdoptWhole, Finish, Sweep, Tabu
 from .linear_models import SolveLinear
 from .milp.lifting import Lifting
 from .milp_moves import Follow, FollowOpening, Outer, Tangent
 from .rounding import Relax, RelaxModelValues
 from .switching import Fullest, Switch
+from .tabu_moves import SeekByTabu, Tabu
 
 _MOVES = (
     *(Relax(), Outer(), Tangent(), Tabu(), Sweep()),
@@ -19,7 +20,7 @@ _MOVES = (
 )
 MOVES = {each.name: each for each in _MOVES}
 HELPERS = (
-    *(Fullest(), OpenByPropagating(), RelaxModelValues(), SeekPoint()),
+    *(Fullest(), OpenByPropagating(), SeekByTabu(), RelaxModelValues(), SeekPoint()),
     *(SolveLinear(), FollowOpening()),
 )
 # The descents' prior shares of the completions. One that is not listed has 1.

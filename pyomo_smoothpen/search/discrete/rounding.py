@@ -8,10 +8,10 @@ from ..heuristic import Heuristic
 from ..local import Task, Tier
 from ..opening.users_starts import ModelValues, from_model
 from ..planner import Planner
-from .flipping import Tabu, walks_fast
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .mending import mended
 from .milp_moves import Follow, tangent_choices
+from .tabu_moves import is_at_home, leads
 
 NEARLY_WHOLE = 1e-3  # a value of a relaxation that is this close to a whole number counts as that
 _FRESH_PATIENCE = 0.6  # a step from the relaxation gets this share of the usual limit on HiGHS
@@ -49,8 +49,8 @@ class Relax(IntegerMove):
             x = search.relax(search.x0)
             search.report.visited.insert(0, x)
             _round(search, x, is_convex)
-        if not search.plan.visited and Tabu().suits(lifting):
-            return  # which is likely to find more in less time
+        if not search.plan.visited and is_at_home(lifting):
+            return  # the tabu search is likely to find more in less time
         is_narrow = search.plan.visited and (is_convex or rng.random() < _RENS_CHANCE)
         bounds = either_way(search, x) if is_narrow else search.bounds
         follow_tangents(search, x, bounds)
@@ -67,7 +67,7 @@ class RelaxModelValues(Heuristic):
     def is_ready(self, planner: Planner) -> bool:
         if planner.tasks_of(ModelValues()) or planner.tasks_of(self):
             return False
-        return not (walks_fast(planner) and planner.pool.incumbent)
+        return not (leads(planner) and planner.pool.incumbent)
 
     def next_task(self, planner: Planner) -> Task:
         return from_model(planner, Relax())

@@ -67,6 +67,6 @@ def adopted(local: LocalSearch) -> Report:
     """One local solve, with any integer variables held. If that does harm, the start stays."""
     if not local.program.integers:
         return Adopt().run(local)
-    from ..discrete.flipping import AdoptWhole
+    from ..discrete.completing import AdoptWhole
 
     return AdoptWhole().run(local)

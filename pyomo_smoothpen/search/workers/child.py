@@ -8,23 +8,16 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-_THREAD_VARIABLES = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
-    "VECLIB_MAXIMUM_THREADS",  # for Apple's Accelerate
-)
+from ...processes import APART, environment_of_child
 
 
 class Child(subprocess.Popen[bytes]):
     """A Python that finds the modules that we do, and uses one core. It must be closed."""
 
     def __init__(self, *arguments: str, **streams: Any) -> None:
-        environment = {
-            **os.environ,
-            **dict.fromkeys(_THREAD_VARIABLES, "1"),
-            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-        }
+        environment = environment_of_child()
         streams |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        super().__init__([sys.executable, "-P", *arguments], env=environment, **streams, **_APART)
+        super().__init__([sys.executable, "-P", *arguments], env=environment, **streams, **APART)
         self._group = _Group(self)
 
     def end(self) -> None:
@@ -49,7 +42,6 @@ class Child(subprocess.Popen[bytes]):
 
 
 if sys.platform == "win32":
-    _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     _EXTENDED_LIMIT_INFORMATION = 9
     _KILL_ON_JOB_CLOSE = 0x2000
 
@@ -88,7 +80,6 @@ if sys.platform == "win32":
             self._job = ctypes.c_void_p()
 
 else:
-    _APART: dict[str, Any] = {"start_new_session": True}
 
     class _Group:
         """A process group, which a shell kills once our pipe to that shell is gone.
@@ -105,7 +96,7 @@ else:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
-                    **_APART,
+                    **APART,
                 )
 
         def kill(self) -> None:

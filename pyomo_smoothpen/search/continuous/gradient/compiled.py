@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ....budget import Budget
-from ....compiler import can_run, compiled, inner
+from ....compiler import Matrix, can_run, compiled, inner
 from ....program import Array, Program
+from ....program.tape import Indices, Tape
 from ....program.tape.sweeps import Sweeps, backward, can_sweep, forward, sweeps_of
-from .parabolas import LEAST_GAIN, Parabolas, memory_for
+from .parabolas import Parabolas
 
-_COMPILING_SECONDS = 7.0  # what the first use after an install may take
 _NODES_PER_CALL = 2_000_000  # after evaluating about this many, the clock gets a look
-_EFFORTS = (0.01, 5e-5, 1.5e-6)  # of an evaluation, and what a variable and a unit of size add
+_EFFORTS = (0.003, 2e-6, 1.5e-6)  # of an evaluation, of a remembered number, and of an operand
 _DECREASE, _CURVATURE = 1e-4, 0.9  # the constants of the weak Wolfe conditions
 _TRIALS = 20  # the most points of one line search
 _LENGTHENING_TRIALS = 4  # after this many, a step that gains enough is taken, however short
@@ -30,27 +30,27 @@ class _Course(NamedTuple):
     trial_gradient: Array
     direction: Array
     is_free: Array  # 0 for a variable that its bound holds, and 1 for any other
-    steps: Array  # a row for each one that is remembered
-    changes: Array  # of the gradient along those
+    steps: Matrix  # a row for each one that is remembered
+    changes: Matrix  # of the gradient along those
     curvatures: Array  # of each, in the free variables
     shares: Array  # of each in the direction
 
 
 class ProjectedLBfgs:
-    def __init__(self, program: Program) -> None:
-        self._sweeps, self._memory = sweeps_of(program.tape, program.outputs), memory_for(program)
-        self._iterations_per_call = _NODES_PER_CALL // program.tape.nodes + 2
-        counts = 1, program.variables, program.first_order_size
+    def __init__(self, tape: Tape, outputs: Indices, memory: int) -> None:
+        self._sweeps, self._memory = sweeps_of(tape, outputs), memory
+        self._iterations_per_call = _NODES_PER_CALL // tape.nodes + 2
+        counts = 1, tape.variables * memory, len(self._sweeps.operands) + len(outputs)
         self.effort_per_evaluation = float(np.dot(_EFFORTS, counts))
 
     @staticmethod
     def suits(program: Program, spare_seconds: float) -> bool:
-        return can_sweep(program.tape) and can_run(_advance, spare_seconds >= _COMPILING_SECONDS)
+        is_compiled = (can_run(each, spare_seconds) for each in (_advance, _value_each))
+        return can_sweep(program.tape) and all(is_compiled)
 
     def minimise(
         self, penalty: Parabolas, y: Array, iterations: int, budget: Budget
     ) -> tuple[Array, int]:
-        """Where it ends, and the number of evaluations."""
         n, memory, evaluations, known = len(y), self._memory, 0, 0
         at = _Course(y.copy(), *np.zeros((5, n)), *np.zeros((2, memory, n)), *np.zeros((2, memory)))
         while iterations and known >= 0 and not budget.spent:
@@ -58,6 +58,17 @@ class ProjectedLBfgs:
             known, count = _advance(self._sweeps, penalty, at, known, some)
             iterations, evaluations = iterations - some, evaluations + count
         return at.y, evaluations
+
+    def values(self, penalty: Parabolas, points: Array) -> Array:
+        values = np.zeros(len(points))
+        _value_each(self._sweeps, penalty, points, values)
+        return values
+
+
+@compiled
+def _value_each(sweeps: Sweeps, penalty: Parabolas, points: Matrix, values: Array) -> None:
+    for i in range(len(points)):
+        values[i] = _value(sweeps, penalty, points[i])
 
 
 @compiled
@@ -72,7 +83,7 @@ def _advance(
         _choose_direction(penalty, at, known)
         new, count = _line_search(sweeps, penalty, at, value)
         evaluations += count
-        if not value - new > LEAST_GAIN * max(abs(new), 1.0):
+        if not value - new > penalty.least_gain * max(abs(new), 1.0):
             if known == 0:
                 return -1, evaluations
             known = 0  # the steepest way down has the last word
@@ -87,6 +98,16 @@ def _advance(
 
 @inner
 def _evaluate(sweeps: Sweeps, penalty: Parabolas, y: Array, gradient: Array) -> float:
+    value = _value(sweeps, penalty, y)
+    backward(sweeps)
+    for i in range(len(y)):
+        gradient[i] = sweeps.adjoints[i] * penalty.sizes[i]
+    return value
+
+
+@inner
+def _value(sweeps: Sweeps, penalty: Parabolas, y: Array) -> float:
+    """It leaves its slopes in the outputs as their adjoints."""
     outputs, values, adjoints = sweeps.outputs, sweeps.values, sweeps.adjoints
     for i in range(len(y)):
         values[i] = y[i] * penalty.sizes[i]
@@ -99,9 +120,6 @@ def _evaluate(sweeps: Sweeps, penalty: Parabolas, y: Array, gradient: Array) -> 
             excess = values[node] - (lower if values[node] < lower else upper)
             adjoints[node] += penalty.weights[row] * excess
             total += penalty.weights[row] * excess * excess / 2
-    backward(sweeps)
-    for i in range(len(y)):
-        gradient[i] = adjoints[i] * penalty.sizes[i]
     return total if math.isfinite(total) else math.inf
 
 

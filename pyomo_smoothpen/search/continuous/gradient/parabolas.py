@@ -1,6 +1,6 @@
 """What one round of the descent minimises, and SciPy's L-BFGS-B on it, which suits any program."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
@@ -11,7 +11,6 @@ from ....budget import Budget
 from ....program import Array, Program
 from ....program.tape.adjoint import Adjoint
 
-LEAST_GAIN = 1e-10  # a round ends at a step that gains a smaller share of the value
 _LEAST_SLOPE = 1e-7  # a round also ends where no slope is steeper than this
 _MEMORIES = (25, 8)  # of L-BFGS, and with so many variables that it would outweigh the gradients
 _MANY_VARIABLES = 1000  # beyond this many variables, L-BFGS has the shorter memory
@@ -29,6 +28,16 @@ class Parabolas(NamedTuple):
     sizes: Array
     y_lower: Array
     y_upper: Array
+    least_gain: float = 1e-10  # a round ends at a step that gains a smaller share of the value
+
+
+class Method(Protocol):
+    effort_per_evaluation: float
+
+    def minimise(
+        self, penalty: Parabolas, y: Array, iterations: int, budget: Budget
+    ) -> tuple[Array, int]:
+        """Where it ends, and the number of evaluations."""
 
 
 def excess(rows: Array, lower: Array, upper: Array) -> Array:
@@ -48,7 +57,6 @@ class LBfgsB:
     def minimise(
         self, penalty: Parabolas, y: Array, iterations: int, budget: Budget
     ) -> tuple[Array, int]:
-        """Where it ends, and the number of evaluations."""
         slopes, highest = np.r_[penalty.objective_factor, penalty.weights], 0.0
 
         def value_and_gradient(y: Array) -> tuple[float, Array]:
@@ -66,7 +74,7 @@ class LBfgsB:
             if budget.spent:
                 raise StopIteration
 
-        limits = {"maxiter": iterations, "ftol": LEAST_GAIN, "gtol": _LEAST_SLOPE}
+        limits = {"maxiter": iterations, "ftol": penalty.least_gain, "gtol": _LEAST_SLOPE}
         with one_blas_thread(_BLAS):
             answer = minimize(
                 value_and_gradient,

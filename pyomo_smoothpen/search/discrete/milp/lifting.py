@@ -13,7 +13,7 @@ from ....program.monotony import Helps, helpful_changes, signs_of
 from ....program.reductions.relaxation import least_big_ms, with_big_ms
 from ....program.tape.affine import affine_map
 from ....program.tape.operations import OPERATIONS, Trait
-from ..tabu.flips import Flips
+from ..tabu.merit import Merit
 from .assignments import few_assignments
 from .convexity import ConvexParts
 
@@ -58,8 +58,8 @@ class Lifting:
         return bool(self.switches) and bool(self.is_local.any())
 
     @cached_property
-    def flips(self) -> Flips:
-        return Flips(self.program, self.affine, self.linear_rows)
+    def merit(self) -> Merit:
+        return Merit(self.program)
 
     @cached_property
     def assignments(self) -> Array:

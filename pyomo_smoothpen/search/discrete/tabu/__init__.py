@@ -1,1 +1,1 @@
-"""A tabu search over the integer variables."""
+"""A weighted tabu search on the penalty, which changes one variable or a pair at a time."""

@@ -1,6 +1,6 @@
-"""A tabu search over the integer variables, which weighs all their flips at every step.
+"""One search, from a start to the best point that meets the rows or, if none does, to the last.
 
-The rows are under a penalty whose weights grow while they are violated, and fall while all hold.
+See Luteberget and Sartor's Feasibility Jump, and CP-SAT's ViolationLS.
 """
 
 from dataclasses import dataclass
@@ -8,103 +8,97 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....budget import Budget
-from ....program import Array
-from ....solvers import Callback, Outcome, Solver
-from .flips import Flips
-from .walks import HAIR, Walk, usual_gain
+from ....program import Array, Candidate
+from ....solvers import Callback, Outcome, Solver, Status
+from .steps import STEP, WORK, Room, Rules, Walk, advance
+from .table import Layout
 
-_TENURE_SHARES = (0.1, 1.0)  # the range of the longest tenure, in what the variables allow
-_WEIGHT_DECADES = (-0.5, 0.7)  # the range of log₁₀ of a row's first weight, in usual gains
-_GROWTH = 1.1  # the factor on a row's weight at each step that violates it
-_DECAY = 0.98  # the factor on all weights at each step that violates no row
-_EFFORT = 500  # the most effort of one search
-_STEPS_PER_VARIABLE = 20  # the most steps of one search, for each integer variable
+# No one setting suits all models, so each search draws its own. These are ranges of log₁₀.
+_GROWTH_DECADES = (-2.5, -1.3)  # of the share by which a row's weight grows
+_GREED_DECADES = (-2.3, -0.7)  # and that of the merit
+_WEIGHT_DECADES = (-0.5, 0.7)  # of a row's first weight, with 1 for the merit
+_TENURE_DECADES = (-1.5, -0.2)  # of the longest tenure, in what the choices allow
+_AIM_DECADES = (-3.0, -1.0)
+_FOCUS_CHANCE = 0.5  # that it weighs only the variables of violated rows, while there are any
+_SEEKING_WEIGHT = 1e-4  # of the merit, where any feasible point will do
+_MOST_CHANGES = 20_000  # that one step weighs
+_TOLERANCE = 1e-9  # in its unit: a row holds if it is violated by less
+_STEPS_PER_VARIABLE = 300  # the most steps of one search
+_WORK_PER_CALL = 3_000_000  # after this, the clock gets a look
+_EFFORTS = (1.0, 1e-6)  # of setting out, and of a unit of work
 
 
 @dataclass(frozen=True)
 class TabuSearch(Solver[Array]):
-    flips: Flips
+    layout: Layout
     seed: int
+    most_effort: float
+    is_seeking: bool = False  # whether it ends soon after its first feasible point
 
     def solve(self, problem: Array, budget: Budget, callback: Callback | None = None) -> Outcome:
-        """From that start, to the best point that meets the rows or, if none does, to the last."""
-        flips, rng = self.flips, np.random.default_rng(self.seed)
-        x, weight, outcome = problem.copy(), 10 ** rng.uniform(*_WEIGHT_DECADES), None
-        x[flips.followers] = 0.0
-        if flips.hessian is not None:
-            from . import quadratic  # it loads Numba
-
-            outcome = quadratic.search(flips, x, weight, rng, budget)
-        outcome = outcome or _Tabu(flips, x, weight, rng).run(budget)
-        outcome.x[flips.followers] = problem[flips.followers]
-        return outcome
-
-
-class _Tabu:
-    """The search for any merit and rows, in NumPy."""
-
-    def __init__(self, flips: Flips, x: Array, weight: float, rng: np.random.Generator) -> None:
-        self._flips, self.x, self._first_weight, self._rng = flips, x, weight, rng
-        self.walk, self._places = Walk(flips, x), flips.places
-        self._has_room = flips.rooms(x) > 0
-        self._allowed_from = np.zeros(len(self._has_room))
-        self._noise = HAIR * rng.random(self._places.size)
-        self._weights, self._unit = np.zeros(len(flips.rows)), 0.0
-        self._best = np.inf
-        self.best_x: Array | None = None
-
-    def run(self, budget: Budget) -> Outcome:
-        count, integers = 0, len(self._flips.program.integers)
-        longest = 3 + self._rng.uniform(*_TENURE_SHARES) * integers**0.75
-        most = min(int(_EFFORT / self.walk.effort) + 2, _STEPS_PER_VARIABLE * integers)
-        for tenure in self._rng.uniform(1, longest, most):
-            if budget.spent or not self._step(count, tenure):
+        layout, merit, rng = self.layout, self.layout.merit, np.random.default_rng(self.seed)
+        x, table = merit.start(problem), layout.table
+        nodes = merit.program.tape.values(x[:, None])[:, 0].copy()
+        at, rules, room = self._setting_out(x, nodes, rng), self._rules(rng), self._room()
+        sweeps = layout.sweeps._replace(
+            values=nodes, coefficients=layout.sweeps.coefficients.copy()
+        )
+        most_work = self.most_effort / _EFFORTS[1] if np.isfinite(at.values).all() else 0
+        most_steps = _STEPS_PER_VARIABLE * len(table.movable)
+        while at.counts[WORK] < most_work and at.counts[STEP] < most_steps and not budget.spent:
+            work = at.counts[WORK] + min(_WORK_PER_CALL, 50 * most_steps)
+            advance(table, sweeps, at, room, rules, int(work))
+            if self.is_seeking and np.isfinite(at.least[0]):
                 break
-            count += 1
-        end = self.x if self.best_x is None else self.best_x
-        return Outcome(end, "iterations", count, effort=count * self.walk.effort)
+        is_met = np.isfinite(at.least[0])
+        end = at.best_x if is_met else at.x
+        end[merit.followers] = problem[merit.followers]
+        end = merit.reduction.invert(Candidate.at(merit.program, end)).x
+        effort = float(np.dot(_EFFORTS, (1, at.counts[WORK])))
+        status: Status = "iterations" if is_met else "infeasible"
+        return Outcome(end, status, int(at.counts[STEP]), effort=effort)
 
-    def _step(self, number: int, tenure: float) -> bool:
-        """Make the best flip that is allowed. Returns whether there was any to weigh."""
-        walk, (first, second), allowed_from = self.walk, self._places, self._allowed_from
-        flips = np.flatnonzero(self._has_room[first] & self._has_room[second])
-        if not len(flips):
-            return False
-        is_tabu = np.maximum(allowed_from[first[flips]], allowed_from[second[flips]]) > number
-        if not self._unit:
-            self._unit = usual_gain(walk.weigh(flips, is_tabu, self._weights).gains)
-            self._weights += self._first_weight * self._unit
-            self._note()
-        chosen, gains, penalties = walk.weigh(flips, is_tabu, self._weights)
-        noise = self._noise[7 * number % len(first) :][: len(gains)]
-        scores = gains + penalties + self._unit * noise
-        record = self._best - walk.merit - self._weights @ walk.violations - HAIR * self._unit
-        is_barred = is_tabu[chosen] & (scores >= record if self.best_x is not None else True)
-        scores[is_barred | np.isnan(scores)] = np.inf
-        if np.isinf(scores[best := scores.argmin()]):
-            allowed_from[:] = 0
-        else:
-            self._make(flips[chosen][best], number + 1 + tenure)
-            self._note()
-        return True
+    def _setting_out(self, x: Array, nodes: Array, rng: np.random.Generator) -> Walk:
+        layout, merit, program = self.layout, self.layout.merit, self.layout.merit.program
+        outputs, counted = nodes[program.outputs], merit.shares != 0
+        values = np.r_[merit.shares[counted] @ outputs[counted], outputs[1 + merit.rows]]
+        reach = np.where(program.is_integer, 1.0, program.reach(x))
+        units = self._units(x, reach * merit.moves)
+        lower = np.r_[-np.inf, merit.lower] - _TOLERANCE * units
+        upper = np.r_[np.inf, merit.upper] + _TOLERANCE * units
+        weights = np.r_[1.0, np.full(len(merit.rows), 10 ** rng.uniform(*_WEIGHT_DECADES))] / units
+        weights[0] *= _SEEKING_WEIGHT if self.is_seeking else 1.0
+        broken = np.flatnonzero((values < lower) | (values > upper))
+        violated, positions = np.zeros(len(values), np.intp), np.full(len(values), -1, np.intp)
+        violated[: len(broken)], positions[broken] = broken, np.arange(len(broken))
+        counts = np.array([len(broken), 0, rng.integers(2**62), 0], np.intp)
+        of_rows = values, lower, upper, units, weights, violated, positions
+        of_variables = np.zeros(2 * len(x), np.intp), reach, x.copy()
+        return Walk(x, layout.slopes(x), *of_rows, *of_variables, np.array([np.inf]), counts)
 
-    def _make(self, flip: int, allowed_from: float) -> None:
-        x, program, n = self.x, self._flips.program, len(self.x)
-        columns, changes = self._flips.steps
-        for i, change in zip(columns[:, flip].tolist(), changes[:, flip].tolist(), strict=True):
-            if change:
-                x[i] += change
-                self._has_room[i] = x[i] < program.x_upper[i]
-                self._has_room[n + i] = x[i] > program.x_lower[i]
-                self._allowed_from[i + n * (change > 0)] = allowed_from
-        self.walk.advance(flip)
+    def _units(self, x: Array, reach: Array) -> Array:
+        """The most that one step changes a row by, and what it usually changes the merit by."""
+        merit, jacobian = self.layout.merit, self.layout.merit.program.derivatives
+        slopes = jacobian.tangents(x)[1] * reach[jacobian.columns]
+        largest = np.zeros(jacobian.outputs)
+        np.maximum.at(largest, jacobian.rows, np.abs(slopes))
+        gains = np.abs(np.bincount(jacobian.columns, slopes * merit.shares[jacobian.rows]))
+        largest[0] = np.median(gains[gains > 0]) if gains.any() else 0.0
+        own = 1 / np.r_[merit.program.objective_factor, merit.program.row_factor]
+        return np.asarray(np.where(largest > 0, largest, own)[np.r_[0, 1 + merit.rows]])
 
-    def _note(self) -> None:
-        walk = self.walk
-        if walk.violations.any():
-            grown = self._weights * np.where(walk.violations > 0, _GROWTH, 1.0)
-            self._weights = np.minimum(grown, self._unit / HAIR)
-            return
-        self._weights *= _DECAY
-        if walk.merit < self._best - HAIR * self._unit:
-            self._best, self.best_x = walk.merit, self.x.copy()
+    def _rules(self, rng: np.random.Generator) -> Rules:
+        """Where equalities choose one of several, only so many variables are on."""
+        merit = self.layout.merit
+        choices = int((merit.lower == merit.upper).sum()) or int(merit.moves.sum())
+        ranges = _GROWTH_DECADES, _GREED_DECADES, _TENURE_DECADES, _AIM_DECADES
+        growth, greed, tenure, aim = (10 ** rng.uniform(*each) for each in ranges)
+        is_focused = self.is_seeking or rng.random() < _FOCUS_CHANCE
+        return Rules(1 + growth, 1 + greed, 3 + tenure * choices**0.75, aim, is_focused)
+
+    def _room(self) -> Room:
+        table, count = self.layout.table, self.layout.count
+        longest = int(np.diff(table.cone_starts).max())
+        firsts, pairs = np.zeros((2, _MOST_CHANGES), np.intp)
+        sizes, touched = np.zeros(_MOST_CHANGES), np.zeros(2 * count, np.intp)
+        return Room(firsts, pairs, sizes, np.zeros(count), touched, np.zeros(2 * longest))

@@ -1,56 +1,19 @@
-"""The moves that change or complete a known point, with no linear program to guide them."""
+"""The moves that complete given assignments, with no search for better ones."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ...program import Array, Candidate, Mask, Program
+from ...program import Candidate
 from ..local import Report, Task
 from ..planner import Planner
-from ..sizes import is_heavy
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .milp.assignments import is_table
 from .milp.lifting import Lifting
-from .tabu.tabu import TabuSearch
 
 _SWEEP_BLOCK = 10  # how many assignments one sweep completes
 _SWEPT_PATIENCE = 0.4  # the share of the patience that is left once every assignment has been tried
-_BYSTANDER_SHARE = 0.1  # `tabu` needs no more continuous variables than this for each integer one
-_KICK_ROOTS = (0.05, 0.8)  # the range of the root of the share of the variables that a kick changes
-
-
-def _flipped(program: Program, x: Array, chosen: Mask, rng: np.random.Generator) -> Array:
-    steps = np.where(x == program.x_upper, -1, rng.choice([-1, 1], len(x)))
-    return program.clip(x + chosen * np.where(x == program.x_lower, 1, steps))
-
-
-class Tabu(IntegerMove):
-    """A kick, and then a tabu search over flips and exchanges."""
-
-    name = "tabu"
-
-    def suits(self, lifting: Lifting) -> bool:
-        program, flips = lifting.program, lifting.flips
-        if lifting.switches or flips.bystanders > _BYSTANDER_SHARE * len(program.integers):
-            return False
-        return flips.hessian is not None or not (is_heavy(program) or program.sites)
-
-    def share(self, planner: Planner) -> float:
-        return 10 if walks_fast(planner) else 4
-
-    def search(self, search: IntegerSearch) -> None:
-        program, rng = search.program, search.rng
-        share = rng.uniform(*_KICK_ROOTS) ** 2
-        chosen = program.is_integer & (rng.random(program.variables) < share)
-        x = _flipped(program, program.rounded(search.x0), chosen, rng)
-        local, solver = search.local, TabuSearch(search.lifting.flips, int(rng.integers(2**63)))
-        search.complete(local.tally.solve(self.name, solver, x, local.budget).x)
-
-
-def walks_fast(planner: Planner) -> bool:
-    """Whether the compiled tabu search is in use."""
-    return Tabu.name in planner.mix.moves and lifting_of(planner).flips.hessian is not None
 
 
 class Sweep(IntegerMove):

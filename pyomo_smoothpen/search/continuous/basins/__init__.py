@@ -1,0 +1,1 @@
+"""Basin hopping, with descents that cost little more than their gradients."""
