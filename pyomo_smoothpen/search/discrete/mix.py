@@ -12,7 +12,7 @@ from .milp.lifting import Lifting
 from .milp_moves import Follow, FollowOpening, Outer, Tangent
 from .rounding import Relax, RelaxModelValues
 from .switching import Fullest, Switch
-from .tabu_moves import SeekByTabu, Tabu
+from .tabu_moves import FollowTabu, OpenByTabu, SeekByTabu, Tabu
 
 _MOVES = (
     *(Relax(), Outer(), Tangent(), Tabu(), Sweep()),
@@ -20,8 +20,8 @@ _MOVES = (
 )
 MOVES = {each.name: each for each in _MOVES}
 HELPERS = (
-    *(Fullest(), OpenByPropagating(), SeekByTabu(), RelaxModelValues(), SeekPoint()),
-    *(SolveLinear(), FollowOpening()),
+    *(Fullest(), OpenByTabu(), OpenByPropagating(), SeekPoint(), SeekByTabu(), RelaxModelValues()),
+    *(SolveLinear(), FollowOpening(), FollowTabu()),
 )
 # The descents' prior shares of the completions. One that is not listed has 1.
 _ON_NONCONVEX = {"direct": 10, "slp": 10, "gradient": 0.1}

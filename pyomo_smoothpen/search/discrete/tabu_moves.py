@@ -1,5 +1,6 @@
 """When the tabu search runs. Its end is completed and measured like any other assignment."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from ...program import Array, Program
 from ..heuristic import Heuristic
 from ..local import Task, Tier
+from ..opening.users_starts import ModelValues, from_model
 from ..planner import Planner
+from ..sizes import is_slow
 from ..starts.samplers import Near
+from ..starts.sampling import defined_near
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .milp.lifting import Lifting
 from .tabu.merit import Merit
@@ -17,9 +21,12 @@ if TYPE_CHECKING:
     from .tabu.table import Layout
 
 _CONTINUOUS_SHARE = 0.1  # it is at home with no more continuous variables for each integer one
-_KICK_ROOTS = (0.05, 0.8)  # the range of the root of the share of the variables that a kick changes
-_EFFORTS = (200, 50)  # of one search where it is at home, and elsewhere
-_SHARES = (10, 0.3)  # the same
+_KICK_ROOTS = (0.05, 1.0)  # the range of the root of the share of the variables that a kick changes
+_SHARES = (10, 0.3)  # where it is at home, and elsewhere
+_LEAST_EFFORT = 30  # of a search
+_EFFORT_RANGE = 8  # once there is a feasible point, it takes up to so many times that
+_SIZE_PER_EFFORT = (3000, 200)  # it has a unit of effort for so much size, at home and elsewhere
+_FOLLOWING_RUNS = 2  # it goes on from the opening until so many runs in a row gain nothing
 _MANY = 50  # with more integer variables, loading the compiler pays at once
 
 
@@ -37,27 +44,63 @@ class Tabu(IntegerMove):
         return _SHARES[not is_at_home(lifting_of(planner))]
 
     def is_ready(self, planner: Planner) -> bool:
+        """Among continuous variables it only seeks a first point. MILPs improve one sooner."""
         lifting = lifting_of(planner)
-        is_large = is_at_home(lifting) and len(lifting.program.integers) > _MANY
-        if not (is_large or planner.may_load_compiler):
+        if not (is_home := is_at_home(lifting)) and planner.pool.incumbent is not None:
+            return False
+        if not (planner.may_load_compiler or (is_home and len(lifting.program.integers) > _MANY)):
             return False
         return _can_run(lifting.program, planner.search.brief.budget.remaining)
 
     def search(self, search: IntegerSearch) -> None:
-        local, rng, x = search.local, search.rng, search.program.rounded(search.x0)
-        is_home = is_at_home(search.lifting)
-        if is_home or not search.is_stuck:
-            x = _kicked(search.program, x, rng)
-        if not _can_run(search.program, local.budget.whole.remaining):
+        program, local, rng = search.program, search.local, search.rng
+        x, is_home = program.rounded(search.x0), is_at_home(search.lifting)
+        if search.plan.is_given:
+            search.complete(x)
+        elif is_home or not search.is_stuck:
+            x = _kicked(program, x, rng)
+        if not _can_run(program, local.budget.whole.remaining):
             search.complete(x)
             return
         from .tabu.tabu import TabuSearch
 
         layout, seed = local.workspace.once(_layout, search.lifting.merit), int(rng.integers(2**63))
-        solver = TabuSearch(layout, seed, _EFFORTS[not is_home], search.is_stuck)
-        outcome = local.tally.solve(self.name, solver, x, local.budget)
-        if is_home or outcome.status != "infeasible":
+        effort = _LEAST_EFFORT * _EFFORT_RANGE ** (0 if search.is_stuck else rng.random())
+        effort = max(effort, program.size / _SIZE_PER_EFFORT[not is_home])
+        solver = TabuSearch(layout, seed, effort, search.is_stuck and not is_home)
+        outcome = local.tally.solve(self.name, solver, defined_near(program, x, rng), local.budget)
+        is_met = outcome.status != "infeasible"
+        if is_met and not is_home and is_slow(program) and math.isfinite(search.plan.turn):
+            search.keep(outcome.x)  # a first point does not wait for a long solve
+        if (is_home or is_met) and not search.is_over:
             search.complete(outcome.x)
+
+
+class OpenByTabu(ModelValues):
+    name = "open by tabu"
+
+    def share(self, planner: Planner) -> float:
+        return planner.options.starts != 1 and not planner.program.is_linear
+
+    def is_ready(self, planner: Planner) -> bool:
+        return super().is_ready(planner) and leads(planner)
+
+    def opening(self, planner: Planner) -> Task:
+        return from_model(planner, Tabu())
+
+
+class FollowTabu(Heuristic):
+    name, tier = "follow tabu", Tier.FOLLOW_UP
+
+    def is_ready(self, planner: Planner) -> bool:
+        seen = planner.seen
+        return (
+            bool(planner.tasks_of(OpenByTabu()) and seen.values)
+            and seen.idle_runs < _FOLLOWING_RUNS
+        )
+
+    def next_task(self, planner: Planner) -> Task:
+        return Tabu().next_task(planner)
 
 
 class SeekByTabu(Heuristic):

@@ -74,7 +74,8 @@ class AfterSlowOpening(Heuristic):
         return None
 
     def _attempts(self, planner: Planner) -> Iterator[tuple[Move, str, Array]]:
-        if (leader := planner.pool.leader(0)) is not None:
+        is_packed = has_many_inequalities(planner.program) and planner.pool.incumbent is not None
+        if (leader := planner.pool.leader(0)) is not None and not is_packed:
             yield Slp(), "best", leader.x
         if favours_slp(planner.workspace.program):
             yield Slp(), *_middle(planner)

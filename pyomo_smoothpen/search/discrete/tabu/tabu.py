@@ -15,9 +15,9 @@ from .table import Layout
 
 # No one setting suits all models, so each search draws its own. These are ranges of log₁₀.
 _GROWTH_DECADES = (-2.5, -1.3)  # of the share by which a row's weight grows
-_GREED_DECADES = (-2.3, -0.7)  # and that of the merit
+_GREED_DECADES = (-2.5, -1.0)  # and that of the merit
 _WEIGHT_DECADES = (-0.5, 0.7)  # of a row's first weight, with 1 for the merit
-_TENURE_DECADES = (-1.5, -0.2)  # of the longest tenure, in what the choices allow
+_TENURE_DECADES = (-1.5, 0.1)  # of the longest tenure, in what the choices allow
 _AIM_DECADES = (-3.0, -1.0)
 _FOCUS_CHANCE = 0.5  # that it weighs only the variables of violated rows, while there are any
 _SEEKING_WEIGHT = 1e-4  # of the merit, where any feasible point will do
