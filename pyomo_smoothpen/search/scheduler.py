@@ -14,13 +14,14 @@ from .heuristic import Heuristic
 from .local import Report, Task, Tier
 from .mix import Mix
 from .multistart import Multistart
-from .opening.first_points import AfterSlowOpening, BeforeSlowOpening
+from .opening.first_points import AfterSlowOpening, BeforeSlowOpening, OpenBySlp
 from .opening.users_starts import GivenPoints, ModelValues, MoreIterations, MoreTime
 from .planner import Planner
 from .stage_descents import ClosingDescents, FromPreviousStage
 
 # Besides these, a search has the moves of its mix.
 HEURISTICS: list[Heuristic] = [
+    OpenBySlp(),
     BeforeSlowOpening(),
     ModelValues(),
     MoreTime(),

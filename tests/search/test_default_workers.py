@@ -27,13 +27,22 @@ from tests.support.models import model_of, two_wells
 HOUR = 3600
 
 
+class Immediate(threading.Timer):
+    def start(self):
+        if self.interval < HOUR:
+            self.function()
+
+    def join(self):
+        pass
+
+
 @pytest.fixture
 def started(monkeypatch):
-    """The count of workers that each search has started, on a machine with three cores."""
+    """The counts of workers that searches have asked for, on a machine with three cores."""
     counts, start = [], Children.start
     monkeypatch.setattr(Children, "start", lambda own, n: counts.append(n) or start(own, n))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 3)
-    monkeypatch.setattr(growing, "_STARTING_SECONDS", 1e-9)
+    monkeypatch.setattr(growing.threading, "Timer", Immediate)
     monkeypatch.setattr(growing, "copies_in_memory", lambda: 2)
     return counts
 
@@ -55,14 +64,14 @@ def changed_over(monkeypatch):
 
 def test_it_takes_the_cores_that_the_memory_allows(started, changed_over, leaves_nothing):
     result = sp.solve(two_wells(), time_limit=HOUR)
-    assert (started, changed_over[-1]) == ([2], 4)
+    assert (started, changed_over[-1]) == ([1, 2], 4)
     assert result.objective < 0 and not any(run.error for run in result.runs)
 
 
 def test_workers_that_cannot_start_cost_no_run(started, changed_over, monkeypatch, leaves_nothing):
     monkeypatch.setattr("pyomo_smoothpen.search.workers.children._SERVE", "raise SystemExit(3)")
     result = sp.solve(two_wells(), time_limit=HOUR)
-    assert (started, changed_over[-1]) == ([2], 1) and not any(run.error for run in result.runs)
+    assert (started, changed_over[-1]) == ([1, 2], 1) and not any(run.error for run in result.runs)
 
 
 def in_a_thread(_):
@@ -93,8 +102,8 @@ ALONE = {
     "a pool": after(lambda patch: patch.setattr("multiprocessing.parent_process", object)),
     "frozen": after(lambda patch: patch.setattr(sys, "frozen", True, raising=False)),
     "no memory": after(lambda patch: patch.setattr(growing, "copies_in_memory", lambda: 1)),
-    "a short solve": after(lambda patch: patch.setattr(growing, "_STARTING_SECONDS", HOUR / 9)),
-    "little time left": after(lambda patch: patch.setattr(growing, "_REPAYING", 1e99)),
+    "a short solve": after(lambda patch: patch.setattr(growing, "_SHORT_SECONDS", HOUR)),
+    "little time left": after(lambda patch: patch.setattr(growing, "_REPAYING_SECONDS", 1e99)),
 }
 
 
@@ -106,7 +115,7 @@ def test_it_stays_on_one_core(case, started, monkeypatch):
 
 def test_the_same_search_takes_them_where_nothing_speaks_against_it(started):
     sp.solve(two_wells(), **LIMITED)
-    assert started == [2]
+    assert started == [1, 2]
 
 
 @pytest.mark.parametrize("version", ["", "memory"])

@@ -21,6 +21,7 @@ from ...search.multistart import Multistart
 from ...search.state import State
 from ...search.workers import started_early
 from ...search.workers.children import Children
+from ...search.workers.cores import has_the_machine
 from ..setup import OutOfTime, Setup
 from .result import result_of, run_of
 
@@ -84,7 +85,10 @@ def may_take_cores(setup: Setup, options: Options) -> bool:
     """The user's functions may not bear being copied, and several logs would run together."""
     is_left_to_us = options.time_limit and options.workers is None and options.executor is None
     is_logged = {"print_level", "output_file"} & setup.engine.user_options.keys()
-    return bool(is_left_to_us and not is_logged and not setup.problem.program.sites)
+    return (
+        bool(is_left_to_us and not is_logged and not setup.problem.program.sites)
+        and has_the_machine()
+    )
 
 
 def _refuse_discrete_choices(problem: Problem) -> None:

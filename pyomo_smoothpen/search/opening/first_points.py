@@ -12,18 +12,32 @@ from ..sizes import favours_slp, has_many_inequalities, is_costly
 from ..starts.samplers import Even, Near
 from ..turns import promised_turn, short_turn
 from .call import solves_as_called
-from .users_starts import makes_call
+from .users_starts import ModelValues, makes_call
 
 _TURNS_PER_RUN = 1.5  # what a run may take, with the salvaging of its end
 
 
+class OpenBySlp(ModelValues):
+    """Ipopt refuses these networks as they stand, so no time is promised to its call."""
+
+    name = "open by slp"
+
+    def share(self, planner: Planner) -> float:
+        is_refused = planner.program.is_overdetermined and not makes_call(planner)
+        is_long = is_costly(planner.program) and planner.options.starts != 1
+        return is_refused and is_long and isinstance(_cheap_descent(planner), Slp)
+
+    def opening(self, planner: Planner) -> Task:
+        return planner.task(Slp(), USER, planner.search.users_points[0])
+
+
 class BeforeSlowOpening(Heuristic):
-    """On large pooling and packing problems, Ipopt is known to be slow before it has begun."""
+    """Where Ipopt is known to be slow on the model as it is written, before it has begun."""
 
     name, tier = "before a slow opening", Tier.OPENING
 
     def share(self, planner: Planner) -> float:
-        return is_costly(planner.program) and self._descent(planner) is not None
+        return is_costly(planner.program) and _cheap_descent(planner) is not None
 
     def is_ready(self, planner: Planner) -> bool:
         search, starts = planner.search, planner.options.starts
@@ -33,16 +47,10 @@ class BeforeSlowOpening(Heuristic):
         return search.brief.budget.remaining > needed
 
     def next_task(self, planner: Planner) -> Task:
-        move, search = self._descent(planner), planner.search
+        move, search = _cheap_descent(planner), planner.search
         origin, x = _middle(planner) if isinstance(move, Slp) else _near(planner)
         assert move is not None
         return planner.task(move, origin, x, short_turn(search))
-
-    def _descent(self, planner: Planner) -> Move | None:
-        program, moves = planner.workspace.program, planner.mix.moves
-        if Slp.name in moves and favours_slp(program) and is_bilinear(program):
-            return Slp()
-        return Gradient() if Gradient.name in moves and has_many_inequalities(program) else None
 
 
 class AfterSlowOpening(Heuristic):
@@ -83,6 +91,16 @@ class AfterSlowOpening(Heuristic):
             yield planner.mix.first, *_near(planner)
         if planner.pool.incumbent is None:
             yield Gradient(), *_near(planner)
+
+
+def _cheap_descent(planner: Planner) -> Move | None:
+    """For pooling, for packing, and where the only rows are those that define f."""
+    program, moves = planner.workspace.program, planner.mix.moves
+    if Slp.name in moves and favours_slp(program) and is_bilinear(program):
+        return Slp()
+    if makes_call(planner) and planner.program.equalities and not len(program.sides):
+        return planner.mix.first
+    return Gradient() if Gradient.name in moves and has_many_inequalities(program) else None
 
 
 def _middle(planner: Planner) -> tuple[str, Array]:

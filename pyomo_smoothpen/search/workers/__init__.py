@@ -5,12 +5,16 @@ from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 
 from ...budget import Budget
+from ...program import Program
 from ..sizes import is_heavy
 from .children import Children
 from .executors import ExecutorRunner, workers_of
 from .growing import GrowingRunner
 from .processes import ProcessRunner
 from .runners import Runner, Worker
+
+_SHORT_LIMIT = 10  # in seconds
+_MOST_LEEWAY = 2.5
 
 
 @contextmanager
@@ -22,6 +26,15 @@ def started_early(workers: int | None, executor: Executor | None) -> Iterator[Ch
         yield children
 
 
+def _runs_apart(program: Program, budget: Budget) -> bool:
+    """Whether even one worker is a process of its own, which a time limit can end.
+
+    That costs a second or two, and a longer limit can bear a longer step.
+    """
+    leeway = min(max(budget.remaining / _SHORT_LIMIT, 1), _MOST_LEEWAY)
+    return is_heavy(program, 1 / leeway) and not program.sites
+
+
 def open_runner(
     worker: Worker,
     budget: Budget,
@@ -31,10 +44,8 @@ def open_runner(
     cores: Callable[[], int] | None = None,
 ) -> Runner:
     """`children` are those that were started early. `cores` counts those that it may take later."""
-    program = worker.workspace.program
-    is_killable = is_heavy(program) and not program.sites  # a time limit can end a process
     runner = Runner(worker, budget)
-    if executor is not None or (workers or 1) > 1 or is_killable:
+    if executor is not None or (workers or 1) > 1 or _runs_apart(worker.workspace.program, budget):
         runner = _sending(worker, budget, workers, executor, children) or runner
     return runner if cores is None else GrowingRunner(runner, worker, budget, cores)
 

@@ -15,11 +15,13 @@ class Children:
         self._lock, self._are_killed = threading.Lock(), False
         self._all: list[Child] = []
         self._idle: list[Child] = []
+        self.modules: list[str] = []  # those that each imports as it starts
 
     def start(self, count: int) -> None:
         """So many in all."""
-        while len(self._all) < count:
-            self._idle.append(self._spawn())
+        with self._lock:
+            while len(self._all) < count and not self._are_killed:
+                self._idle.append(self._spawn())
 
     def lend(self) -> Child | None:
         """An idle one, or a new one in place of one that was lost. None once all are killed."""
@@ -44,5 +46,5 @@ class Children:
             self._all.pop().close()
 
     def _spawn(self) -> Child:
-        self._all.append(child := Child("-c", _SERVE))
+        self._all.append(child := Child("-c", _SERVE, *self.modules))
         return child

@@ -26,18 +26,18 @@ _MEMORY_FILES = {
 
 
 def spare_cores(kept: int = 0) -> int:
-    """Those that this process may use, less those kept. A worker of someone else's has its own."""
-    if _is_guest() or getattr(sys, "frozen", False):  # a frozen program has no Python to start
-        return 1
+    """Those that this process may use, less those kept."""
     from joblib import cpu_count  # it knows of affinity and of a container's quota
 
     return max(int(cpu_count()) - kept, 1)
 
 
-def _is_guest() -> bool:
+def has_the_machine() -> bool:
+    """A worker of someone else's has only its own core. A frozen program has no Python to start."""
     is_pooled = multiprocessing.parent_process() is not None
     is_threaded = threading.current_thread() is not threading.main_thread()
-    return is_pooled or is_threaded or any(name in os.environ for name in _LAUNCHERS)
+    is_launched = any(name in os.environ for name in _LAUNCHERS)
+    return not (is_pooled or is_threaded or is_launched or getattr(sys, "frozen", False))
 
 
 def copies_in_memory() -> int:

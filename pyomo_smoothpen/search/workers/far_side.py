@@ -6,6 +6,7 @@ import sys
 import tempfile
 import threading
 import time
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -78,10 +79,15 @@ def _import_scipy_alone() -> None:
 
 
 def serve() -> None:
-    """Answer pickled tasks on standard input until it closes. Points may precede a report."""
+    """Answer pickled tasks on standard input until it closes. Points may precede a report.
+
+    It first imports the modules that its arguments name.
+    """
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
     _import_scipy_alone()
+    for name in sys.argv[1:]:
+        import_module(name)
 
     def send(reply: object) -> None:
         pickle.dump(reply, replies)

@@ -1,12 +1,11 @@
 """A search that has lasted long enough takes the idle cores."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...budget import Budget
 from ...errors import SmoothPenError
@@ -16,42 +15,41 @@ from .cores import copies_in_memory
 from .processes import ProcessRunner
 from .runners import Runnable, Runner, Worker
 
-_STARTING_SECONDS = 1.0  # about what workers take to start; the search goes on alone for as long
-_REPAYING = 3  # they are started only if this many times as long is left
+_SHORT_SECONDS = 0.2  # a search that is over sooner starts no process
+_REPAYING_SECONDS = 3.0  # nor does one that has less left
+_GREETING_SECONDS = 0.02  # a child that has started answers within this
 
 
-class _Greeting(NamedTuple):
-    """It shows that a child works, and has it load what the search has needed so far."""
-
-    modules: list[str]
+class _Greeting:
+    """It shows that a child works."""
 
     def run(self, workspace: Workspace, budget: Budget, tally: Tally) -> Report:
-        for name in self.modules:
-            import_module(name)
         return Report()
 
 
 class GrowingRunner(Runner):
-    """It keeps to the first runner until all workers are ready, and for good if any fails."""
+    """It keeps to the first runner until a worker is ready, and for good if that one fails."""
 
     def __init__(
         self, first: Runner, worker: Worker, budget: Budget, cores: Callable[[], int]
     ) -> None:
         super().__init__(worker, budget)
         self._current, self.pending, self._cores = first, first.pending, cores
-        self._due = time.monotonic() + _STARTING_SECONDS
+        self._children, self._count = Children(), 0
         self._next: ProcessRunner | None = None
         self._greetings: list[Future[Any]] = []
+        # The first runner may be in a long task when the time comes.
+        self._timer = threading.Timer(_SHORT_SECONDS, self._start_children)
+        self._timer.start()
 
     def submit(self, task: Runnable) -> None:
         self._current.submit(task)
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         collected = self._current.collect(in_order)
-        if self._next is None and time.monotonic() > self._due:
-            self._due = float("inf")
-            self._start()
-        elif self._next is not None and all(each.done() for each in self._greetings):
+        if self._count and not self._budget.spent:
+            self._greet()
+        if self._next is not None and any(each.done() for each in self._greetings):
             self._change_over(self._next)
         return collected
 
@@ -59,30 +57,37 @@ class GrowingRunner(Runner):
         self._current.discard()
 
     def close(self) -> None:
+        self._timer.cancel()
+        self._timer.join()
         for runner in filter(None, (self._next, self._current)):
             runner.close()
+        self._children.close()
 
-    def _start(self) -> None:
-        budget = self._budget
-        if budget.spent or budget.remaining < _REPAYING * _STARTING_SECONDS:
+    def _start_children(self) -> None:
+        """All but one, since this process still uses a core."""
+        if self._budget.remaining < _REPAYING_SECONDS or (cores := self._cores()) < 2:
             return
-        if (cores := self._cores()) < 2 or (count := min(cores, copies_in_memory())) < 2:
-            return
-        ours = f"{__name__.partition('.')[0]}."
-        modules = [
-            name for name in [*sys.modules] if name.startswith((f"{ours}search", f"{ours}solvers"))
-        ]
-        children = Children()
+        if (count := min(cores, copies_in_memory())) > 1:
+            ours = tuple(f"{__name__.partition('.')[0]}.{part}" for part in ("search", "solvers"))
+            # What the search has needed so far, its workers will need too.
+            self._children.modules = [name for name in [*sys.modules] if name.startswith(ours)]
+            with suppress(OSError):  # no process is to be had
+                self._children.start(count - 1)
+                self._count = count
+
+    def _greet(self) -> None:
+        (count, self._count), worker, budget = (self._count, 0), self._worker, self._budget
         with suppress(OSError, SmoothPenError):  # no process or temporary folder is to be had
-            self._next = ProcessRunner(
-                self._worker, budget, count, self._worker.payload(budget), children
-            )
-            self._greetings = self._next.greet(_Greeting(modules), count)
+            payload = worker.payload(budget)
+            self._next = ProcessRunner(worker, budget, count, payload, self._children)
+            self._greetings = self._next.greet(_Greeting(), count)
+            wait(self._greetings, _GREETING_SECONDS, FIRST_COMPLETED)
             return
-        children.close()
+        self._children.close()
 
     def _change_over(self, new: ProcessRunner) -> None:
-        self._next, replies = None, [each.exception() or each.result() for each in self._greetings]
+        self._next, done = None, [each for each in self._greetings if each.done()]
+        replies = [each.exception() or each.result() for each in done]
         if not all(isinstance(each, Report) and each.error is None for each in replies):
             return new.close()
         waiting = [*self.pending]
