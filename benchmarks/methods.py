@@ -18,7 +18,7 @@ from pyomo_smoothpen.options import Options
 from tools.judging import variables_of
 
 from .common import values_of
-from .peers import bonmin, loa, scip
+from .peers import bonmin, loa, scip, shot
 from .referee import Referee
 
 # Each takes the model, the seed, the seconds and the referee, and returns its final values.
@@ -95,4 +95,4 @@ _FOR_DISJUNCTIONS: dict[str, Method] = {
     "scip-big-m": partial(through_big_m, scip),
     "loa": loa,
 }
-ALL_METHODS = METHODS | _FOR_DISJUNCTIONS
+ALL_METHODS = METHODS | _FOR_DISJUNCTIONS | {"shot": shot}

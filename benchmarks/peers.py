@@ -59,6 +59,11 @@ def bonmin(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     return _in_child(_run_bonmin, model, seconds, _GRACE_SECONDS, referee)
 
 
+def shot(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
+    """With HiGHS and Ipopt, on one thread. It needs the shot extra."""
+    return _in_child(_run_shot, model, seconds, seconds, referee)
+
+
 def loa(model: Any, seed: int, seconds: float, referee: Referee) -> Any:
     """GDPopt's logic-based outer approximation, with HiGHS and the ipopt program."""
     return _in_child(_run_loa, model, seconds, seconds, referee)
@@ -104,6 +109,22 @@ def _run_loa(model: Any, seconds: float) -> dict[str, float]:
         model.BigM[None] = model.big_m
     pyo.SolverFactory("gdpopt.loa").solve(model, time_limit=math.ceil(seconds), **solvers)
     return values_of(model)
+
+
+def _run_shot(model: Any, seconds: float) -> dict[str, float]:
+    import SHOTpy
+
+    solver = SHOTpy.Solver()
+    solver.updateSetting("Termination.TimeLimit", float(seconds))
+    solver.updateSetting("Termination.ObjectiveGap.Relative", 1e-5)
+    solver.updateSetting("Dual.MIP.NumberOfThreads", 1)
+    with tempfile.TemporaryDirectory() as folder:
+        with (nl := Path(folder, "model.nl")).open("w") as file:
+            variables = NLWriter().write(model, file, linear_presolve=False).variables
+        solver.setProblem(str(nl))
+    solver.solveProblem()
+    point = solver.getPrimalSolution().point if solver.hasPrimalSolution() else ()
+    return {v.name: value for v, value in zip(variables, point, strict=False)}
 
 
 def _run_bonmin(model: Any, seconds: float) -> dict[str, float]:

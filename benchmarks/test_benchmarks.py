@@ -14,7 +14,7 @@ from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.generated import pooling_network
 from tools.judging import MODELS, best_known, load, violation
 
-from . import black_boxes, studies
+from . import black_boxes, clusters, studies
 from .common import ipopt_on_path
 from .integral import primal_integral, ratio_with_interval
 from .methods import ALL_METHODS, METHODS
@@ -168,3 +168,10 @@ def test_a_paired_run_takes_away_only_the_moves_that_ran(tmp_path, folder):
 def test_a_sweep_is_held_against_separate_solves():
     _, [[name, _, _, share, better, worse]] = studies.sweeps([MODELS / "paper_example_2_1.py"])
     assert name == "paper_example_2_1" and float(share) > 0 and better + worse <= 2
+
+
+def test_both_hoppers_solve_a_small_cluster(tmp_path):
+    (path := tmp_path / "seven.py").write_text("from tools.generated import *\nmodel = cluster(7)")
+    for gap in (clusters.our_gap, clusters.scipys_gap):
+        assert gap(path, -16.505384, 0, 3600) == 0
+    assert clusters.scipys_gap(path, -20, 0, 0.01) > 0.17 and clusters.tape_against_hand(7) > 0

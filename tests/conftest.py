@@ -11,7 +11,8 @@ import pytest
 from hypothesis import settings
 from pyomo.common import Executable
 
-from tests.support.checks import ROOT
+from pyomo_smoothpen.compiler import compile_module
+from tests.support.checks import COMPILED, ROOT
 from tools.asl_ipopt import NoIpopt, find_or_build
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -20,6 +21,13 @@ settings.load_profile("seeded")
 os.environ["PYTHONWARNINGS"] = "error:A programming error"
 # The tests share the cores already. Those of the default workers say otherwise.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+
+
+def pytest_sessionstart(session):
+    """After an install, a test with a short time limit would go without the compiled moves."""
+    if not hasattr(session.config, "workerinput"):
+        for name in COMPILED:
+            compile_module(name)
 
 
 def pytest_addoption(parser):

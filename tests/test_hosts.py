@@ -6,15 +6,19 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from importlib import import_module
 
 import psutil
 import pytest
+from numba.extending import is_jitted
 
 import pyomo_smoothpen as sp
-from tests.support.checks import ROOT
+from pyomo_smoothpen.compiler import signature_of
+from tests.support.checks import COMPILED, ROOT
 from tests.support.models import shipped
 from tests.support.platforms import not_on_windows
 from tests.support.proofs import apart
+from tools.generated import cluster, kinetic_fit, maximum_cut
 
 IN_A_FUNCTION = """
 import os, subprocess, sys, pyomo_smoothpen
@@ -70,13 +74,16 @@ def test_nothing_outlives_a_parent_that_is_killed(job, tmp_path):
 
 
 CACHED = """
+from pyomo_smoothpen import compiler
 from pyomo_smoothpen.compiler import can_run, compiled
+
+compiler._compile_apart = lambda *_: None
 
 @compiled
 def double(x):
     return 2 * x
 
-print(can_run(double, may_wait=False), can_run(double, may_wait=True), double(21))
+print(can_run(double, 1), can_run(double, 3600), double(21))
 """
 
 
@@ -94,6 +101,37 @@ def test_only_whole_code_for_this_processor_spares_the_wait_for_numba(tmp_path):
             file.write_bytes(file.read_bytes()[:40])
         assert run() == ["False", "True", "42"]
     assert run() == ["True", "True", "42"]
+
+
+KERNEL = """
+from pyomo_smoothpen.compiler import compiled
+
+@compiled
+def double(x: float) -> float:
+    return 2 * x
+"""
+
+
+def test_a_short_script_has_the_code_compiled_for_the_next_one(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    script = "import kernel, pyomo_smoothpen.compiler as c; print(c.can_run(kernel.double, 1))"
+    command, places = [sys.executable, "-c", script], {"cwd": tmp_path, "text": True}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert subprocess.check_output(command, env=environment, **places).strip() == "False"
+    for _ in range(6000):
+        if any(tmp_path.rglob("*.nbc")):
+            break
+        time.sleep(0.05)
+    assert subprocess.check_output(command, env=environment, **places).strip() == "True"
+
+
+def test_searches_call_the_compiled_code_with_the_types_that_it_was_made_for():
+    sp.solve(maximum_cut(8), starts=2, moves=["tabu"])
+    sp.solve(cluster(5), starts=6, moves=["basin"])
+    sp.solve(shipped("circle_packing"), starts=6, moves=["basin", "gradient"])
+    sp.solve(kinetic_fit(10), starts=2)
+    functions = [f for name in COMPILED for f in vars(import_module(name)).values() if is_jitted(f)]
+    assert [each.signatures for each in functions] == [[signature_of(f)] for f in functions]
 
 
 @pytest.fixture

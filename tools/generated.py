@@ -76,6 +76,18 @@ def pooling_network(feeds: int, pools: int, products: int, qualities: int = 4) -
     return m
 
 
+def cluster(atoms: int) -> Any:
+    """Lennard and Jones's, with pairs at rest at a distance of 1."""
+    m, half = pyo.ConcreteModel(), (1 + atoms ** (1 / 3)) / 2
+    start = np.random.default_rng(0).uniform(-half, half, (atoms, 3))
+    m.x = pyo.Var(range(atoms), range(3), bounds=(-half, half), initialize=lambda _, *i: start[i])
+    squares = (
+        sum((m.x[i, k] - m.x[j, k]) ** 2 for k in range(3)) for i in range(atoms) for j in range(i)
+    )
+    m.energy = pyo.Objective(expr=sum(each**-6 - 2 * each**-3 for each in squares))
+    return m
+
+
 def relu_network(inputs: int, width: int, depth: int) -> Any:
     """Each unit has a binary variable and big-M rows. Every input gives a feasible point."""
     rng, m = np.random.default_rng(1), pyo.ConcreteModel()

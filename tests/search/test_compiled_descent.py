@@ -12,6 +12,7 @@ from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.compiler import can_run
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program.tape.adjoint import Adjoint
+from pyomo_smoothpen.program.tape.operations import GATE
 from pyomo_smoothpen.program.tape.sweeps import CODES, backward, forward, sweeps_of
 from pyomo_smoothpen.search.continuous.gradient import compiled
 from pyomo_smoothpen.search.continuous.gradient.compiled import ProjectedLBfgs
@@ -34,14 +35,17 @@ def test_the_sweeps_agree_with_the_table_of_operations():
         lambda m: pyo.sin(m.x) - 3 * pyo.cos(m.x * m.y) + m.y**3 <= 1,
         lambda m: pyo.sqrt(m.x) + pyo.log(m.y) + m.x**m.y <= 4,
         lambda m: pyo.log10(m.y) + pyo.tanh(m.x) + abs(m.x - 0.11) <= 4,
+        lambda m: m.x**-6 + m.y**2.5 - m.x**-0.5 + m.y**1.3 <= 4,
+        lambda m: pyo.floor(3 * m.x) + pyo.ceil(m.y) + pyo.Expr_if(m.x <= m.y, m.x**3, -m.y) <= 4,
+        lambda m: pyo.Expr_if(m.x < 0, 1, pyo.sqrt(m.x)) + pyo.Expr_if(m.x == 0, m.y, 2) <= 4,
     )
     program = read(model_of(lambda m: m.x * m.x + 2, *rows, x=(-2, 2), y=(-2, 2))).program
-    assert {layer.operation for layer in program.tape.layers} == set(CODES)
+    assert {layer.operation for layer in program.tape.layers} == set(CODES) - {GATE}
     adjoint, sweeps = (
         Adjoint(program.tape, program.outputs),
         sweeps_of(program.tape, program.outputs),
     )
-    weights = np.array([2.0, -1.0, 0.5, 3.0, 1.5])
+    weights = np.array([2.0, -1.0, 0.5, 3.0, 1.5, 0.7, -2.0, 1.1])
     for x in [*np.random.default_rng(0).uniform(-1, 2, (12, 2)), np.array([0.0, 1.5])]:
         sweeps.values[:2] = x
         sweep(sweeps, weights)
@@ -64,17 +68,18 @@ def test_both_methods_reach_the_minimum_of_a_convex_penalty(seed, nodes_per_call
     weights = rng.uniform(1, 10, 12)
     penalty = Parabolas(0.5, weights, program.lower, program.upper, sizes, -1 / sizes, 1 / sizes)
     ours, scipys = (
-        method(program).minimise(penalty, np.zeros(12), 300, Budget())[0] * sizes
-        for method in (ProjectedLBfgs, LBfgsB)
+        method.minimise(penalty, np.zeros(12), 300, Budget())[0] * sizes
+        for method in (ProjectedLBfgs(program.tape, program.outputs, 25), LBfgsB(program))
     )
     assert ours == pytest.approx(scipys, abs=1e-3) and 0 < (np.abs(ours) > 1 - 1e-9).sum() < 12
-    assert can_run(compiled._advance, may_wait=False)
+    assert can_run(compiled._advance, 1)
 
 
 def test_it_follows_a_curved_valley_and_ends_by_itself():
     program, free = read(valley(10)).program, np.full(10, np.inf)
     penalty = Parabolas(1.0, *np.zeros((3, 0)), np.ones(10), -free, free)
-    y, evaluations = ProjectedLBfgs(program).minimise(penalty, np.zeros(10), 10**6, Budget())
+    method = ProjectedLBfgs(program.tape, program.outputs, 25)
+    y, evaluations = method.minimise(penalty, np.zeros(10), 10**6, Budget())
     assert y == pytest.approx(np.ones(10), abs=1e-3) and evaluations < 300
 
 
@@ -85,8 +90,9 @@ def test_scipy_descends_where_an_operation_is_not_compiled():
     assert result.objective == pytest.approx(math.tan(0.5), abs=1e-6)
 
 
-def test_a_search_with_no_time_for_the_compiler_does_without(monkeypatch):
+@pytest.mark.parametrize("move", ["gradient", "basin"])
+def test_a_search_with_no_time_for_the_compiler_does_without(move, monkeypatch):
     monkeypatch.setattr(compiled, "_advance", numba.njit(lambda: None))  # a call would fail
-    monkeypatch.setattr(compiled, "_COMPILING_SECONDS", 1e4)
-    result = sp.solve(pooling_network(3, 2, 2), moves=["gradient"], starts=2, time_limit=3600)
-    assert result.feasible and result.runs[0].move == "gradient"
+    monkeypatch.setattr("pyomo_smoothpen.compiler._AMPLE_SECONDS", 1e4)
+    result = sp.solve(pooling_network(3, 2, 2), moves=[move], starts=2, time_limit=3600)
+    assert result.feasible and result.runs[0].move == move

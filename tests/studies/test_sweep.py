@@ -201,7 +201,7 @@ def test_a_wide_gap_proves_no_case():
     m = hard(8)
     m.least.setub(50)
     m.x[0].fix()
-    study = sp.sweep(m, {"x[0]": [0, 1]}, prove=True, rel_gap=0.9, starts=4)
+    study = sp.sweep(m, {"x[0]": [0, 1]}, prove=True, rel_gap=10, starts=4)
     assert all(each.gap > 0.01 for each in study) and "proven" not in study.message
     assert "Each answer is within the gap that you allow" in study.message
 

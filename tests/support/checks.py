@@ -47,3 +47,10 @@ def solved(model, **options):
     integers = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
     assert all(v.value is None or v.value == round(v.value) for v in integers)
     return result
+
+
+COMPILED = [
+    "pyomo_smoothpen.program.structure.newton",
+    "pyomo_smoothpen.search.continuous.gradient.compiled",
+    "pyomo_smoothpen.search.discrete.tabu.steps",
+]

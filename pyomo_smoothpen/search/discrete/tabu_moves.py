@@ -23,10 +23,11 @@ if TYPE_CHECKING:
 _CONTINUOUS_SHARE = 0.1  # it is at home with no more continuous variables for each integer one
 _KICK_ROOTS = (0.05, 1.0)  # the range of the root of the share of the variables that a kick changes
 _SHARES = (10, 0.3)  # where it is at home, and elsewhere
-_LEAST_EFFORT = 30  # of a search
-_EFFORT_RANGE = 8  # once there is a feasible point, it takes up to so many times that
+_EFFORTS = (30, 1000)  # the least and the most of a search
+_EFFORT_RANGE = 8  # once there is a feasible point, it takes up to so many times the least
 _SIZE_PER_EFFORT = (3000, 200)  # it has a unit of effort for so much size, at home and elsewhere
 _FOLLOWING_RUNS = 2  # it goes on from the opening until so many runs in a row gain nothing
+_MOST_LAYERS = 200  # of the tape: through more, a change is too dear to follow
 _MANY = 50  # with more integer variables, loading the compiler pays at once
 
 
@@ -38,7 +39,7 @@ class Tabu(IntegerMove):
     def suits(self, lifting: Lifting) -> bool:
         program = lifting.program
         is_plain = not (lifting.switches or program.tape.is_opaque)
-        return is_plain and program.has_cheap_jacobian
+        return is_plain and len(program.tape.layers) <= _MOST_LAYERS and program.has_cheap_jacobian
 
     def share(self, planner: Planner) -> float:
         return _SHARES[not is_at_home(lifting_of(planner))]
@@ -65,8 +66,8 @@ class Tabu(IntegerMove):
         from .tabu.tabu import TabuSearch
 
         layout, seed = local.workspace.once(_layout, search.lifting.merit), int(rng.integers(2**63))
-        effort = _LEAST_EFFORT * _EFFORT_RANGE ** (0 if search.is_stuck else rng.random())
-        effort = max(effort, program.size / _SIZE_PER_EFFORT[not is_home])
+        effort = _EFFORTS[0] * _EFFORT_RANGE ** (0 if search.is_stuck else rng.random())
+        effort = min(max(effort, program.size / _SIZE_PER_EFFORT[not is_home]), _EFFORTS[1])
         solver = TabuSearch(layout, seed, effort, search.is_stuck and not is_home)
         outcome = local.tally.solve(self.name, solver, defined_near(program, x, rng), local.budget)
         is_met = outcome.status != "infeasible"
@@ -125,8 +126,11 @@ def is_at_home(lifting: Lifting) -> bool:
     """Whether nearly all that it would change is integer. HiGHS is slow on such programs."""
     program = lifting.program
     most = _CONTINUOUS_SHARE * len(program.integers)
-    is_open = ~(program.is_integer | program.is_pinned)
-    if not Tabu().suits(lifting) or is_open.sum() > most + len(program.lower):
+    if not Tabu().suits(lifting):
+        return False
+    is_open, jacobian = ~(program.is_integer | program.is_pinned), program.derivatives
+    is_shared = np.bincount(jacobian.columns, jacobian.rows > 0, program.variables) > 1
+    if (is_open & is_shared).sum() > most + program.equalities:  # which spares making the merit
         return False
     return bool((lifting.merit.moves & is_open).sum() <= most)
 

@@ -1,27 +1,17 @@
 """The moves for models that are too large for a relaxation, or too jagged for tangents."""
 
-import itertools
-import subprocess
-import sys
-
-import numba
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_smoothpen as sp
-from pyomo_smoothpen.budget import Budget
-from pyomo_smoothpen.compiler import can_run
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.search.discrete.fixing import Fixed
-from pyomo_smoothpen.search.discrete.milp.lifting import Lifting
-from pyomo_smoothpen.search.discrete.tabu import compiled, quadratic
-from pyomo_smoothpen.search.discrete.tabu.tabu import TabuSearch
 from pyomo_smoothpen.search.trail import Trail
 from tests.support.models import integer, model_of
-from tools.generated import maximum_cut, relu_network
-from tools.judging import MODELS, violation
+from tools.generated import relu_network
+from tools.judging import violation
 
 
 @pytest.mark.parametrize("shape", [(12, 60, 3), (10, 30, 9)])
@@ -119,45 +109,6 @@ def test_a_held_factor_that_is_a_rounded_0_settles_nothing():
     x = np.array([{"x": 5, "y": 1e-16, "z": 0}[each.name] for each in problem.variables])
     part = Fixed(problem.program, x, x < 1)
     assert part.is_consistent and part.program.variables == 1
-
-
-def assignment(size):
-    flows, distances = np.random.default_rng(3).integers(0, 9, (2, size, size))
-    m, places = pyo.ConcreteModel(), range(size)
-    m.x = x = pyo.Var(places, places, domain=pyo.Binary)
-    m.placed = pyo.Constraint(places, rule=lambda _, i: sum(x[i, :]) == 1)
-    m.taken = pyo.Constraint(places, rule=lambda _, j: sum(x[:, j]) == 1)
-    terms = (int(flows[i, k] * distances[j, n]) * x[i, j] * x[k, n] for i, j in x for k, n in x)
-    m.cost = pyo.Objective(expr=sum(terms))
-    orders = np.array(list(itertools.permutations(places)))
-    return m, (flows * distances[orders[:, :, None], orders[:, None, :]]).sum(axis=(1, 2)).min()
-
-
-@pytest.mark.parametrize("build", [lambda: assignment(8), lambda: (maximum_cut(10), -200)])
-def test_the_compiled_tabu_search_reaches_the_optimum(build):
-    model, best = build()
-    program = read(model).program
-    search = [TabuSearch(Lifting(program).flips, seed) for seed in range(4)]
-    ends = [Candidate.at(program, s.solve(np.zeros(program.variables), Budget()).x) for s in search]
-    assert min(end.f for end in ends if end.infeasibility == 0) == best
-    assert compiled.advance.signatures and can_run(compiled.advance, may_wait=False)
-
-
-def test_with_no_time_to_compile_numpy_does_the_search(monkeypatch):
-    monkeypatch.setattr(compiled, "advance", numba.njit(lambda: None))  # a call would fail
-    monkeypatch.setattr(quadratic, "_COMPILING_SECONDS", 1e9)
-    program = read(maximum_cut(8)).program
-    end = TabuSearch(Lifting(program).flips, 0).solve(np.zeros(64), Budget.lasting(3600))
-    assert Candidate.at(program, end.x).f < -90
-
-
-def test_a_small_search_does_not_load_the_compiler():
-    script = (
-        "import sys, pyomo_smoothpen, tools.generated as generated\n"
-        "runs = pyomo_smoothpen.solve(generated.maximum_cut(6), moves=['tabu'], starts=3).runs\n"
-        "assert runs[-1].move == 'tabu' and 'numba' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=MODELS.parent)
 
 
 def test_under_a_cardinality_the_relaxations_largest_parts_are_rounded_up():

@@ -3,29 +3,22 @@
 Each is a quadratic in the variables, plus multiples of the other nonlinear nodes of the tape.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ....program import Array, Indices, Mask
+from ....program.scaling.big_m import without_big_ms
+from ....program.tape import Tape
 from ....program.tape.sweeps import sweeps_of
+from .arrays import Lists, Table
 from .merit import Merit
-from .steps import Lists, Table
+from .quadratics import quadratics_of
 
-_MOST_PRODUCTS = 3e6  # in all quadratics together; the longest products stay on the tape
 _MOST_PAIRS = (500_000, 30_000)  # that may change together in equalities, and in capacities
 _WORK_PER_NODE = 10  # besides one for each of its operands
 _LEAST_CAPACITY_TERMS = 5  # an inequality of this many terms is a capacity, whose members may swap
-
-
-class _Products(NamedTuple):
-    """Each is factor × x[first] × x[second] in a function."""
-
-    functions: Indices
-    firsts: Indices
-    seconds: Indices
-    factors: Array
 
 
 class Layout:
@@ -33,50 +26,42 @@ class Layout:
 
     def __init__(self, merit: Merit) -> None:
         self.merit, program = merit, merit.program
-        tape, n, outputs = program.tape, program.variables, merit.affine[program.outputs]
-        terms = sparse.vstack(
-            [sparse.csr_array(merit.shares[None]) @ outputs, outputs[1 + merit.rows]]
+        tape, n, self.count = program.tape, program.variables, 1 + len(merit.rows)
+        outputs = merit.affine[program.outputs]
+        terms = [sparse.csr_array(merit.shares[None]) @ outputs, outputs[1 + merit.rows]]
+        stacked = sparse.vstack(terms, format="csr")
+        functions, firsts, seconds, factors, linear, is_expanded = quadratics_of(
+            tape, merit.affine, stacked
         )
-        terms = sparse.csr_array(terms)
-        self.count = count = terms.shape[0]
-        products, linear, is_expanded = _multiplied_out(merit, terms)
-        is_other = (np.arange(tape.nodes) >= n) & ~is_expanded
-        others = terms @ sparse.diags_array(1.0 * is_other)
+        others = stacked @ sparse.diags_array(1.0 * ((np.arange(tape.nodes) >= n) & ~is_expanded))
         others.eliminate_zeros()
-        nodes = np.flatnonzero(tape.under(tape.marking(others.indices)))
-        nodes = nodes[nodes >= n + len(tape.constants)]
-        cones = _variables_under(merit, nodes)
-        both = [np.r_[own, other] for own, other in zip(products, _mirrored(products), strict=True)]
-        functions, firsts, seconds, factors = both
-        pattern = sparse.csr_array((np.ones(len(firsts)), (firsts, functions)), (n, count))
-        pattern = sparse.csr_array(pattern + abs(linear.T) + cones @ abs(others.T))
-        pattern.sort_indices()
-        self.variables = np.repeat(np.arange(n), np.diff(pattern.indptr))  # of each entry
-        self.functions = pattern.indices.astype(np.intp)
-        keys = self.variables * count + self.functions
-        places = np.searchsorted(keys, seconds * count + functions)
-        crossings = sparse.csr_array((factors, (firsts, places)), (n, len(keys)))
-        crossings.sort_indices()
-        self._crossings, self._linear = crossings, np.zeros(len(keys))
-        linear = linear.tocoo()
-        self._linear[np.searchsorted(keys, linear.col.astype(np.intp) * count + linear.row)] = (
-            linear.data
-        )
-        is_square = firsts == seconds
-        curvatures = np.bincount(places[is_square], factors[is_square] / 2, len(keys)) + 0.0
-        moves = merit.moves[self.variables]
-        members = (np.ones(moves.sum()), (self.functions[moves], np.flatnonzero(moves)))
+        cones = _cones(tape, tape.under(tape.marking(others.indices)))
+
+        entries = sparse.csr_array((np.ones(len(firsts)), (firsts, functions)), (n, self.count))
+        entries = sparse.csr_array(entries + abs(linear.T) + cones @ abs(others.T))
+        entries.sort_indices()
+        self.variables = np.repeat(np.arange(n, dtype=np.intp), np.diff(entries.indptr))
+        self.functions, total = entries.indices.astype(np.intp), entries.nnz
+        self._linear, linear = np.zeros(total), linear.tocoo()
+        self._linear[self._entries_of(linear.col, linear.row)] = linear.data
+        crossed, is_square = self._entries_of(seconds, functions), firsts == seconds
+        self._crossings = sparse.csr_array((factors, (firsts, crossed)), (n, total))
+        self._crossings.sort_indices()
+        entries.data = np.bincount(crossed[is_square], factors[is_square] / 2, total)
+
+        moving = np.flatnonzero(merit.moves[self.variables])
+        members = np.ones(len(moving)), (self.functions[moving], moving)
         partners = self._partners(np.isin(self.functions, np.r_[functions, others.tocoo().row]))
-        self.sweeps = sweeps_of(tape, program.outputs)
+        self.sweeps, self.plain = sweeps_of(tape, program.outputs), without_big_ms(program)
         operands = np.r_[np.zeros(n + len(tape.constants)), np.diff(self.sweeps.starts)]
         self.table = Table(
-            _lists(sparse.csr_array((curvatures, pattern.indices, pattern.indptr), (n, count))),
+            _lists(entries),
             self.variables,
-            _lists(sparse.csr_array(members, (count, len(keys)))),
-            _lists(crossings),
+            _lists(sparse.csr_array(members, (self.count, total))),
+            _lists(self._crossings),
             _lists(partners),
-            self._crossings_with(partners, pattern.indptr[:-1]),
-            self._crossings_with(partners, pattern.indptr[1:]),
+            self._crossings_with(partners, entries.indptr[:-1]),
+            self._crossings_with(partners, entries.indptr[1:]),
             cones.indptr.astype(np.intp),
             cones.indices.astype(np.intp),
             (cones @ (operands + _WORK_PER_NODE)).astype(np.intp),
@@ -90,6 +75,10 @@ class Layout:
     def slopes(self, x: Array) -> Array:
         """Of each entry, in the quadratics."""
         return np.asarray(self._linear + self._crossings.T @ x)
+
+    def _entries_of(self, variables: Indices, functions: Indices) -> Indices:
+        keys = self.variables * self.count + self.functions
+        return np.searchsorted(keys, variables.astype(np.intp) * self.count + functions)
 
     def _partners(self, is_curved: Mask) -> Any:
         """Variables with one coefficient in a linear equality or, without any, in a capacity."""
@@ -126,13 +115,8 @@ def _lists(matrix: Any) -> Lists:
     )
 
 
-def _mirrored(products: _Products) -> _Products:
-    return products._replace(firsts=products.seconds, seconds=products.firsts)
-
-
-def _variables_under(merit: Merit, nodes: Indices) -> Any:
-    """A row for each variable, with the nodes among these that it changes, in the tape's order."""
-    tape, is_chosen = merit.program.tape, merit.program.tape.marking(nodes)
+def _cones(tape: Tape, is_chosen: Mask) -> Any:
+    """A row for each variable, with the chosen nodes that it changes, in the tape's order."""
     edges = [np.empty((2, 0), np.intp)]
     edges += [np.array([each.sources, each.start + each.owners]) for each in tape.layers]
     sources, owners = np.hstack(edges)
@@ -143,37 +127,3 @@ def _variables_under(merit: Merit, nodes: Indices) -> Any:
         cones = cones + reached
     cones.sort_indices()
     return cones
-
-
-def _multiplied_out(merit: Merit, terms: Any) -> tuple[_Products, Any, Mask]:
-    """The products of two linear factors, all linear terms, and the nodes that those stand for."""
-    tape, n = merit.program.tape, merit.program.variables
-    is_linear, constants = tape.is_linear(), tape.constant_terms()
-    operands = np.zeros((2, tape.nodes), np.intp)
-    for layer in (each for each in tape.layers if each.operation in ("mul", "square")):
-        operands[:, layer.start : layer.stop] = layer.operands[0], layer.operands[-1]
-    is_product = tape.where(lambda each: each.operation in ("mul", "square"))
-    nodes = np.flatnonzero(is_product & is_linear[operands].all(axis=0))
-    factors = sparse.csr_array(merit.affine[:, :n])
-    lengths, uses = np.diff(factors.indptr), np.bincount(terms.indices, minlength=tape.nodes)
-    counts = lengths[operands[:, nodes]].astype(float).prod(axis=0) * uses[nodes]
-    order = np.argsort(counts, kind="stable")
-    is_expanded = tape.marking(nodes[order[np.cumsum(counts[order]) <= _MOST_PRODUCTS]])
-    used = terms.tocoo()
-    functions, nodes, weights = (
-        each[is_expanded[used.col]] for each in (used.row, used.col, used.data)
-    )
-    left, right = operands[:, nodes]
-    lefts = factors[left].tocoo()
-    rights = factors[right[lefts.row]].tocoo()
-    owners = lefts.row[rights.row]
-    columns = (
-        each.astype(np.intp) for each in (functions[owners], lefts.col[rights.row], rights.col)
-    )
-    products = _Products(*columns, weights[owners] * lefts.data[rights.row] * rights.data)  # type: ignore[call-arg]
-    linear = terms[:, :n]
-    for own, other in ((left, right), (right, left)):
-        shifts = sparse.csr_array((weights * constants[other], (functions, own)), terms.shape)
-        linear = linear + shifts @ factors
-    linear.eliminate_zeros()
-    return products, linear, is_expanded

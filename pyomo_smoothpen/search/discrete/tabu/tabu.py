@@ -10,7 +10,8 @@ import numpy as np
 from ....budget import Budget
 from ....program import Array, Candidate
 from ....solvers import Callback, Outcome, Solver, Status
-from .steps import STEP, WORK, Room, Rules, Walk, advance
+from .arrays import STEP, WORK, Room, Rules, Walk
+from .steps import advance
 from .table import Layout
 
 # No one setting suits all models, so each search draws its own. These are ranges of log₁₀.
@@ -25,6 +26,7 @@ _MOST_CHANGES = 20_000  # that one step weighs
 _TOLERANCE = 1e-9  # in its unit: a row holds if it is violated by less
 _STEPS_PER_VARIABLE = 300  # the most steps of one search
 _WORK_PER_CALL = 3_000_000  # after this, the clock gets a look
+_LEAST_WORK_OF_STEP = 50
 _EFFORTS = (1.0, 1e-6)  # of setting out, and of a unit of work
 
 
@@ -46,7 +48,7 @@ class TabuSearch(Solver[Array]):
         most_work = self.most_effort / _EFFORTS[1] if np.isfinite(at.values).all() else 0
         most_steps = _STEPS_PER_VARIABLE * len(table.movable)
         while at.counts[WORK] < most_work and at.counts[STEP] < most_steps and not budget.spent:
-            work = at.counts[WORK] + min(_WORK_PER_CALL, 50 * most_steps)
+            work = at.counts[WORK] + min(_WORK_PER_CALL, _LEAST_WORK_OF_STEP * most_steps)
             advance(table, sweeps, at, room, rules, int(work))
             if self.is_seeking and np.isfinite(at.least[0]):
                 break
@@ -77,8 +79,11 @@ class TabuSearch(Solver[Array]):
         return Walk(x, layout.slopes(x), *of_rows, *of_variables, np.array([np.inf]), counts)
 
     def _units(self, x: Array, reach: Array) -> Array:
-        """The most that one step changes a row by, and what it usually changes the merit by."""
-        merit, jacobian = self.layout.merit, self.layout.merit.program.derivatives
+        """The most that one step changes a row by, and what it usually changes the merit by.
+
+        A big-M does not count.
+        """
+        merit, jacobian = self.layout.merit, self.layout.plain.derivatives
         slopes = jacobian.tangents(x)[1] * reach[jacobian.columns]
         largest = np.zeros(jacobian.outputs)
         np.maximum.at(largest, jacobian.rows, np.abs(slopes))
