@@ -7,7 +7,7 @@ import numpy as np
 
 from ...program import Array, Program
 from ..heuristic import Heuristic
-from ..local import Task, Tier
+from ..local import Report, Task, Tier
 from ..opening.users_starts import ModelValues, from_model
 from ..planner import Planner
 from ..sizes import is_slow
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 _CONTINUOUS_SHARE = 0.1  # it is at home with no more continuous variables for each integer one
 _KICK_ROOTS = (0.05, 1.0)  # the range of the root of the share of the variables that a kick changes
 _SHARES = (10, 0.3)  # where it is at home, and elsewhere
+_FAILURES = (3, 1)  # the same: after so many searches in a row that meet no point
+_FAILING_SHARE = 0.04  # it gets only this share of the work
 _EFFORTS = (30, 1000)  # the least and the most of a search
 _EFFORT_RANGE = 8  # once there is a feasible point, it takes up to so many times the least
 _SIZE_PER_EFFORT = (3000, 200)  # it has a unit of effort for so much size, at home and elsewhere
@@ -49,9 +51,18 @@ class Tabu(IntegerMove):
         lifting = lifting_of(planner)
         if not (is_home := is_at_home(lifting)) and planner.pool.incumbent is not None:
             return False
+        memory = planner.state.memory.get(self.name, {})
+        is_dear = memory.get("failed work", 0) > _FAILING_SHARE * planner.seen.work
+        if is_dear and memory["failures"] >= _FAILURES[not is_home]:
+            return False
         if not (planner.may_load_compiler or (is_home and len(lifting.program.integers) > _MANY)):
             return False
         return _can_run(lifting.program, planner.search.brief.budget.remaining)
+
+    def learn(self, planner: Planner, task: Task, report: Report) -> None:
+        memory, has_failed = planner.memory(self), report.point is None
+        memory["failures"] = has_failed * (memory.get("failures", 0) + 1)
+        memory["failed work"] = has_failed * (memory.get("failed work", 0) + planner.seen.last_work)
 
     def search(self, search: IntegerSearch) -> None:
         program, local, rng = search.program, search.local, search.rng
@@ -70,10 +81,11 @@ class Tabu(IntegerMove):
         effort = min(max(effort, program.size / _SIZE_PER_EFFORT[not is_home]), _EFFORTS[1])
         solver = TabuSearch(layout, seed, effort, search.is_stuck and not is_home)
         outcome = local.tally.solve(self.name, solver, defined_near(program, x, rng), local.budget)
-        is_met = outcome.status != "infeasible"
-        if is_met and not is_home and is_slow(program) and math.isfinite(search.plan.turn):
+        if outcome.status == "infeasible":
+            return  # its last point would only mislead the other moves
+        if not is_home and is_slow(program) and math.isfinite(search.plan.turn):
             search.keep(outcome.x)  # a first point does not wait for a long solve
-        if (is_home or is_met) and not search.is_over:
+        if is_home or not search.is_over:
             search.complete(outcome.x)
 
 
