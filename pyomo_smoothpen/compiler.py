@@ -37,6 +37,8 @@ _OPTIONS["_nrt"] = False
 class _Cache(FunctionCache):
     """Numba's own raises if a file is damaged or the disk is full. This one is then just empty."""
 
+    was_found = False  # a search asks before each task
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
             return super().load_overload(sig, target_context)
@@ -88,9 +90,10 @@ def can_run(function: Any, spare_seconds: float) -> bool:
         return True
     if not isinstance(cache := function._cache, _Cache):
         return False
-    if not (is_kept := cache.has_code_for(function.targetctx.codegen())):
+    cache.was_found = cache.was_found or cache.has_code_for(function.targetctx.codegen())
+    if not cache.was_found:
         _compile_apart(function.__module__, Path(cache.cache_path))
-    return is_kept
+    return cache.was_found
 
 
 def _compile_apart(module: str, folder: Path) -> None:

@@ -85,10 +85,8 @@ def may_take_cores(setup: Setup, options: Options) -> bool:
     """The user's functions may not bear being copied, and several logs would run together."""
     is_left_to_us = options.time_limit and options.workers is None and options.executor is None
     is_logged = {"print_level", "output_file"} & setup.engine.user_options.keys()
-    return (
-        bool(is_left_to_us and not is_logged and not setup.problem.program.sites)
-        and has_the_machine()
-    )
+    is_barred = is_logged or setup.problem.program.sites
+    return bool(is_left_to_us and not is_barred and has_the_machine())
 
 
 def _refuse_discrete_choices(problem: Problem) -> None:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..candidate import Candidate, Multipliers
-from ..program import Program
+from ..program import COLUMN_SCALES, ROW_SCALES, Program
 from ..tape import Array, Indices, Mask
 from ..tape.pruning import Pruning
 
-ROW_FIELDS = ("lower", "upper", "weights", "row_factor", "row_unit", "least_size")
-COLUMN_FIELDS = ("x_lower", "x_upper", "x_factor", "x_unit", "x_reach")
+ROW_FIELDS = ("lower", "upper", "weights", *ROW_SCALES)
+COLUMN_FIELDS = ("x_lower", "x_upper", *COLUMN_SCALES)
 
 
 def restricted(program: Program, pruning: Pruning, rows: Mask, columns: Indices) -> Program:

@@ -90,6 +90,8 @@ class Tabu(IntegerMove):
 
 
 class OpenByTabu(ModelValues):
+    """Where it leads, a relaxation or a MILP would only delay its first points."""
+
     name = "open by tabu"
 
     def share(self, planner: Planner) -> float:
@@ -103,14 +105,13 @@ class OpenByTabu(ModelValues):
 
 
 class FollowTabu(Heuristic):
+    """After that opening, for as long as the search gains."""
+
     name, tier = "follow tabu", Tier.FOLLOW_UP
 
     def is_ready(self, planner: Planner) -> bool:
-        seen = planner.seen
-        return (
-            bool(planner.tasks_of(OpenByTabu()) and seen.values)
-            and seen.idle_runs < _FOLLOWING_RUNS
-        )
+        has_led = planner.tasks_of(OpenByTabu()) and planner.seen.values
+        return bool(has_led) and planner.seen.idle_runs < _FOLLOWING_RUNS
 
     def next_task(self, planner: Planner) -> Task:
         return Tabu().next_task(planner)

@@ -11,6 +11,7 @@ from ..cheap_descents import CheapDescent, Gradient
 
 _VARIABLES = (10, 1000)  # with fewer, samples do as well; with more, L-BFGS takes too many steps
 _MOST_EQUALITIES = 0.4  # for each variable: more make a penalty dear
+_HEAVY_SHARE = 0.1  # of its size: a first-order step is that much lighter than Ipopt's
 _AGAIN_CHANCE = 0.25  # that a chain begins at an incumbent where one has begun before
 _LEAST_EFFORT = 100  # that a chain may take
 _EFFORT_SHARE = 0.7  # of the search's effort so far: the most that a chain may take
@@ -26,10 +27,8 @@ class BasinHops(CheapDescent):
 
     def is_usual(self, program: Program) -> bool:
         is_loose = program.equalities <= _MOST_EQUALITIES * program.variables
-        is_sized = _VARIABLES[0] <= program.variables <= _VARIABLES[1] and not is_heavy(
-            program, 0.1
-        )
-        return is_loose and is_sized and not program.is_linear
+        is_sized = _VARIABLES[0] <= program.variables <= _VARIABLES[1]
+        return is_loose and is_sized and not (program.is_linear or is_heavy(program, _HEAVY_SHARE))
 
     def share(self, planner: Planner) -> float:
         program = planner.workspace.program
@@ -49,7 +48,7 @@ class BasinHops(CheapDescent):
         least = _LEAST_EFFORT / planner.search.effort_per_iteration
         most = planner.search.stopping.most_work_of_run() or math.inf
         work = min(max(least, _EFFORT_SHARE * planner.seen.work), most)
-        return planner.task(self, origin, x, most_work=2 * work)
+        return planner.task(self, origin, x, most_work=2 * work)  # half is for the finish
 
     def descend(self, local: LocalSearch, base: Subproblem) -> Outcome:
         program, plan = local.program, local.plan

@@ -36,9 +36,8 @@ class Relocation:
         for _ in range(rng.geometric(1 - _ANOTHER)):
             rank = rng.geometric(min(1 / (_WORST_SHARE * len(groups)), 1.0))
             own, points = groups[order[min(rank, len(groups)) - 1]], np.tile(x, (_PLACES, 1))
-            points[:, own] = least + widths * rng.uniform(
-                -_MARGIN, 1 + _MARGIN, (_PLACES, len(own))
-            )
+            shares = rng.uniform(-_MARGIN, 1 + _MARGIN, (_PLACES, len(own)))
+            points[:, own] = least + widths * shares
             points = program.clip(points)
             values = descents.method.values(parabolas, points / parabolas.sizes)
             values[(np.abs(points[:, own] - basin.x[own]) <= spacing / 2).all(axis=1)] = np.inf
@@ -48,17 +47,16 @@ class Relocation:
 
     def _strains(self, basin: Basin) -> Array:
         """For each variable, its terms of f or, if f is linear, how hard the rows pull at it."""
-        program, pattern = self._program, self._pattern
         if len(self._terms):
-            parts = np.zeros(pattern.outputs)
-            parts[: len(self._terms)] = program.tape.evaluate(basin.x[:, None], self._terms)[:, 0]
-            parts[: len(self._terms)] *= self._factors
-            return np.bincount(pattern.columns, parts[pattern.rows], program.variables).astype(
-                float
+            pattern, terms = (
+                self._pattern,
+                self._program.tape.evaluate(basin.x[:, None], self._terms),
             )
-        jacobian = program.derivatives
-        pulls = np.r_[0.0, basin.pulls][jacobian.rows] * jacobian.tangents(basin.x)[1]
-        return np.bincount(jacobian.columns, np.abs(pulls), program.variables).astype(float)
+            parts = np.r_[self._factors * terms[:, 0], np.zeros(pattern.outputs)][pattern.rows]
+        else:
+            pattern = self._program.derivatives
+            parts = np.abs(np.r_[0.0, basin.pulls][pattern.rows] * pattern.tangents(basin.x)[1])
+        return np.bincount(pattern.columns, parts, len(basin.x)).astype(float)
 
 
 def _alike(columns: Indices, marks: Array) -> Indices:
