@@ -42,6 +42,9 @@ def provide_for(code, request):
         request.getfixturevalue("ecosystem")
     if re.search(r'Factory\("ipopt"\)|"executable"|\["ipopt"', code):
         request.getfixturevalue("ipopt_on_path")
+    for word, module in (("prove=True", "pyscipopt"), (".xlsx", "xlsxwriter")):
+        if word in code:
+            pytest.importorskip(module)
 
 
 @pytest.fixture(autouse=True)

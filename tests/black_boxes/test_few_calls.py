@@ -1,5 +1,6 @@
 """A call is dear: none is wasted, and `max_calls` limits them."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -21,12 +22,12 @@ def test_max_calls_is_spent_and_the_best_point_called_is_the_answer(most):
 
 def test_max_calls_holds_for_all_workers_together(tmp_path):
     def logged(x, y):
-        with open(tmp_path / "calls", "a") as file:
+        with open(tmp_path / str(os.getpid()), "a") as file:  # Windows loses appends that coincide
             file.write(".")
         return camel(x, y)
 
     result = sp.solve(camel_model(logged), max_calls=500, workers=2)
-    assert result.calls <= len((tmp_path / "calls").read_text()) <= 500
+    assert result.calls <= sum(each.stat().st_size for each in tmp_path.iterdir()) <= 500
     assert (result.stop_reason, result.objective) == ("max_calls", pytest.approx(CAMEL, abs=1e-4))
 
 

@@ -6,7 +6,6 @@ import pickle
 import re
 import sys
 
-import openpyxl
 import pyomo.environ as pyo
 import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar
@@ -134,6 +133,7 @@ def test_an_indexed_variable_has_one_row_and_a_curve_in_time(tmp_path):
     [(sp.solve, {"optima", "runs"}), (sp.compare, {"methods"}), (sp.repair, set())],
 )
 def test_a_workbook_holds_the_tables_and_names_stay_text(job, sheets, tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
     m = farm()
     m.name = "=1+1"
     result = job(m, starts=2)

@@ -49,7 +49,7 @@ class Relax(IntegerMove):
             x = search.relax(search.x0)
             search.report.visited.insert(0, x)
             _round(search, x, is_convex)
-        if not search.plan.visited and search.best is not None and is_at_home(lifting):
+        if not search.plan.visited and is_at_home(lifting):
             return  # the tabu search is likely to find more in less time
         is_narrow = search.plan.visited and (is_convex or rng.random() < _RENS_CHANCE)
         bounds = either_way(search, x) if is_narrow else search.bounds
