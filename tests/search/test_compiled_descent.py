@@ -12,8 +12,8 @@ from pyomo_smoothpen.budget import Budget
 from pyomo_smoothpen.compiler import can_run
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.program.tape.adjoint import Adjoint
-from pyomo_smoothpen.program.tape.operations import GATE
-from pyomo_smoothpen.program.tape.sweeps import CODES, backward, forward, sweeps_of
+from pyomo_smoothpen.program.tape.operations import GATE, OPERATIONS
+from pyomo_smoothpen.program.tape.sweeps import backward, forward, sweeps_of
 from pyomo_smoothpen.search.continuous.gradient import compiled
 from pyomo_smoothpen.search.continuous.gradient.compiled import ProjectedLBfgs
 from pyomo_smoothpen.search.continuous.gradient.parabolas import LBfgsB, Parabolas
@@ -38,14 +38,17 @@ def test_the_sweeps_agree_with_the_table_of_operations():
         lambda m: m.x**-6 + m.y**2.5 - m.x**-0.5 + m.y**1.3 <= 4,
         lambda m: pyo.floor(3 * m.x) + pyo.ceil(m.y) + pyo.Expr_if(m.x <= m.y, m.x**3, -m.y) <= 4,
         lambda m: pyo.Expr_if(m.x < 0, 1, pyo.sqrt(m.x)) + pyo.Expr_if(m.x == 0, m.y, 2) <= 4,
+        lambda m: pyo.tan(m.x) + 2 * pyo.asin(m.x / 2) + pyo.acos(m.y / 2) - pyo.atan(m.y) <= 4,
+        lambda m: pyo.sinh(m.x) + 2 * pyo.cosh(m.y) + 3 * pyo.asinh(m.x) <= 4,
+        lambda m: pyo.acosh(m.x + 2) + pyo.atanh(m.y) <= 4,
     )
     program = read(model_of(lambda m: m.x * m.x + 2, *rows, x=(-2, 2), y=(-2, 2))).program
-    assert {layer.operation for layer in program.tape.layers} == set(CODES) - {GATE}
+    assert {layer.operation for layer in program.tape.layers} == {"sum", *OPERATIONS} - {GATE}
     adjoint, sweeps = (
         Adjoint(program.tape, program.outputs),
         sweeps_of(program.tape, program.outputs),
     )
-    weights = np.array([2.0, -1.0, 0.5, 3.0, 1.5, 0.7, -2.0, 1.1])
+    weights = np.array([2.0, -1.0, 0.5, 3.0, 1.5, 0.7, -2.0, 1.1, 0.3, -0.6, 1.7])
     for x in [*np.random.default_rng(0).uniform(-1, 2, (12, 2)), np.array([0.0, 1.5])]:
         sweeps.values[:2] = x
         sweep(sweeps, weights)
@@ -83,9 +86,9 @@ def test_it_follows_a_curved_valley_and_ends_by_itself():
     assert y == pytest.approx(np.ones(10), abs=1e-3) and evaluations < 300
 
 
-def test_scipy_descends_where_an_operation_is_not_compiled():
+def test_a_compiled_descent_takes_any_of_pyomos_functions():
     model = model_of(lambda m: m.x, lambda m: pyo.atan(m.x) >= 0.5, x=(-3, 3))
-    assert not ProjectedLBfgs.suits(read(model).program, math.inf)
+    assert ProjectedLBfgs.suits(read(model).program, math.inf)
     result = sp.solve(model, moves=["gradient"], starts=1)
     assert result.objective == pytest.approx(math.tan(0.5), abs=1e-6)
 

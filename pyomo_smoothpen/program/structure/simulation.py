@@ -5,7 +5,7 @@ import numpy as np
 from ...compiler import can_run
 from ..program import Program
 from ..tape import Array, Indices
-from ..tape.sweeps import can_sweep, sweeps_of
+from ..tape.sweeps import sweeps_of
 from .newton import Order, differentiate, follow, room_for
 from .states import Blocks
 
@@ -18,7 +18,7 @@ def can_simulate(program: Program, spare_seconds: float) -> bool:
     tape = program.tape
     is_walkable = tape.tree_sizes[program.outputs].sum() <= _MOST_VISITS * tape.nodes
     is_compiled = (can_run(each, spare_seconds) for each in (follow, differentiate))
-    return can_sweep(tape) and is_walkable and all(is_compiled)
+    return not tape.is_opaque and is_walkable and all(is_compiled)
 
 
 def _order_of(program: Program, blocks: Blocks) -> Order:

@@ -1,4 +1,4 @@
-"""Every operation that a tape can hold, apart from the sum. A new one is entered here alone."""
+"""Every operation that a tape can hold, apart from the sum. `sweeps` has each one compiled."""
 
 import math
 import operator

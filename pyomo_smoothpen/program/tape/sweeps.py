@@ -1,4 +1,4 @@
-"""What `Adjoint` does, as machine code and for the commonest operations."""
+"""What `Adjoint` does, as machine code. It takes any tape that is not opaque."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,14 +9,19 @@ from ...compiler import Places, inner
 from .operations import GATE, Array, Indices
 from .tape import Layer, Tape
 
-_SUM, _MUL, _SQUARE, _DIV, _POW, _SQRT, _EXP, _LOG, _LOG10, _TANH, _ABS, _SIN, _COS = range(13)
+_SUM, _MUL, _SQUARE, _DIV, _POW, _IF = range(6)
 CODES: dict[Any, int] = {"sum": _SUM, "mul": _MUL, "square": _SQUARE, "div": _DIV, "pow": _POW}
-CODES |= {"sqrt": _SQRT, "exp": _EXP, "log": _LOG, "sin": _SIN, "cos": _COS}
-CODES |= {"log10": _LOG10, "tanh": _TANH, "abs": _ABS}
-_FLOOR, _CEIL, _LE, _LT, _EQ, _GE, _IF = range(13, 20)
+_FLOOR, _CEIL, _LE, _LT, _EQ, _GE = range(6, 12)
 CODES |= {"floor": _FLOOR, "ceil": _CEIL, "le": _LE, "lt": _LT, "eq": _EQ, GATE: _GE, "if": _IF}
+_SQRT, _EXP, _LOG, _LOG10, _ABS = range(12, 17)
+CODES |= {"sqrt": _SQRT, "exp": _EXP, "log": _LOG, "log10": _LOG10, "abs": _ABS}
+_SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN = range(17, 23)
+CODES |= {"sin": _SIN, "cos": _COS, "tan": _TAN, "asin": _ASIN, "acos": _ACOS, "atan": _ATAN}
+_SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH = range(23, 29)
+CODES |= {"sinh": _SINH, "cosh": _COSH, "tanh": _TANH}
+CODES |= {"asinh": _ASINH, "acosh": _ACOSH, "atanh": _ATANH}
 # These have quicker loops: a sum of two or three terms, and a power that products and a root give.
-_PAIR, _TRIPLE, _PLAIN_POW = range(20, 23)
+_PAIR, _TRIPLE, _PLAIN_POW = range(29, 32)
 _MOST_EXPONENT = 32
 
 
@@ -31,10 +36,6 @@ class Sweeps(NamedTuple):
     outputs: Places
     values: Array  # of all nodes
     adjoints: Array
-
-
-def can_sweep(tape: Tape) -> bool:
-    return all(layer.operation in CODES for layer in tape.layers)
 
 
 def sweeps_of(tape: Tape, outputs: Indices) -> Sweeps:
@@ -170,9 +171,10 @@ def _linearised(
         return _step(operation, a, b)
     if operation == _PLAIN_POW:
         (y, by_a), by_b = _plain_power(a, b), 0.0
+    elif operation <= _POW:
+        y, by_a, by_b = _arithmetic(operation, a, b)
     else:
-        y = _value(operation, a, b)
-        by_a, by_b = _partials(operation, y, a, b)
+        (y, by_a), by_b = _intrinsic(operation, a), 0.0
     coefficients[stop - 1] = 0.0
     coefficients[first] = by_a if math.isfinite(by_a) else 0.0
     coefficients[stop - 1] += by_b if math.isfinite(by_b) else 0.0
@@ -202,47 +204,61 @@ def _plain_power(a: float, b: float) -> tuple[float, float]:
 
 
 @inner
-def _value(operation: int, a: float, b: float) -> float:
-    """An operation with one operand has it as both a and b."""
-    if operation in (_MUL, _SQUARE):
-        return a * b
+def _arithmetic(operation: int, a: float, b: float) -> tuple[float, float, float]:
+    """With its slopes in a and b. A square has its operand as both."""
     if operation == _DIV:
-        return a / b
+        return a / b, 1 / b, -(a / b) / b
     if operation == _POW:
-        return float(a**b)
-    if operation == _SQRT:
-        return math.sqrt(a)
-    if operation == _EXP:
-        return math.exp(a)
-    if operation == _LOG:
-        return math.log(a)
-    if operation == _LOG10:
-        return math.log10(a)
-    if operation == _TANH:
-        return math.tanh(a)
-    if operation == _ABS:
-        return abs(a)
-    return math.sin(a) if operation == _SIN else math.cos(a)
+        y = float(a**b)
+        return y, b * a ** (b - 1), y * math.log(a)
+    return a * b, b, a
 
 
 @inner
-def _partials(operation: int, y: float, a: float, b: float) -> tuple[float, float]:
-    if operation in (_MUL, _SQUARE):
-        return b, a
-    if operation == _DIV:
-        return 1 / b, -y / b
-    if operation == _POW:
-        return b * a ** (b - 1), y * math.log(a)
+def _intrinsic(operation: int, a: float) -> tuple[float, float]:
+    """With its slope."""
     if operation == _SQRT:
-        return 0.5 / y, 0.0
+        y = math.sqrt(a)
+        return y, 0.5 / y
     if operation == _EXP:
-        return y, 0.0
+        y = math.exp(a)
+        return y, y
     if operation == _LOG:
-        return 1 / a, 0.0
+        return math.log(a), 1 / a
     if operation == _LOG10:
-        return 1 / (a * math.log(10)), 0.0
-    if operation == _TANH:
-        return 1 - y * y, 0.0
+        return math.log10(a), 1 / (a * math.log(10))
     if operation == _ABS:
-        return a / y, 0.0
-    return math.cos(a) if operation == _SIN else -math.sin(a), 0.0
+        return abs(a), a / abs(a)
+    return _circular(operation, a) if operation < _SINH else _hyperbolic(operation, a)
+
+
+@inner
+def _circular(operation: int, a: float) -> tuple[float, float]:
+    if operation == _SIN:
+        return math.sin(a), math.cos(a)
+    if operation == _COS:
+        return math.cos(a), -math.sin(a)
+    if operation == _TAN:
+        y = math.tan(a)
+        return y, 1 + y * y
+    if operation == _ASIN:
+        return math.asin(a), 1 / math.sqrt(1 - a * a)
+    if operation == _ACOS:
+        return math.acos(a), -1 / math.sqrt(1 - a * a)
+    return math.atan(a), 1 / (1 + a * a)
+
+
+@inner
+def _hyperbolic(operation: int, a: float) -> tuple[float, float]:
+    if operation == _SINH:
+        return math.sinh(a), math.cosh(a)
+    if operation == _COSH:
+        return math.cosh(a), math.sinh(a)
+    if operation == _TANH:
+        y = math.tanh(a)
+        return y, 1 - y * y
+    if operation == _ASINH:
+        return math.asinh(a), 1 / math.sqrt(a * a + 1)
+    if operation == _ACOSH:
+        return math.acosh(a), 1 / math.sqrt(a * a - 1)
+    return math.atanh(a), 1 / (1 - a * a)

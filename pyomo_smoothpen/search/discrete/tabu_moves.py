@@ -1,7 +1,6 @@
 """When the tabu search runs. Its end is completed and measured like any other assignment."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,21 +9,17 @@ from ..heuristic import Heuristic
 from ..local import Report, Task, Tier
 from ..opening.users_starts import ModelValues, from_model
 from ..planner import Planner
+from ..setbacks import Setbacks
 from ..sizes import is_slow
 from ..starts.samplers import Near
 from ..starts.sampling import defined_near
 from .integer_search import IntegerMove, IntegerSearch, lifting_of
 from .milp.lifting import Lifting
-from .tabu.merit import Merit
 
-if TYPE_CHECKING:
-    from .tabu.table import Layout
-
-_CONTINUOUS_SHARE = 0.1  # it is at home with no more continuous variables for each integer one
 _KICK_ROOTS = (0.05, 1.0)  # the range of the root of the share of the variables that a kick changes
 _SHARES = (10, 0.3)  # where it is at home, and elsewhere
-_FAILURES = (3, 1)  # the same: after so many searches in a row that meet no point
-_FAILING_SHARE = 0.04  # it gets only this share of the work
+_FAILURES = (3, 1)  # the same: so many searches in a row may meet no point
+_SETBACKS = Setbacks("tabu", share=0.04)
 _EFFORTS = (30, 1000)  # the least and the most of a search
 _EFFORT_RANGE = 8  # once there is a feasible point, it takes up to so many times the least
 _SIZE_PER_EFFORT = (3000, 200)  # it has a unit of effort for so much size, at home and elsewhere
@@ -51,18 +46,14 @@ class Tabu(IntegerMove):
         lifting = lifting_of(planner)
         if not (is_home := is_at_home(lifting)) and planner.pool.incumbent is not None:
             return False
-        memory = planner.state.memory.get(self.name, {})
-        is_dear = memory.get("failed work", 0) > _FAILING_SHARE * planner.seen.work
-        if is_dear and memory["failures"] >= _FAILURES[not is_home]:
+        if not _SETBACKS.allow_run(planner, _FAILURES[not is_home]):
             return False
         if not (planner.may_load_compiler or (is_home and len(lifting.program.integers) > _MANY)):
             return False
-        return _can_run(lifting.program, planner.search.brief.budget.remaining)
+        return _can_run(planner.search.brief.budget.remaining)
 
     def learn(self, planner: Planner, task: Task, report: Report) -> None:
-        memory, has_failed = planner.memory(self), report.point is None
-        memory["failures"] = has_failed * (memory.get("failures", 0) + 1)
-        memory["failed work"] = has_failed * (memory.get("failed work", 0) + planner.seen.last_work)
+        _SETBACKS.note(planner, has_paid=report.point is not None)
 
     def search(self, search: IntegerSearch) -> None:
         program, local, rng = search.program, search.local, search.rng
@@ -71,18 +62,18 @@ class Tabu(IntegerMove):
             search.complete(x)
         elif is_home or not search.is_stuck:
             x = _kicked(program, x, rng)
-        if not _can_run(program, local.budget.whole.remaining):
+        if not _can_run(local.budget.whole.remaining):
             search.complete(x)
             return
         from .tabu.tabu import TabuSearch
 
-        layout, seed = local.workspace.once(_layout, search.lifting.merit), int(rng.integers(2**63))
+        layout, seed = search.lifting.layout, int(rng.integers(2**63))
         effort = _EFFORTS[0] * _EFFORT_RANGE ** (0 if search.is_stuck else rng.random())
         effort = min(max(effort, program.size / _SIZE_PER_EFFORT[not is_home]), _EFFORTS[1])
         solver = TabuSearch(layout, seed, effort, search.is_stuck and not is_home)
         outcome = local.tally.solve(self.name, solver, defined_near(program, x, rng), local.budget)
         if outcome.status == "infeasible":
-            return  # its last point would only mislead the other moves
+            return
         if not is_home and is_slow(program) and math.isfinite(search.plan.turn):
             search.keep(outcome.x)  # a first point does not wait for a long solve
         if is_home or not search.is_over:
@@ -137,15 +128,7 @@ class SeekByTabu(Heuristic):
 
 def is_at_home(lifting: Lifting) -> bool:
     """Whether nearly all that it would change is integer. HiGHS is slow on such programs."""
-    program = lifting.program
-    most = _CONTINUOUS_SHARE * len(program.integers)
-    if not Tabu().suits(lifting):
-        return False
-    is_open, jacobian = ~(program.is_integer | program.is_pinned), program.derivatives
-    is_shared = np.bincount(jacobian.columns, jacobian.rows > 0, program.variables) > 1
-    if (is_open & is_shared).sum() > most + program.equalities:  # which spares making the merit
-        return False
-    return bool((lifting.merit.moves & is_open).sum() <= most)
+    return Tabu().suits(lifting) and lifting.is_nearly_all_integer
 
 
 def leads(planner: Planner) -> bool:
@@ -154,21 +137,14 @@ def leads(planner: Planner) -> bool:
     return is_used and Tabu().is_ready(planner)
 
 
-def _layout(program: Program, merit: Merit) -> "Layout":
-    from .tabu.table import Layout
-
-    return Layout(merit)
-
-
 def _kicked(program: Program, x: Array, rng: np.random.Generator) -> Array:
     chosen = program.is_integer & (rng.random(len(x)) < rng.uniform(*_KICK_ROOTS) ** 2)
     steps = np.where(x == program.x_upper, -1, rng.choice([-1, 1], len(x)))
     return program.clip(x + chosen * np.where(x == program.x_lower, 1, steps))
 
 
-def _can_run(program: Program, spare_seconds: float) -> bool:
+def _can_run(spare_seconds: float) -> bool:
     from ...compiler import can_run  # it loads Numba
-    from ...program.tape.sweeps import can_sweep
     from .tabu.steps import advance
 
-    return can_sweep(program.tape) and can_run(advance, spare_seconds)
+    return can_run(advance, spare_seconds)

@@ -10,6 +10,7 @@ from ..heuristic import Heuristic
 from ..local import Move, Report, Task, Tier
 from ..local.plan import StructurePlan
 from ..planner import Planner
+from ..setbacks import Setbacks
 from ..sizes import is_costly
 from ..starts.samplers import Even
 from ..turns import promised_turn, short_turn
@@ -69,19 +70,12 @@ class _OnParts(_Structural):
         is_asked = planner.options.moves or planner.options.decisions is not None
         return self._structure.parts if is_due or is_asked else None
 
-    def has_credit(self, planner: Planner, runs: int) -> bool:
-        """After so many runs without a gain, it gets only a small share of the work."""
-        memory, work = planner.state.memory.get(self.move.name, {}), planner.seen.work
-        is_modest = memory.get("idle work", 0) <= _IDLE_SHARE * (work - memory.get("gained at", 0))
-        return memory.get("idle runs", 0) < runs or is_modest
+    @property
+    def setbacks(self) -> Setbacks:
+        return Setbacks(self.move.name, _IDLE_SHARE)
 
     def learn(self, planner: Planner, task: Task, report: Report) -> None:
-        memory, seen = planner.memory(self.move), planner.seen
-        if seen.idle_runs == 0:
-            memory |= {"gained at": seen.work, "idle work": 0, "idle runs": 0}
-        else:
-            memory["idle work"] = memory.get("idle work", 0) + seen.last_work
-            memory["idle runs"] = memory.get("idle runs", 0) + 1
+        self.setbacks.note(planner, has_paid=planner.seen.idle_runs == 0)
 
     def next_task(self, planner: Planner) -> Task | None:
         best = planner.pool.incumbent or planner.pool.least_bad
@@ -103,7 +97,9 @@ class SearchParts(_OnParts):
 
     def is_ready(self, planner: Planner) -> bool:
         parts = self.parts(planner)
-        return parts is not None and self.has_credit(planner, ImproveParts.slices(parts) + 1)
+        return parts is not None and self.setbacks.allow_run(
+            planner, ImproveParts.slices(parts) + 1
+        )
 
     def prices(self, planner: Planner, rows: tuple[int, ...]) -> tuple[float, ...] | None:
         """The penalty's slopes in the linking rows, which at an optimum are their multipliers."""
@@ -140,7 +136,7 @@ class TryDesigns(_OnParts):
         parts = self.parts(planner)
         if parts is None or parts.count < _LEAST_PARTS_FOR_DESIGN or not parts.links.columns:
             return False
-        return self.has_credit(planner, 1)
+        return self.setbacks.allow_run(planner, 1)
 
 
 class FirstDesign(TryDesigns):

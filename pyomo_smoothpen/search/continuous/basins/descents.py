@@ -1,6 +1,7 @@
 """The descent after a hop. It gives up as soon as its basin is seen to be too high."""
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ from ....program.tape.pruning import only_under
 from ....solvers import Subproblem
 from ..gradient.compiled import ProjectedLBfgs
 from ..gradient.parabolas import Parabolas, excess
-from ..gradient.penalty import DISTANCE, Penalty
+from ..gradient.penalty import DISTANCE, Minimise, Penalty
 
 _MEMORY = 10  # of L-BFGS
 _ROUNDS = 12  # the most of a descent
 _GROWTH = 3.0  # the factor on the weight after each round
-_ITERATIONS = 200  # the most of a round
 _FREE_ITERATIONS = 1000  # the most of a descent that has no rows
 _FREE_GAIN = 1e-7  # in sizes of f: such a descent ends at a step that gains less
 _NEAR_ROWS = 4  # for each variable: of many rows, a round sees only so many nearest their limits
@@ -46,42 +46,36 @@ class Descents:
     def first(self, x: Array) -> Basin:
         """Heavy weights keep a feasible start in its basin. Light ones let a sample settle."""
         penalty, none = self.penalty, np.zeros(len(self._program.lower))
-        penalty.fitted(x, _HEAVY_WEIGHT, none)
-        if penalty.standing(x).distance <= DISTANCE:
-            return self._rounds(x, _HEAVY_WEIGHT, none)
+        minimise = None if len(none) else self._to_the_end
+        if penalty.standing(x, penalty.fitted(x, _HEAVY_WEIGHT, none)).distance <= DISTANCE:
+            return self._bottom(x, _HEAVY_WEIGHT, minimise)
         weight = 10 ** self._rng.uniform(*_LIGHT_WEIGHT_DECADES)
-        return self._rounds(penalty.approach(x, weight), weight, none)
+        return self._bottom(penalty.approach(x, weight), weight, minimise)
 
     def after(self, basin: Basin, x: Array, cutoff: float) -> Basin:
         """From a point that a hop has reached. Its f is rough if it is above the cutoff."""
         if len(basin.pulls):
             weight = basin.holding / 10 ** self._rng.uniform(*_OVERLAP_DECADES)
-            return self._rounds(x, weight, 0 * basin.pulls, cutoff, is_near=True)
+            self._near, is_crowded = None, len(basin.pulls) > 2 * _NEAR_ROWS * len(x)
+            return self._bottom(x, weight, self._on_near_rows if is_crowded else None, cutoff)
         factor = 1 / self._program.size_of(basin.f)
         parabolas = basin.parabolas._replace(objective_factor=factor, least_gain=_FREE_GAIN)
-        x = self.penalty.minimised(parabolas, x, _FREE_ITERATIONS)
+        x = self._to_the_end(parabolas, x)
         (value,) = self.method.values(parabolas, (x / parabolas.sizes)[None])
         return basin._replace(x=x, f=value / factor)
 
-    def _rounds(
-        self, x: Array, weight: float, pulls: Array, cutoff: float = math.inf, is_near: bool = False
+    def _bottom(
+        self, x: Array, weight: float, minimise: Minimise | None, cutoff: float = math.inf
     ) -> Basin:
-        penalty, self._near = self.penalty, None
-        is_screened = is_near and len(pulls) > 2 * _NEAR_ROWS * len(x)
-        for _ in range(_ROUNDS):
-            parabolas = penalty.fitted(x, weight, pulls)
-            if is_screened:
-                x = self._on_near_rows(parabolas, x)
-            else:
-                x = penalty.minimised(parabolas, x, _ITERATIONS if len(pulls) else _FREE_ITERATIONS)
-            pulls, distance, f, bound = penalty.standing(x)
-            if not distance > DISTANCE or bound > cutoff or penalty.budget.spent:
+        for end in islice(self.penalty.rounds(x, weight, _GROWTH, minimise), _ROUNDS):
+            if end.bound > cutoff:
                 break
-            weight *= _GROWTH
-        is_sound = math.isfinite(f) and (distance < _NEARLY * DISTANCE or bound > cutoff)
-        return Basin(
-            x, max(f, bound) if is_sound else math.inf, pulls, parabolas, self._holding(pulls)
-        )
+        is_sound = end.distance < _NEARLY * DISTANCE or end.bound > cutoff
+        f = max(end.estimate, end.bound) if is_sound and math.isfinite(end.estimate) else math.inf
+        return Basin(end.x, f, end.pulls, end.parabolas, self._holding(end.pulls))
+
+    def _to_the_end(self, parabolas: Parabolas, x: Array) -> Array:
+        return self.penalty.minimised(parabolas, x, _FREE_ITERATIONS)
 
     def _holding(self, pulls: Array) -> float:
         lengths = self.penalty.lengths
@@ -104,7 +98,7 @@ class Descents:
             own = parabolas._replace(
                 weights=weights[is_near], lower=lower[is_near], upper=upper[is_near]
             )
-            x = penalty.minimised(own, x, _ITERATIONS, method)
+            x = penalty.minimised(own, x, method=method)
             rows = program.evaluate(x[None])[1][0]
             if penalty.budget.spent or not excess(rows, lower, upper)[~is_near].any():
                 return x

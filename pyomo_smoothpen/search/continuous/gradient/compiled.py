@@ -12,7 +12,7 @@ from ....budget import Budget
 from ....compiler import Matrix, can_run, compiled, inner
 from ....program import Array, Program
 from ....program.tape import Indices, Tape
-from ....program.tape.sweeps import Sweeps, backward, can_sweep, forward, sweeps_of
+from ....program.tape.sweeps import Sweeps, backward, forward, sweeps_of
 from .parabolas import Parabolas
 
 _NODES_PER_CALL = 2_000_000  # after evaluating about this many, the clock gets a look
@@ -46,7 +46,7 @@ class ProjectedLBfgs:
     @staticmethod
     def suits(program: Program, spare_seconds: float) -> bool:
         is_compiled = (can_run(each, spare_seconds) for each in (_advance, _value_each))
-        return can_sweep(program.tape) and all(is_compiled)
+        return not program.tape.is_opaque and all(is_compiled)
 
     def minimise(
         self, penalty: Parabolas, y: Array, iterations: int, budget: Budget

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ....program import Multipliers, Program
 from ....solvers import Callback, Outcome, Solver, Status, Subproblem
 from .compiled import ProjectedLBfgs
 from .parabolas import LBfgsB, Method, memory_for
-from .penalty import DISTANCE, Penalty
+from .penalty import DISTANCE, Penalty, Standing
 
 _GROWTH = 2.0  # the factor on the weight after each round
 _ROUNDS = 18  # the most rounds of a descent
@@ -35,26 +36,19 @@ class GradientDescent(Solver[Subproblem]):
             else LBfgsB(program)
         )
         penalty = Penalty(program, problem, method, budget)
-        x, weight, pulls = problem.x0, self.weight, np.zeros(len(problem.lower))
-        status: Status = "iterations"
-        estimate = -np.inf
-        x = penalty.approach(x, weight)
-        for _ in range(_ROUNDS):
-            if budget.spent or penalty.evaluations >= _EVALUATIONS:
+        rounds = penalty.rounds(penalty.approach(problem.x0, self.weight), self.weight, _GROWTH)
+        last = -math.inf
+        for end in islice(rounds, _ROUNDS):
+            is_behind = end.estimate - _DOUBT * abs(end.estimate - last) > self.cutoff
+            if is_behind or penalty.evaluations >= _EVALUATIONS:
                 break
-            x = penalty.minimiser(x, weight, pulls)
-            last, (pulls, distance, estimate, _) = estimate, penalty.standing(x)
-            if not distance > DISTANCE:
-                status = "converged" if np.isfinite(distance) else "failed"
-                break
-            if estimate - _DOUBT * abs(estimate - last) > self.cutoff:
-                break
-            weight *= _GROWTH
-        multipliers = Multipliers(-pulls, np.zeros(len(x)))
-        return Outcome(
-            x,
-            "stopped" if budget.spent else status,
-            penalty.evaluations,
-            multipliers,
-            effort=penalty.effort,
-        )
+            last = end.estimate
+        status: Status = "stopped" if budget.spent else _status_of(end)
+        multipliers = Multipliers(-end.pulls, np.zeros(len(end.x)))
+        return Outcome(end.x, status, penalty.evaluations, multipliers, effort=penalty.effort)
+
+
+def _status_of(end: Standing) -> Status:
+    if math.isnan(end.distance):
+        return "failed"
+    return "iterations" if end.distance > DISTANCE else "converged"

@@ -4,6 +4,7 @@ A side costs weight/2 × max(0, residual + width)². After each round the weight
 width is set so that the parabola's slope at the limit is the slope that it had at the round's end.
 """
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,14 @@ _FLAT = 1e-6  # in scales: a shorter gradient gives no length
 _ROUND_EFFORTS = (0.3, 0.2)  # of setting up a round, and what the size adds, in Ipopt iterations
 
 
+Minimise = Callable[[Parabolas, Array], Array]
+
+
 class Standing(NamedTuple):
+    """At the end of a round."""
+
+    x: Array
+    parabolas: Parabolas
     pulls: Array  # the penalty's slope in each row
     distance: float  # from the furthest limit
     estimate: float  # of f where the descent will end
@@ -42,8 +50,18 @@ class Penalty:
         parabolas = self.fitted(x, weight, np.zeros(len(self._factors)))
         return self.minimised(parabolas._replace(objective_factor=0.0), x, _APPROACH)
 
-    def minimiser(self, x: Array, weight: float, pulls: Array) -> Array:
-        return self.minimised(self.fitted(x, weight, pulls), x, _ITERATIONS)
+    def rounds(
+        self, x: Array, weight: float, growth: float, minimise: Minimise | None = None
+    ) -> Iterator[Standing]:
+        """The end of each, until one is near enough to all limits, or the time is up."""
+        pulls = np.zeros(len(self._factors))
+        while True:
+            parabolas = self.fitted(x, weight, pulls)
+            x = (minimise or self.minimised)(parabolas, x)
+            yield (end := self.standing(x, parabolas))
+            if not end.distance > DISTANCE or self.budget.spent:
+                return
+            pulls, weight = end.pulls, growth * weight
 
     def fitted(self, x: Array, weight: float, pulls: Array) -> Parabolas:
         """In units in which no variable curves more than is usual."""
@@ -66,7 +84,11 @@ class Penalty:
         return Parabolas(1 / of_f, self._weights / of_f, *limits, sizes, *bounds)
 
     def minimised(
-        self, parabolas: Parabolas, x: Array, iterations: int, method: Method | None = None
+        self,
+        parabolas: Parabolas,
+        x: Array,
+        iterations: int = _ITERATIONS,
+        method: Method | None = None,
     ) -> Array:
         method, sizes = method or self.method, parabolas.sizes
         y, evaluations = method.minimise(parabolas, x / sizes, iterations, self.budget)
@@ -74,12 +96,13 @@ class Penalty:
         self.effort += evaluations * method.effort_per_evaluation
         return np.asarray(np.clip(y * sizes, self.sub.x_lower, self.sub.x_upper))
 
-    def standing(self, x: Array) -> Standing:
+    def standing(self, x: Array, parabolas: Parabolas) -> Standing:
         (f,), (rows,) = self.program.evaluate(x[None])
         beyond, in_band = self._excess(rows), self._excess(rows + self._widths)
         pulls, distance = self._weights * in_band, np.abs(beyond) / self.lengths[1:]
         bound = f + self._weights @ (in_band**2 - self._widths**2) / 2
-        return Standing(pulls, float(distance.max(initial=0)), f + pulls @ beyond, bound)
+        furthest = float(distance.max(initial=0))
+        return Standing(x, parabolas, pulls, furthest, f + pulls @ beyond, bound)
 
     def _excess(self, rows: Array) -> Array:
         return excess(rows, self.sub.lower, self.sub.upper)

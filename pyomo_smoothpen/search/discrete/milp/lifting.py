@@ -1,6 +1,7 @@
 """A program as linear rows in its variables and in its nonlinear nodes, each with a column."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,11 @@ from ....program.tape.operations import OPERATIONS, Trait
 from ..tabu.merit import Merit
 from .assignments import few_assignments
 from .convexity import ConvexParts
+
+if TYPE_CHECKING:
+    from ..tabu.table import Layout
+
+_CONTINUOUS_SHARE = 0.1  # with no more continuous variables for each integer one, those are few
 
 
 class Lifting:
@@ -60,6 +66,23 @@ class Lifting:
     @cached_property
     def merit(self) -> Merit:
         return Merit(self.program)
+
+    @cached_property
+    def layout(self) -> "Layout":
+        from ..tabu.table import Layout  # it loads Numba
+
+        return Layout(self.merit)
+
+    @cached_property
+    def is_nearly_all_integer(self) -> bool:
+        """Of the variables that do not follow from others."""
+        program, jacobian = self.program, self.program.derivatives
+        most = _CONTINUOUS_SHARE * len(program.integers)
+        is_open = ~(program.is_integer | program.is_pinned)
+        is_shared = np.bincount(jacobian.columns, jacobian.rows > 0, program.variables) > 1
+        if (is_open & is_shared).sum() > most + program.equalities:  # which spares the merit
+            return False
+        return bool((self.merit.moves & is_open).sum() <= most)
 
     @cached_property
     def assignments(self) -> Array:

@@ -1,4 +1,4 @@
-"""One search, from a start to the best point that meets the rows or, if none does, to the last.
+"""One search, from a start to the best point that meets the rows.
 
 See Luteberget and Sartor's Feasibility Jump, and CP-SAT's ViolationLS.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from ....budget import Budget
 from ....program import Array, Candidate
-from ....solvers import Callback, Outcome, Solver, Status
+from ....solvers import Callback, Outcome, Solver
 from .arrays import STEP, WORK, Room, Rules, Walk
 from .steps import advance
 from .table import Layout
@@ -52,13 +52,12 @@ class TabuSearch(Solver[Array]):
             advance(table, sweeps, at, room, rules, int(work))
             if self.is_seeking and np.isfinite(at.least[0]):
                 break
-        is_met = np.isfinite(at.least[0])
-        end = at.best_x if is_met else at.x
-        end[merit.followers] = problem[merit.followers]
-        end = merit.reduction.invert(Candidate.at(merit.program, end)).x
-        effort = float(np.dot(_EFFORTS, (1, at.counts[WORK])))
-        status: Status = "iterations" if is_met else "infeasible"
-        return Outcome(end, status, int(at.counts[STEP]), effort=effort)
+        steps, effort = int(at.counts[STEP]), float(np.dot(_EFFORTS, (1, at.counts[WORK])))
+        if np.isinf(at.least[0]):
+            return Outcome(problem, "infeasible", steps, effort=effort)
+        at.best_x[merit.followers] = problem[merit.followers]
+        end = merit.reduction.invert(Candidate.at(merit.program, at.best_x))
+        return Outcome(end.x, "iterations", steps, effort=effort)
 
     def _setting_out(self, x: Array, nodes: Array, rng: np.random.Generator) -> Walk:
         layout, merit, program = self.layout, self.layout.merit, self.layout.merit.program
