@@ -10,6 +10,7 @@ from pyomo.common.collections import ComponentMap
 
 from ..budget import Budget
 from ..errors import Defects, OptionError
+from ..imports import import_scipy_alone
 from ..model.calls import BlackBoxes
 from ..model.hints import Hints, read_hints
 from ..model.plain_call import PlainCall, plain_call
@@ -22,6 +23,7 @@ from ..program.black_boxes.calibration import check_gradients
 from ..results.outline import Outline
 from ..search.driver import refuse_unprovable
 from ..search.multistart import Brief, WarmStart
+from ..search.sizes import is_costly
 from ..search.starts.sampling import completed
 from ..solvers.ipopt import user_options
 from ..solvers.ipopt.choice import choose_executable
@@ -69,6 +71,8 @@ class Setup:
 
         problem = read(model, options.targets, options.weights, check_time, None, pins, boxes, aims)
         penalised, seconds = Penalised.of(problem, check_time), clock.elapsed
+        if problem.is_mixed or is_costly(problem.program):  # its search will need SciPy
+            import_scipy_alone()
         problem = problem if adopt is None else adopt(problem)
         (hints, engine, shown), ledger = _asked_for(problem, options), problem.boxes.ledger
         ledger.notes.clear()  # those of a checkpoint's probes, which must not change the search

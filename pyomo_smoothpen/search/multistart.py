@@ -29,11 +29,12 @@ from .state import State, Step
 from .stopping import Stop, Stopping
 from .workers import open_runner
 from .workers.children import Children
-from .workers.cores import spare_cores
+from .workers.cores import IdleCores
 from .workers.runners import Runner, Worker
 
 _LEAST_LOOKAHEAD = 4  # without a clock, at least this many tasks are planned ahead of their reports
 _STARTS_PER_LOOKAHEAD = 8  # so many starts add a task to the lookahead, to fill many cores
+_QUICK_SECONDS = 0.02  # beside a shorter run, the round trip to a worker counts
 _HOPELESS_CALLS = 500  # a black box that has raised at all of so many calls ends the search
 _MOST_LOOKAHEAD = 256  # the most tasks that are planned ahead
 _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
@@ -175,7 +176,7 @@ class Multistart:
     def _run(self, algorithm: Callable[[], None]) -> str:
         brief, options = self.brief, self.brief.options
         self.stopping.check()
-        cores = partial(spare_cores, kept=options.prove) if brief.may_take_cores else None
+        cores = IdleCores(options, brief.program.is_linear) if brief.may_take_cores else None
         self._runner = open_runner(
             self.worker, brief.budget, options.workers, options.executor, brief.children, cores
         )
@@ -207,7 +208,7 @@ class Multistart:
     @property
     def can_wait(self) -> bool:
         """Whether waiting for a report leaves no worker idle against a clock."""
-        return self._is_repeatable or self._runner.capacity == 1
+        return self._is_repeatable or self._runner.workers == 1
 
     def attend(self, name: str) -> None:
         """While something of this name has the time: save, show progress, and stop if due."""
@@ -240,7 +241,9 @@ class Multistart:
 
     def _lookahead(self) -> int:
         if not self._is_repeatable:
-            return self._runner.capacity
+            # A spare task hides the round trip, but is planned without the reports before it.
+            is_quick = any(step.seconds < _QUICK_SECONDS for step in self.state.steps[-1:])
+            return self._runner.capacity if is_quick else self._runner.workers
         grown = self.state.starts // _STARTS_PER_LOOKAHEAD
         return min(max(_LEAST_LOOKAHEAD, grown), _MOST_LOOKAHEAD)
 

@@ -8,7 +8,6 @@ import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from ...search.multistart import WarmStart
 from ...search.state import State
 from ...search.workers import open_runner
 from ...search.workers.children import Children
-from ...search.workers.cores import spare_cores
+from ...search.workers.cores import IdleCores
 from ...search.workers.runners import Runner
 from ..setup import OutOfTime, Setup
 from ..solve.job import may_take_cores
@@ -138,7 +137,7 @@ class Sweep:
         first, worker = self.family.first, self.family.worker()
         self.options = self.effort.options = options = first.fitting(self.options)
         self.effort.is_thrifty = options.is_unbudgeted
-        cores = partial(spare_cores, kept=options.prove) if may_take_cores(first, options) else None
+        cores = IdleCores(options) if may_take_cores(first, options) else None
         self._runner = (
             Runner(worker, self.budget)  # each search sends the Python functions by itself
             if first.problem.boxes

@@ -76,7 +76,7 @@ class LocalSearch:
         if self.budget.spent or (is_paced and cannot_fit(self.program, self.budget)):
             return Outcome(problem.x0, "stopped", 0)
         callback = callback or (Pace(self.budget) if is_paced else None)
-        if self.workspace.outlet is not None and not self.program.sites:
+        if self.workspace.outlets and not self.program.sites:
             callback = self._handing_over(callback)
         return self.tally.solve(form, self.ipopt, problem, self.budget, callback)
 

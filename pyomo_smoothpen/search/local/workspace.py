@@ -31,8 +31,8 @@ class Workspace:
         self.program = self.reduction.program
         self.ipopt = Ipopt(self.program, engine)
         self.effort_per_iteration = effort_per_iteration(self.program)
-        # Is told where a run stands, if the run might be killed before it can report.
-        self.outlet: Callable[[Candidate], None] | None = None
+        # They are told where a run stands, if the run might be killed before it can report.
+        self.outlets: list[Callable[[Candidate], None]] = []
         self._built: dict[Any, Any] = {}
 
     @cached_property
@@ -46,7 +46,7 @@ class Workspace:
         presolved = Workspace(
             self.reduction.original, self.engine, lambda _: self.reduction, lambda _: presolve
         )
-        presolved.outlet = self.outlet
+        presolved.outlets = self.outlets
         return presolved
 
     @cached_property
@@ -69,8 +69,8 @@ class Workspace:
         return self.reduction.invert(Candidate.at(self.program, x))
 
     def hand_over(self, point: Candidate) -> None:
-        if self.outlet is not None:
-            self.outlet(self.reduction.invert(point))
+        for outlet in self.outlets:
+            outlet(self.reduction.invert(point))
 
     @cached_property
     def recall(self) -> Recall:

@@ -10,7 +10,7 @@ from functools import cached_property
 from ...options import PROOF_SECONDS
 from ...program.gaps import gap_between
 from ..multistart import Multistart
-from ..workers.cores import spare_cores
+from ..workers.cores import usable_cores
 
 _FIRST_TURN = 1.0  # the most seconds for the search's head start, and then for SCIP's first turn
 _FIRST_TURN_SHARE = 0.1  # neither takes more of a time limit
@@ -39,7 +39,7 @@ class Sharing:
         brief = self._search.brief
         if brief.options.executor is not None or (brief.options.workers or 1) > 1:
             return True
-        return brief.may_take_cores and spare_cores() > 1
+        return brief.may_take_cores and usable_cores() > 1
 
     @property
     def used(self) -> float:

@@ -1,38 +1,27 @@
 """Where tasks run: in this process, in others, or on the user's executor."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 
 from ...budget import Budget
-from ...program import Program
 from ..sizes import is_heavy
 from .children import Children
+from .cores import IdleCores
 from .executors import ExecutorRunner, workers_of
+from .fork import can_fork
 from .growing import GrowingRunner
 from .processes import ProcessRunner
 from .runners import Runner, Worker
 
-_SHORT_LIMIT = 10  # in seconds
-_MOST_LEEWAY = 2.5
-
 
 @contextmanager
 def started_early(workers: int | None, executor: Executor | None) -> Iterator[Children]:
-    """The processes that a search is sure to want, whatever its model."""
+    """The processes that a search is sure to want, whatever its model. Forks start late."""
     with closing(Children()) as children:
-        if executor is None and workers is not None and workers > 1:
+        if executor is None and workers is not None and workers > 1 and not can_fork():
             children.start(workers)
         yield children
-
-
-def _runs_apart(program: Program, budget: Budget) -> bool:
-    """Whether even one worker is a process of its own, which a time limit can end.
-
-    That costs a second or two, and a longer limit can bear a longer step.
-    """
-    leeway = min(max(budget.remaining / _SHORT_LIMIT, 1), _MOST_LEEWAY)
-    return is_heavy(program, 1 / leeway) and not program.sites
 
 
 def open_runner(
@@ -41,13 +30,15 @@ def open_runner(
     workers: int | None,
     executor: Executor | None = None,
     children: Children | None = None,
-    cores: Callable[[], int] | None = None,
+    cores: IdleCores | None = None,
 ) -> Runner:
-    """`children` are those that were started early. `cores` counts those that it may take later."""
-    runner = Runner(worker, budget)
-    if executor is not None or (workers or 1) > 1 or _runs_apart(worker.workspace.program, budget):
-        runner = _sending(worker, budget, workers, executor, children) or runner
-    return runner if cores is None else GrowingRunner(runner, worker, budget, cores)
+    """`children` are those that were started early."""
+    program = worker.workspace.program
+    is_apart = is_heavy(program) and not program.sites  # so that a time limit can end its steps
+    if executor is not None or (workers or 1) > 1 or is_apart:
+        workers = workers if cores is None else cores.count()
+        return _sending(worker, budget, workers, executor, children) or Runner(worker, budget)
+    return Runner(worker, budget) if cores is None else GrowingRunner(worker, budget, cores)
 
 
 def _sending(

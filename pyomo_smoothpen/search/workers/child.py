@@ -18,7 +18,7 @@ class Child(subprocess.Popen[bytes]):
         environment = environment_of_child()
         streams |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         super().__init__([sys.executable, "-P", *arguments], env=environment, **streams, **APART)
-        self._group = _Group(self)
+        self._group = Group(self)
 
     def end(self) -> None:
         self._group.kill()
@@ -59,7 +59,7 @@ if sys.platform == "win32":
             ("memory", ctypes.c_size_t * 4),
         )
 
-    class _Group:
+    class Group:
         """A job, whose members Windows kills once our handle to it is gone."""
 
         def __init__(self, leader: Any) -> None:
@@ -81,7 +81,7 @@ if sys.platform == "win32":
 
 else:
 
-    class _Group:
+    class Group:
         """A process group, which a shell kills once our pipe to that shell is gone.
 
         The child could not see to that itself while it is paused, or deep in a library.

@@ -5,7 +5,10 @@ import os
 import sys
 import threading
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+
+from ...options import Options
 
 # Launchers of MPI ranks, and Ray, set these for the processes among which they share the cores.
 _LAUNCHERS = (
@@ -25,19 +28,40 @@ _MEMORY_FILES = {
 }
 
 
-def spare_cores(kept: int = 0) -> int:
-    """Those that this process may use, less those kept."""
+@dataclass(frozen=True)
+class IdleCores:
+    """What a job may take, though its options ask for no workers."""
+
+    options: Options
+    is_linear: bool = False
+
+    @property
+    def may_end_soon(self) -> bool:
+        """Whether anything but the clock is likely to end the job."""
+        options = self.options
+        return bool(options.starts or options.target is not None or options.prove or self.is_linear)
+
+    def count(self) -> int:
+        """SCIP keeps a core for itself."""
+        cores = min(usable_cores() - self.options.prove, self.options.starts or sys.maxsize)
+        return max(min(cores, copies_in_memory()), 1) if cores > 1 else 1
+
+
+def usable_cores() -> int:
     from joblib import cpu_count  # it knows of affinity and of a container's quota
 
-    return max(int(cpu_count()) - kept, 1)
+    return int(cpu_count())
 
 
 def has_the_machine() -> bool:
     """A worker of someone else's has only its own core. A frozen program has no Python to start."""
     is_pooled = multiprocessing.parent_process() is not None
     is_threaded = threading.current_thread() is not threading.main_thread()
-    is_launched = any(name in os.environ for name in _LAUNCHERS)
-    return not (is_pooled or is_threaded or is_launched or getattr(sys, "frozen", False))
+    return not (is_pooled or is_threaded or is_launched() or getattr(sys, "frozen", False))
+
+
+def is_launched() -> bool:
+    return any(name in os.environ for name in _LAUNCHERS)
 
 
 def copies_in_memory() -> int:

@@ -6,11 +6,13 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ...budget import Budget
+from ...imports import import_scipy_alone
 from .runners import Unsent, Worker
 
 _PARCEL_POLL_SECONDS = 0.02  # between a task's checks of whether its run is over
@@ -69,41 +71,34 @@ def forget(parcel: str) -> None:
         _WORKERS.pop(parcel, None)
 
 
-def _import_scipy_alone() -> None:
-    """Pyomo hooks that import to add scipy.stats, which would double a worker's time to start."""
-    finders = sys.meta_path
-    sys.meta_path = [each for each in finders if not type(each).__module__.startswith("pyomo.")]
-    import scipy  # noqa: F401
-
-    sys.meta_path = finders
-
-
 def serve() -> None:
-    """Answer pickled tasks on standard input until it closes. Points may precede a report.
-
-    It first imports the modules that its arguments name.
-    """
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    """As a new process, which first imports the modules that its arguments name."""
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Ipopt prints must not enter the replies
-    _import_scipy_alone()
+    import_scipy_alone()
     for name in sys.argv[1:]:
         import_module(name)
+    answer(sys.stdin.buffer, replies)
+
+
+def answer(
+    requests: BinaryIO, replies: BinaryIO, inherited: tuple[Worker, float] | None = None
+) -> None:
+    """Pickled tasks, until the pipe closes. Points may precede a report."""
 
     def send(reply: object) -> None:
         pickle.dump(reply, replies)
         replies.flush()
 
-    try:
+    with suppress(EOFError, BrokenPipeError):
         folder, payload = pickle.load(requests)
         os.environ["TMPDIR"] = tempfile.tempdir = folder  # the parent clears it, even after a kill
-        loaded = _loaded(payload)
+        loaded = inherited or _loaded(payload)
         while True:
             task = pickle.load(requests)
             if isinstance(loaded, Unsent):
                 send(loaded)
             else:
                 worker, deadline = loaded
-                worker.workspace.outlet = send
+                worker.workspace.outlets[:] = [send]
                 send(worker.run_copy(task, Budget(deadline)))
-    except (EOFError, BrokenPipeError):
-        return

@@ -1,23 +1,21 @@
-"""A search that has lasted long enough takes the idle cores."""
+"""A search that lasts long enough takes the idle cores."""
 
 import sys
-import threading
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
 from ...budget import Budget
 from ...errors import SmoothPenError
 from ..local import Report, Tally, Workspace
+from ..sizes import EFFORT_PER_SECOND, FIRST_ITERATIONS
 from .children import Children
-from .cores import copies_in_memory
+from .cores import IdleCores
 from .processes import ProcessRunner
 from .runners import Runnable, Runner, Worker
 
 _SHORT_SECONDS = 0.2  # a search that is over sooner starts no process
 _REPAYING_SECONDS = 3.0  # nor does one that has less left
-_GREETING_SECONDS = 0.02  # a child that has started answers within this
 
 
 class _Greeting:
@@ -28,62 +26,52 @@ class _Greeting:
 
 
 class GrowingRunner(Runner):
-    """It keeps to the first runner until a worker is ready, and for good if that one fails."""
+    """It runs the tasks here until a worker is ready, and for good if that one fails."""
 
-    def __init__(
-        self, first: Runner, worker: Worker, budget: Budget, cores: Callable[[], int]
-    ) -> None:
+    def __init__(self, worker: Worker, budget: Budget, cores: IdleCores) -> None:
         super().__init__(worker, budget)
-        self._current, self.pending, self._cores = first, first.pending, cores
-        self._children, self._count = Children(), 0
+        self._current = Runner(worker, budget)
+        self.pending = self._current.pending
+        self._cores: IdleCores | None = cores  # until they have been taken
         self._next: ProcessRunner | None = None
         self._greetings: list[Future[Any]] = []
-        # The first runner may be in a long task when the time comes.
-        self._timer = threading.Timer(_SHORT_SECONDS, self._start_children)
-        self._timer.start()
 
     def submit(self, task: Runnable) -> None:
+        if self._cores is not None and self._is_due(self._cores):
+            self._start_workers(self._cores)
+        if (new := self._next) and (new.are_ready or any(each.done() for each in self._greetings)):
+            self._change_over(new)
         self._current.submit(task)
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
-        collected = self._current.collect(in_order)
-        if self._count and not self._budget.spent:
-            self._greet()
-        if self._next is not None and any(each.done() for each in self._greetings):
-            self._change_over(self._next)
-        return collected
+        return self._current.collect(in_order)
 
     def discard(self) -> None:
         self._current.discard()
 
     def close(self) -> None:
-        self._timer.cancel()
-        self._timer.join()
         for runner in filter(None, (self._next, self._current)):
             runner.close()
-        self._children.close()
 
-    def _start_children(self) -> None:
-        """All but one, since this process still uses a core."""
-        if self._budget.remaining < _REPAYING_SECONDS or (cores := self._cores()) < 2:
+    def _is_due(self, cores: IdleCores) -> bool:
+        """No worker can be started during a run here, so the next one counts too."""
+        effort = FIRST_ITERATIONS * self._worker.workspace.effort_per_iteration
+        seconds = self._budget.elapsed + (0 if cores.may_end_soon else effort / EFFORT_PER_SECOND)
+        return seconds > _SHORT_SECONDS and self._budget.remaining > _REPAYING_SECONDS
+
+    def _start_workers(self, cores: IdleCores) -> None:
+        worker, budget, children, self._cores = self._worker, self._budget, Children(), None
+        if (count := cores.count()) == 1:
             return
-        if (count := min(cores, copies_in_memory())) > 1:
-            ours = tuple(f"{__name__.partition('.')[0]}.{part}" for part in ("search", "solvers"))
-            # What the search has needed so far, its workers will need too.
-            self._children.modules = [name for name in [*sys.modules] if name.startswith(ours)]
-            with suppress(OSError):  # no process is to be had
-                self._children.start(count - 1)
-                self._count = count
-
-    def _greet(self) -> None:
-        (count, self._count), worker, budget = (self._count, 0), self._worker, self._budget
+        ours = tuple(f"{__name__.partition('.')[0]}.{part}" for part in ("search", "solvers"))
+        # What the search has needed so far, its workers will need too.
+        children.modules = [name for name in [*sys.modules] if name.startswith(ours)]
         with suppress(OSError, SmoothPenError):  # no process or temporary folder is to be had
-            payload = worker.payload(budget)
-            self._next = ProcessRunner(worker, budget, count, payload, self._children)
-            self._greetings = self._next.greet(_Greeting(), count)
-            wait(self._greetings, _GREETING_SECONDS, FIRST_COMPLETED)
-            return
-        self._children.close()
+            self._next = new = ProcessRunner(
+                worker, budget, count, worker.payload(budget), children
+            )
+            if not new.are_ready:  # this process still uses a core
+                self._greetings = new.greet(_Greeting(), count - 1)
 
     def _change_over(self, new: ProcessRunner) -> None:
         self._next, done = None, [each for each in self._greetings if each.done()]
@@ -91,7 +79,9 @@ class GrowingRunner(Runner):
         if not all(isinstance(each, Report) and each.error is None for each in replies):
             return new.close()
         waiting = [*self.pending]
-        self._current.close()
-        self._current, self.pending, self.capacity = new, new.pending, new.capacity
+        self._current, self.pending, self.workers = new, new.pending, new.workers
+        if not new.are_ready:  # so that no task waits for the last child's imports
+            with suppress(OSError):
+                new.greet(_Greeting(), new.workers)
         for task in waiting:
             new.submit(task)

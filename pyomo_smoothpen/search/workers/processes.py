@@ -9,7 +9,6 @@ from typing import Any
 from ...budget import Budget
 from ...program import Candidate
 from ..local import Report
-from .child import Child
 from .children import Children
 from .runners import FutureRunner, Runnable, Worker
 
@@ -26,9 +25,9 @@ class ProcessRunner(FutureRunner):
     ) -> None:
         super().__init__(worker, budget, workers, payload)
         self._threads, self._children = ThreadPoolExecutor(workers), children
-        self._briefed: set[Child] = set()
+        self._briefed: set[object] = set()
         self._standing: dict[int, Report] = {}  # the best that each running task has handed over
-        children.start(workers)
+        self.are_ready = children.fork(workers, worker, budget.deadline)
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         """A task that will have to be killed reports where it stood."""
@@ -41,7 +40,8 @@ class ProcessRunner(FutureRunner):
         return None
 
     def greet(self, task: Runnable, workers: int) -> list[Future[Any]]:
-        """Each child gets this task, apart from the pending ones."""
+        """So many children start, and get this task, apart from the pending ones."""
+        self._children.start(workers)
         return [self._start(task, again=False) for _ in range(workers)]
 
     def close(self) -> None:

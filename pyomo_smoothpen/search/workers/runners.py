@@ -96,11 +96,16 @@ class Worker:
 class Runner:
     """Runs each task when its report is asked for."""
 
-    capacity = 1  # how many tasks keep it busy
+    workers = 1
 
     def __init__(self, worker: Worker, budget: Budget) -> None:
         self._worker, self._budget = worker, budget
         self.pending: list[Any] = []
+
+    @property
+    def capacity(self) -> int:
+        """How many tasks keep it busy."""
+        return _TASKS_PER_WORKER * self.workers if self.workers > 1 else 1
 
     def submit(self, task: Runnable) -> None:
         self.pending.append(task)
@@ -141,7 +146,7 @@ class FutureRunner(Runner):
 
     def __init__(self, worker: Worker, budget: Budget, workers: int, payload: bytes) -> None:
         super().__init__(worker, budget)
-        self.capacity = _TASKS_PER_WORKER * workers if workers > 1 else 1
+        self.workers = workers
         self._payload, self._ledger = payload, worker.ledger
         self._folder = TemporaryFolder("A search with workers, or of a very large model,")
         self._futures: list[Future[Any]] = []  # of the first pending tasks; the rest wait here
