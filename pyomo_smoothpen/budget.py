@@ -10,6 +10,10 @@ from functools import partial
 from typing import Any, Literal
 
 POLL_SECONDS = 0.05  # the longest wait between two checks of the clock and the signals
+# What may still be done after a deadline.
+MEASURING_SECONDS = 0.05  # points are measured
+GRACE_SECONDS = 0.3  # a solve hands in its last point, and a first feasible one is projected
+REPORTING_SECONDS = GRACE_SECONDS + 2 * POLL_SECONDS  # a worker reports
 
 _Delivery = Literal["deferred", "raised", "untouched"]
 
@@ -62,6 +66,10 @@ class Budget:
     def part(self, seconds: float) -> "Budget":
         """The same with a clock of its own, however long it is."""
         return _Turn(self, min(time.time() + seconds, self.deadline))
+
+    def extended(self, seconds: float) -> "Budget":
+        """A budget of its own, for what is worth overrunning this one."""
+        return Budget(self.deadline + seconds, self.calls_left)
 
     @contextmanager
     def ending_by(self, deadline: float) -> Iterator[None]:

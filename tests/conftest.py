@@ -64,6 +64,12 @@ def one_thread_for_ipopt(request, monkeypatch):
         monkeypatch.setenv("OMP_NUM_THREADS", "1")
 
 
+@pytest.fixture(autouse=True)
+def no_forks(monkeypatch):
+    """The threads of a test run would decide that. The scripts that tests start do fork."""
+    monkeypatch.setattr("pyomo_smoothpen.search.workers.fork.is_launched", lambda: True)
+
+
 @pytest.fixture(params=["embedded", "executable"])
 def engine(request):
     """Keywords that choose each engine."""

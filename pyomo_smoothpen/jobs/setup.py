@@ -139,7 +139,7 @@ def _calibration_budget(problem: Problem, budget: Budget) -> Budget:
     """The model's own values come first, so that even the shortest search has them."""
     program = problem.program
     if program.sites:
-        lenient = Budget(budget.deadline + _READING_GRACE_SECONDS, budget.calls_left)
+        lenient = budget.extended(_READING_GRACE_SECONDS)
         with program.ledger.watching(lenient):
             program.evaluate(program.rounded(completed(program, problem.start))[None])
         budget.calls_left = lenient.calls_left

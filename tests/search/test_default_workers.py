@@ -27,23 +27,14 @@ from tests.support.models import model_of, two_wells
 HOUR = 3600
 
 
-class Immediate(threading.Timer):
-    def start(self):
-        if self.interval < HOUR:
-            self.function()
-
-    def join(self):
-        pass
-
-
 @pytest.fixture
 def started(monkeypatch):
     """The counts of workers that searches have asked for, on a machine with three cores."""
     counts, start = [], Children.start
     monkeypatch.setattr(Children, "start", lambda own, n: counts.append(n) or start(own, n))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 3)
-    monkeypatch.setattr(growing.threading, "Timer", Immediate)
-    monkeypatch.setattr(growing, "copies_in_memory", lambda: 2)
+    monkeypatch.setattr(growing, "_SHORT_SECONDS", 0)
+    monkeypatch.setattr(cores, "copies_in_memory", lambda: 2)
     return counts
 
 
@@ -55,7 +46,7 @@ def changed_over(monkeypatch):
     def watch(search, task, report):
         absorb(search, task, report)
         if search._runner._greetings and search._runner._next is None:
-            capacities.append(search._runner.capacity)
+            capacities.append(search._runner.workers)
         search.brief.budget.interrupted = len(capacities) >= 20
 
     monkeypatch.setattr(Multistart, "_absorb", watch)
@@ -64,14 +55,14 @@ def changed_over(monkeypatch):
 
 def test_it_takes_the_cores_that_the_memory_allows(started, changed_over, leaves_nothing):
     result = sp.solve(two_wells(), time_limit=HOUR)
-    assert (started, changed_over[-1]) == ([1, 2], 4)
+    assert (started, changed_over[-1]) == ([1, 2], 2)
     assert result.objective < 0 and not any(run.error for run in result.runs)
 
 
 def test_workers_that_cannot_start_cost_no_run(started, changed_over, monkeypatch, leaves_nothing):
     monkeypatch.setattr("pyomo_smoothpen.search.workers.children._SERVE", "raise SystemExit(3)")
     result = sp.solve(two_wells(), time_limit=HOUR)
-    assert (started, changed_over[-1]) == ([1, 2], 1) and not any(run.error for run in result.runs)
+    assert (started, changed_over[-1]) == ([1], 1) and not any(run.error for run in result.runs)
 
 
 def in_a_thread(_):
@@ -93,6 +84,7 @@ LIMITED = {"time_limit": HOUR, "starts": 6}
 ALONE = {
     "no time limit": lambda _: sp.solve(two_wells(), starts=6),
     "one worker": lambda _: sp.solve(two_wells(), workers=1, **LIMITED),
+    "one start": lambda _: sp.solve(two_wells(), time_limit=HOUR, starts=1),
     "a log": lambda _: sp.solve(two_wells(), ipopt_options={"print_level": 1}, **LIMITED),
     "a function": lambda _: sp.solve(calling(abs, lambda m: m.g(m.x), x=(1, 2)), **LIMITED),
     "a comparison": lambda _: sp.compare(two_wells(), **LIMITED),
@@ -101,7 +93,7 @@ ALONE = {
     "a rank": after(lambda patch: patch.setenv("OMPI_COMM_WORLD_SIZE", "4")),
     "a pool": after(lambda patch: patch.setattr("multiprocessing.parent_process", object)),
     "frozen": after(lambda patch: patch.setattr(sys, "frozen", True, raising=False)),
-    "no memory": after(lambda patch: patch.setattr(growing, "copies_in_memory", lambda: 1)),
+    "no memory": after(lambda patch: patch.setattr(cores, "copies_in_memory", lambda: 1)),
     "a short solve": after(lambda patch: patch.setattr(growing, "_SHORT_SECONDS", HOUR)),
     "little time left": after(lambda patch: patch.setattr(growing, "_REPAYING_SECONDS", 1e99)),
 }
@@ -115,7 +107,17 @@ def test_it_stays_on_one_core(case, started, monkeypatch):
 
 def test_the_same_search_takes_them_where_nothing_speaks_against_it(started):
     sp.solve(two_wells(), **LIMITED)
-    assert started == [1, 2]
+    assert started[0] == 1
+
+
+@pytest.mark.parametrize(("goal", "takes_them"), [({}, True), ({"target": -1e9}, False)])
+def test_a_long_first_run_counts_unless_the_search_may_end_with_it(
+    goal, takes_them, started, monkeypatch
+):
+    monkeypatch.setattr(growing, "_SHORT_SECONDS", HOUR)
+    monkeypatch.setattr(growing, "FIRST_ITERATIONS", 1e12)
+    sp.solve(two_wells(), time_limit=HOUR, callback=lambda _: True, **goal)
+    assert bool(started) == takes_them
 
 
 @pytest.mark.parametrize("version", ["", "memory"])
@@ -167,7 +169,7 @@ def test_a_solve_hands_over_its_iterates(monkeypatch):
 
     def listening(worker, *arguments):
         init(worker, *arguments)
-        worker.workspace.outlet = points.append
+        worker.workspace.outlets.append(points.append)
 
     monkeypatch.setattr(Worker, "__init__", listening)
     result = sp.solve(two_wells(), starts=1)

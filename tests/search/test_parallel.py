@@ -134,7 +134,7 @@ def test_a_worker_loads_no_more_of_scipy_than_it_needs():
 class Spawner:
     """A worker that leaves a program running, as one does that waits for ipopt."""
 
-    ledger, workspace = Ledger(), SimpleNamespace()
+    ledger, workspace = Ledger(), SimpleNamespace(outlets=[])
 
     def run_copy(self, task, budget):
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)

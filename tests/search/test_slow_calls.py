@@ -141,7 +141,7 @@ def test_a_run_that_the_clock_ends_hands_over_a_better_point(monkeypatch):
 
 @pytest.mark.parametrize(("best", "is_feasible"), [(np.inf, True), (5.0, False)])
 def test_a_first_feasible_point_is_worth_a_moment_beyond_the_limit(best, is_feasible, monkeypatch):
-    monkeypatch.setattr("pyomo_smoothpen.search.local.local_search._PROJECTION_GRACE_SECONDS", 3600)
+    monkeypatch.setattr("pyomo_smoothpen.search.local.local_search.GRACE_SECONDS", 3600)
     program = read(far_from_a_circle()).program
     plan, workspace = (
         Plan(np.zeros(2), 0, None, 300, incumbent=best),

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
-from ...budget import Budget
+from ...budget import MEASURING_SECONDS, Budget
 from ...options import Options
 from ...program import Candidate
 from ...results import Optimum, Point, Result, Run, Stage
@@ -20,7 +20,6 @@ from ..setup import Setup
 from ..standing import Standing
 from .message import message_of
 
-_MEASURING_GRACE_SECONDS = 0.05  # this long after a time limit, only the best is still measured
 _MEASURED_SIZE = 200_000  # Pyomo measures optima beyond the best up to this total size
 
 
@@ -119,7 +118,7 @@ def _confirmed(
         if structure is not None and structure in structures:
             continue
         affordable = len(kept) * problem.program.size < _MEASURED_SIZE
-        is_late = bool(kept) and budget.remaining < -_MEASURING_GRACE_SECONDS
+        is_late = bool(kept) and budget.remaining < -MEASURING_SECONDS
         point = problem.measured(entry.point) if affordable and not is_late else entry.point
         if point.infeasibility <= tolerance:
             kept.append(Entry(point, entry.hits))

@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ...budget import Budget
+from ...budget import MEASURING_SECONDS, Budget
 from ...errors import warn
 from ..tape import Array
 from ..tape.operations import CALLING
 
-_GRACE_SECONDS = 0.05  # this long after a time limit, a run may still measure its end
 _REMEMBERED_NUMBERS = 4_000_000  # the oldest answers are forgotten beyond this many numbers
 _NUMBERS_PER_ANSWER = 50  # what an answer takes up besides its own
 _MOST_NOTES = 20_000  # the earliest of the points that were asked for are forgotten beyond this
@@ -75,7 +74,7 @@ class Ledger:
 
     def refuses(self) -> bool:
         """Whether the budget allows no call. Whatever needs one is then undefined."""
-        is_late = self.budget.is_overdue(_GRACE_SECONDS) or not self.budget.has_calls
+        is_late = self.budget.is_overdue(MEASURING_SECONDS) or not self.budget.has_calls
         self.refusals += is_late
         return is_late
 

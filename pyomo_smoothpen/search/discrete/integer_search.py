@@ -25,6 +25,7 @@ from .milp.step import MilpStep
 from .rays import falls_for_ever
 
 _CUT_OPTIMA = 2  # how many of the best optima count among the points that give cuts
+_NEWS = 0.01  # relative: a gain on the best optimum that should not wait for the run's end
 _MISSES_CHANCE = 0.5  # the chance that rows which are not convex get cuts too
 COMPLETION_TURNS = 2  # a completion may take this many, since nothing else gives a point
 _PROPOSALS = 2  # the most points of one program that are completed
@@ -57,9 +58,11 @@ class IntegerSearch:
 
     @property
     def is_over(self) -> bool:
-        """Against a clock, a first feasible point is reported at once."""
-        is_awaited = math.isfinite(self.plan.turn) and self.is_stuck and not self.local.plan.known
-        return self.must_end or (is_awaited and self.best is not None)
+        """Against a clock, a first feasible point is reported at once, as is a far better one."""
+        known, best = self.local.plan.known, self.best
+        if self.must_end or best is None or math.isinf(self.plan.turn):
+            return self.must_end
+        return self.program.value_gap(best.f, known[0].f) < -_NEWS if known else self.is_stuck
 
     @property
     def is_stuck(self) -> bool:

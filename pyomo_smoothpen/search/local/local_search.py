@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...budget import Budget
+from ...budget import GRACE_SECONDS, Budget
 from ...program import Array, Candidate, Multipliers, Program
 from ...program.candidate import SAME_VALUE, distances, worth_of_tolerances
 from ...program.projection import is_almost_feasible, made_exact
@@ -22,7 +22,6 @@ from .workspace import Workspace
 
 _REFITS = 3  # how often a finish may go on with new factors
 _REFIT_DECADES = 2.0  # a finish goes on if the factors at its end differ by this much
-_PROJECTION_GRACE_SECONDS = 0.25  # what a first feasible point may take beyond the time limit
 _KNOWN_VALUE = 1e-3  # an iterate is at a known optimum if its f is this close, relatively
 _KNOWN_PLACE = 5e-4  # an iterate is at a known optimum only within this relative distance
 _KNOWN_AFTER_ITERATIONS = 3  # no solve ends at a known optimum in its first so many iterations
@@ -111,7 +110,7 @@ class LocalSearch:
         budget, is_worth_it = self.budget.whole, math.isinf(self.plan.incumbent)
         if budget.remaining > 0 or budget.interrupted or not is_worth_it or is_heavy(self.program):
             return budget
-        return Budget(budget.deadline + _PROJECTION_GRACE_SECONDS)
+        return budget.extended(GRACE_SECONDS)
 
     def _needs_projecting(self, end: Candidate) -> bool:
         """Whether it is almost feasible, or may owe a lead to the tolerance."""

@@ -6,12 +6,10 @@ from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from pathlib import Path
 from typing import Any
 
-from ...budget import Budget
+from ...budget import REPORTING_SECONDS, Budget
 from ...errors import OptionError, warn
 from . import far_side
 from .runners import FutureRunner, Worker
-
-_CLOSING_SECONDS = 0.5  # what abandoned tasks get to end
 
 
 class ExecutorRunner(FutureRunner):
@@ -34,7 +32,7 @@ class ExecutorRunner(FutureRunner):
     def close(self) -> None:
         super().close()  # this removes the parcel, which tells running tasks to stop
         if self._is_running():
-            wait([future for future in self._abandoned if not future.done()], _CLOSING_SECONDS)
+            wait([future for future in self._abandoned if not future.done()], REPORTING_SECONDS)
         far_side.forget(self._parcel)
 
     def _abandon(self, future: Future[Any]) -> None:

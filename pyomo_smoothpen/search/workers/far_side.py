@@ -11,11 +11,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...budget import Budget
+from ...budget import POLL_SECONDS, Budget
 from ...imports import import_scipy_alone
 from .runners import Unsent, Worker
 
-_PARCEL_POLL_SECONDS = 0.02  # between a task's checks of whether its run is over
 _KEPT_WORKERS = 2  # how many runs an executor's process remembers
 
 _WORKERS: dict[str, tuple[Worker, Budget]] = {}
@@ -31,7 +30,7 @@ class _WhileParcelExists(Budget):
 
     @property
     def interrupted(self) -> bool:
-        if not self._interrupted and time.monotonic() > self._looked + _PARCEL_POLL_SECONDS:
+        if not self._interrupted and time.monotonic() > self._looked + POLL_SECONDS:
             self._looked, self._interrupted = time.monotonic(), not os.path.exists(self._parcel)
         return self._interrupted
 

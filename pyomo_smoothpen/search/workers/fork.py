@@ -68,20 +68,22 @@ class Fork:
 
 
 def _forked(*arguments: object) -> BaseProcess:
-    """None of the user's signal handlers may run in the copy before it has dropped them."""
+    """No signal handler or finaliser of the user's may run in the copy, even as it begins."""
     process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-    try:
+    with ExitStack() as stack:
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        stack.callback(gc.enable if gc.isenabled() else gc.disable)
+        gc.disable()
         with warnings.catch_warnings(action="ignore"):  # of native threads, which it never uses
             process.start()
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return process
 
 
 def _serve(requests: int, replies: int, worker: Worker, deadline: float) -> None:
     """It leaves alone all that is the user's: objects, files, streams and signals."""
-    gc.freeze()  # or the finalisers of their garbage would run twice
+    gc.freeze()
+    gc.enable()
     os.setsid()
     os.environ.update(environment_of_child())
     nothing = os.open(os.devnull, os.O_RDWR)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...budget import POLL_SECONDS, Budget
+from ...budget import POLL_SECONDS, REPORTING_SECONDS, Budget
 from ...errors import defect_of, warn
 from ...files import TemporaryFolder
 from ...program import Program
@@ -19,7 +19,6 @@ from ...program.tape.operations import CALLING
 from ...solvers.ipopt.engine import Engine
 from ..local import Report, Tally, Workspace
 
-_GRACE_SECONDS = 0.4  # what a worker gets after the deadline, to hand in its last point
 _TASKS_PER_WORKER = 2  # a spare task hides the round trip
 
 
@@ -158,7 +157,7 @@ class FutureRunner(Runner):
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         self._start_waiting_tasks()
-        while not self._budget.is_overdue(_GRACE_SECONDS):
+        while not self._budget.is_overdue(REPORTING_SECONDS):
             if self._ledger.is_unsendable or not self._futures:
                 return super().collect(in_order)
             running = [future for future in self._futures if not future.done()]

@@ -13,13 +13,11 @@ from typing import Any
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
-from ...budget import POLL_SECONDS, Budget
+from ...budget import GRACE_SECONDS, POLL_SECONDS, Budget
 from ...files import TemporaryFolder
 from ...model.plain_call import NLFile
 from ...streams import write_line
 from ..interface import Status
-
-_GRACE_SECONDS = 0.3  # what the program gets after the deadline, to hand in its last point
 
 # By the hundreds digit of AMPL's solve code.
 _STATUS: dict[int, Status] = {
@@ -114,7 +112,7 @@ def _run(
         errors="replace",
     ) as process:
         try:
-            while log is None and not budget.is_overdue(_GRACE_SECONDS):
+            while log is None and not budget.is_overdue(GRACE_SECONDS):
                 with suppress(subprocess.TimeoutExpired):
                     log = process.communicate(timeout=POLL_SECONDS)[0]
         finally:
