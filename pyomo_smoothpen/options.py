@@ -36,7 +36,6 @@ IntegerMoveName = Literal[
     "tabu",
     "sweep",
     "propagate",
-    "branch",
     "switch",
     "follow",
 ]
@@ -316,8 +315,8 @@ class Options:
     )
     workers: int | None = _declare(
         None,
-        "Number of processes. By default, a search that has a time_limit takes the idle cores "
-        "after a second. With an executor, it is how many tasks that can run at once.",
+        "Number of processes. By default, a search that has a time_limit takes the idle cores. "
+        "With an executor, it is how many tasks that can run at once.",
         _whole,
         int,
         compare={

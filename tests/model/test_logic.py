@@ -136,12 +136,18 @@ def test_a_disjunct_that_fixed_values_make_undefined_is_ruled_out(undefined):
     assert sp.solve(model).objective == pytest.approx(9)
 
 
-def test_branching_copes_with_an_equality_in_a_disjunct():
+def test_counts_in_a_nonconvex_equality_of_a_disjunct():
     rows = [lambda m: m.trains * m.size * m.shifts >= 311]
     counts = {"trains": integer(1, 25), "shifts": integer(1, 25)}
     m = model_of(lambda m: m.cost + m.shifts**1.4, *rows, **counts, size=(1, 8), cost=(0, 900))
     laws = [4 + 2 * m.trains * m.size**0.7, 15 + m.trains * m.size**0.8]
     m.kind = Disjunction(expr=[[m.cost == law] for law in laws])
     result = sp.solve(m, starts=60)
-    assert "branch" in {run.move for run in result.runs}
+    sizes = {(n, k): max(311 / (n * k), 1) for n in range(1, 26) for k in range(1, 26)}
+    costs = (
+        min(4 + 2 * n * size**0.7, 15 + n * size**0.8) + k**1.4
+        for (n, k), size in sizes.items()
+        if size <= 8
+    )
+    assert result.objective == pytest.approx(min(costs))
     assert not [run.error for run in result.runs if run.error]

@@ -95,7 +95,7 @@ ALONE = {
     "frozen": after(lambda patch: patch.setattr(sys, "frozen", True, raising=False)),
     "no memory": after(lambda patch: patch.setattr(cores, "copies_in_memory", lambda: 1)),
     "a short solve": after(lambda patch: patch.setattr(growing, "_SHORT_SECONDS", HOUR)),
-    "little time left": after(lambda patch: patch.setattr(growing, "_REPAYING_SECONDS", 1e99)),
+    "little time left": after(lambda patch: patch.setattr(cores, "_REPAYING_SECONDS", 1e99)),
 }
 
 

@@ -9,7 +9,7 @@ from ..local import Tier
 _KEYS_OF_VERSION_1 = {b'"best":': b'"incumbent":', b'"form":': b'"variant":'}
 # For the planned runs of moves that are gone.
 _SUCCESSORS = {"loose": "direct"} | dict.fromkeys(
-    ("cover", "envelope", "flip", "resample", "window"), "relax"
+    ("branch", "cover", "envelope", "flip", "resample", "window"), "relax"
 )
 _CLOSING_PHASES = ("retry", "best", "leader", "screen")  # of version 2, in their order
 

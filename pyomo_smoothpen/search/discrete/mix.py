@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ...options import Options
 from ..mix import Mix, named_among
-from .branching import Branch
 from .completing import AdoptWhole, Finish, Sweep
 from .first_point import OpenByPropagating, Propagate, SeekPoint
 from .linear_models import SolveLinear
@@ -12,16 +11,16 @@ from .milp.lifting import Lifting
 from .milp_moves import Follow, FollowOpening, Outer, Tangent
 from .rounding import Relax, RelaxModelValues
 from .switching import Fullest, Switch
-from .tabu_moves import FollowTabu, OpenByTabu, SeekByTabu, Tabu
+from .tabu_moves import OpenByTabu, SeekByTabu, Tabu
 
 _MOVES = (
     *(Relax(), Outer(), Tangent(), Tabu(), Sweep()),
-    *(Propagate(), Branch(), Switch(), Follow()),
+    *(Propagate(), Switch(), Follow()),
 )
 MOVES = {each.name: each for each in _MOVES}
 HELPERS = (
     *(Fullest(), OpenByTabu(), OpenByPropagating(), SeekPoint(), SeekByTabu(), RelaxModelValues()),
-    *(SolveLinear(), FollowOpening(), FollowTabu()),
+    *(SolveLinear(), FollowOpening()),
 )
 # The descents' prior shares of the completions. One that is not listed has 1.
 _ON_NONCONVEX = {"direct": 10, "slp": 10, "gradient": 0.1}

@@ -23,7 +23,6 @@ _SETBACKS = Setbacks("tabu", share=0.04)
 _EFFORTS = (30, 1000)  # the least and the most of a search
 _EFFORT_RANGE = 8  # once there is a feasible point, it takes up to so many times the least
 _SIZE_PER_EFFORT = (3000, 200)  # it has a unit of effort for so much size, at home and elsewhere
-_FOLLOWING_RUNS = 2  # it goes on from the opening until so many runs in a row gain nothing
 _MOST_LAYERS = 200  # of the tape: through more, a change is too dear to follow
 _MANY = 50  # with more integer variables, loading the compiler pays at once
 
@@ -93,19 +92,6 @@ class OpenByTabu(ModelValues):
 
     def opening(self, planner: Planner) -> Task:
         return from_model(planner, Tabu())
-
-
-class FollowTabu(Heuristic):
-    """After that opening, for as long as the search gains."""
-
-    name, tier = "follow tabu", Tier.FOLLOW_UP
-
-    def is_ready(self, planner: Planner) -> bool:
-        has_led = planner.tasks_of(OpenByTabu()) and planner.seen.values
-        return bool(has_led) and planner.seen.idle_runs < _FOLLOWING_RUNS
-
-    def next_task(self, planner: Planner) -> Task:
-        return Tabu().next_task(planner)
 
 
 class SeekByTabu(Heuristic):

@@ -16,7 +16,6 @@ from ...solvers.ipopt.solver import Ipopt
 from ..sizes import effort_per_iteration, is_costly, is_slow
 
 T = TypeVar("T")
-FEW_VARIABLES = 30  # with no more, relaxations are quicker than MILPs, whatever the size
 _PRESOLVE = without_defined_costs, without_pairs, without_products
 _INTEGER_PRESOLVE = (with_only_integers,)  # HiGHS presolves the rows of a MILP itself
 
@@ -57,7 +56,7 @@ class Workspace:
     @cached_property
     def relaxation(self) -> "Workspace":
         program = self.program
-        presolves = is_slow(program) and program.variables > FEW_VARIABLES and not program.sites
+        presolves = is_slow(program) and not program.sites
         return Workspace(program, self.engine, Relaxed, *[without_pairs] * presolves)
 
     @cached_property

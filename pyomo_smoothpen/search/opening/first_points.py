@@ -82,8 +82,7 @@ class AfterSlowOpening(Heuristic):
         return None
 
     def _attempts(self, planner: Planner) -> Iterator[tuple[Move, str, Array]]:
-        is_packed = has_many_inequalities(planner.program) and planner.pool.incumbent is not None
-        if (leader := planner.pool.leader(0)) is not None and not is_packed:
+        if (leader := planner.pool.leader(0)) is not None:
             yield Slp(), "best", leader.x
         if favours_slp(planner.workspace.program):
             yield Slp(), *_middle(planner)

@@ -27,6 +27,7 @@ _PRICE_DECADES = 0.3  # how far a linking row's price may stray from its multipl
 _LEADING_RUNS = (12, 50)  # in a row with no gain, once it has led: without and with a time limit
 _TRIES = 4  # so many more while nothing is feasible
 _LEVEL = 1e-3  # relative: a nearer value is as good
+_FAILURES = Setbacks(Simulate.name, share=0.02)  # its runs in which no states were found
 _SAMPLES = 32  # the most that one run screens
 
 
@@ -159,7 +160,8 @@ class SampleDecisions(_Structural):
         return planner.search.brief.budget.remaining
 
     def is_ready(self, planner: Planner) -> bool:
-        if not self._structure.decisions:
+        is_worth_it = _FAILURES.allow_run(planner, _TRIES) or not planner.seen.values
+        if not (self._structure.decisions and is_worth_it):
             return False
         from ...program.structure.simulation import can_simulate  # it loads Numba
 
@@ -177,6 +179,7 @@ class SampleDecisions(_Structural):
 
     def learn(self, planner: Planner, task: Task, report: Report) -> None:
         memory, end = planner.memory(self.move), report.nearby or report.point
+        _FAILURES.note(planner, has_paid=end is not None)
         if end is None or end.infeasibility > planner.options.tolerance:
             return
         if planner.program.value_gap(end.f, planner.incumbent) < _LEVEL:

@@ -36,7 +36,7 @@ def open_runner(
     program = worker.workspace.program
     is_apart = is_heavy(program) and not program.sites  # so that a time limit can end its steps
     if executor is not None or (workers or 1) > 1 or is_apart:
-        workers = workers if cores is None else cores.count()
+        workers = workers if cores is None else cores.count(budget.remaining)
         return _sending(worker, budget, workers, executor, children) or Runner(worker, budget)
     return Runner(worker, budget) if cores is None else GrowingRunner(worker, budget, cores)
 

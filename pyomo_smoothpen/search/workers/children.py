@@ -12,7 +12,7 @@ _SERVE = f"from {far_side.__name__} import serve; serve()"
 
 
 class Children:
-    """They need no model to start, so they can do their imports while it is being read."""
+    """A new Python needs no model to start, so it can do its imports while that is being read."""
 
     def __init__(self) -> None:
         self._lock, self._are_killed = threading.Lock(), False

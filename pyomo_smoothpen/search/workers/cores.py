@@ -18,6 +18,7 @@ _LAUNCHERS = (
     "MV2_COMM_WORLD_SIZE",
     "RAY_RAYLET_PID",
 )
+_REPAYING_SECONDS = 3.0  # with less left, a further core would not repay its start
 _MEMORY_SHARE = 0.7  # of what is free: the most that the workers may be expected to take
 _CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # For each version of Linux's control groups: its folder, its file of the limit, and its word for
@@ -41,8 +42,10 @@ class IdleCores:
         options = self.options
         return bool(options.starts or options.target is not None or options.prove or self.is_linear)
 
-    def count(self) -> int:
+    def count(self, seconds_left: float) -> int:
         """SCIP keeps a core for itself."""
+        if seconds_left < _REPAYING_SECONDS:
+            return 1
         cores = min(usable_cores() - self.options.prove, self.options.starts or sys.maxsize)
         return max(min(cores, copies_in_memory()), 1) if cores > 1 else 1
 

@@ -41,11 +41,8 @@ class Fork:
             self._process = _forked(requests, replies, worker, deadline)
             self._resources = until_closed.pop_all()
         self.pid = self._process.pid
+        self.returncode: int | None = None
         self._group = Group(self)
-
-    @property
-    def returncode(self) -> int | None:
-        return self._process.exitcode
 
     def end(self) -> None:
         self._group.kill()
@@ -53,6 +50,7 @@ class Fork:
 
     def wait(self) -> int | None:
         self._process.join()
+        self.returncode = self._process.exitcode
         return self.returncode
 
     def close(self) -> None:
@@ -69,7 +67,9 @@ class Fork:
 
 def _forked(*arguments: object) -> BaseProcess:
     """No signal handler or finaliser of the user's may run in the copy, even as it begins."""
-    process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
+    process = multiprocessing.get_context("fork").Process(
+        target=_serve, args=arguments, daemon=True
+    )
     with ExitStack() as stack:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)

@@ -15,7 +15,6 @@ from .processes import ProcessRunner
 from .runners import Runnable, Runner, Worker
 
 _SHORT_SECONDS = 0.2  # a search that is over sooner starts no process
-_REPAYING_SECONDS = 3.0  # nor does one that has less left
 
 
 class _Greeting:
@@ -57,11 +56,11 @@ class GrowingRunner(Runner):
         """No worker can be started during a run here, so the next one counts too."""
         effort = FIRST_ITERATIONS * self._worker.workspace.effort_per_iteration
         seconds = self._budget.elapsed + (0 if cores.may_end_soon else effort / EFFORT_PER_SECOND)
-        return seconds > _SHORT_SECONDS and self._budget.remaining > _REPAYING_SECONDS
+        return seconds > _SHORT_SECONDS
 
     def _start_workers(self, cores: IdleCores) -> None:
         worker, budget, children, self._cores = self._worker, self._budget, Children(), None
-        if (count := cores.count()) == 1:
+        if (count := cores.count(budget.remaining)) == 1:
             return
         ours = tuple(f"{__name__.partition('.')[0]}.{part}" for part in ("search", "solvers"))
         # What the search has needed so far, its workers will need too.

@@ -126,7 +126,7 @@ def test_random_models_against_full_enumeration(seed):
     assert len(set(whole)) == len(whole)
 
 
-@pytest.mark.parametrize("move", sorted(MOVES.keys() - {"propagate", "branch", "switch", "follow"}))
+@pytest.mark.parametrize("move", sorted(MOVES.keys() - {"propagate", "switch", "follow"}))
 def test_each_move_improves_on_the_opening_or_finds_further_optima(move):
     if move == "tabu":
         model = knapsack()

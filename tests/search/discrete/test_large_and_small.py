@@ -140,9 +140,9 @@ def test_a_trail_goes_on_while_it_gains_and_ends_when_it_fails_or_catches_up():
     assert trail.point is None
 
 
-def test_branching_ends_where_its_tree_does_not():
+def test_a_search_ends_where_no_tree_would():
     """Twice a square is never a square, but there is always a fractional point further out."""
     counts = {"a": integer(1, None), "b": integer(1, None)}
     model = model_of(lambda m: m.a + m.b, lambda m: m.a**2 == 2 * m.b**2, **counts)
-    result = sp.solve(model, moves=["branch"], starts=3)
-    assert not result.feasible and result.runs[-1].forms.count("node") > 10
+    result = sp.solve(model, starts=3)
+    assert (result.feasible, result.stop_reason) == (False, "starts")
