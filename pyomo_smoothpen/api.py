@@ -131,8 +131,8 @@ def solve(
     weights
         From constraints or blocks to the factors of their penalties, by default 1.
     workers
-        Number of processes. By default, a search that has a time_limit takes the idle cores
-        after a second. With an executor, it is how many tasks that can run at once.
+        Number of processes. By default, a search that has a time_limit takes the idle cores.
+        With an executor, it is how many tasks that can run at once.
     executor
         Runs the starts, in place of processes of our own.
     engine
@@ -462,8 +462,8 @@ def sweep(
     weights
         From constraints or blocks to the factors of their penalties, by default 1.
     workers
-        Number of processes. By default, a search that has a time_limit takes the idle cores
-        after a second. With an executor, it is how many tasks that can run at once.
+        Number of processes. By default, a search that has a time_limit takes the idle cores.
+        With an executor, it is how many tasks that can run at once.
     executor
         Runs the starts, in place of processes of our own.
     engine
@@ -589,8 +589,8 @@ def pareto(
     weights
         From constraints or blocks to the factors of their penalties, by default 1.
     workers
-        Number of processes. By default, a search that has a time_limit takes the idle cores
-        after a second. With an executor, it is how many tasks that can run at once.
+        Number of processes. By default, a search that has a time_limit takes the idle cores.
+        With an executor, it is how many tasks that can run at once.
     executor
         Runs the starts, in place of processes of our own.
     engine

@@ -7,7 +7,6 @@ from ..program import Array, Candidate, Program
 from ..program.gaps import believed
 from .local import Report
 from .local.plan import IntegerReport
-from .trail import Trail
 
 _VISITED = 80  # the most visited points that are remembered
 _VISITED_NUMBERS = 400_000  # the most numbers in all the visited points together
@@ -20,7 +19,6 @@ _PATIENT_EFFORT = 1200  # after this effort with no new incumbent, HiGHS's limit
 class IntegerExperience:
     visited: list[Array] = field(default_factory=list)
     relaxed: Candidate | None = None
-    trail: Trail = field(default_factory=Trail)
     patience: float = 1.0
     was_slow: bool = False  # whether our limit has ever stopped HiGHS
     bound: float = -math.inf  # the best that HiGHS has given a linear program

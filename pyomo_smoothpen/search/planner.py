@@ -179,9 +179,6 @@ class Planner:
             self.state.integer.note(
                 self.program, self.options.tolerance, report, self.pool.incumbent
             )
-            is_find = task.origin != "best" and REWARD_FOR_OLD_VALUE < reward < 1
-            trail, end = self.state.integer.trail, end if is_feasible else None
-            trail.note(self.program, plan.x0, end, is_find, self.incumbent)
             return reward, effort
         self.presets.credit(plan.preset, reward, effort)
         self.forms.credit("presolved" if plan.presolves else "as written", reward, effort)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..program import Candidate
-from .continuous.follow_ups import PlainStart, Resume
+from .continuous.resumption import Resume
 from .heuristic import Heuristic
 from .local import Report, Task, Tier
 from .mix import Mix
@@ -29,7 +29,6 @@ HEURISTICS: list[Heuristic] = [
     FromPreviousStage(),
     AfterSlowOpening(),
     Resume(),
-    PlainStart(),
     MoreIterations(),
     ClosingDescents(),
 ]

@@ -39,15 +39,14 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _memory(state: dict[str, Any]) -> dict[str, dict[str, float]]:
-    integer, runs = state.get("integer", {}), [(s["move"], s["origin"]) for s in state["steps"]]
+    integer = state.get("integer", {})
     memory = {name: {"freedom": share} for name, share in integer.get("freedom", {}).items()}
     known = {
         ("model's values", "tasks"): bool(state["given"]) or None,
-        ("plain start", "tasks"): ("direct", "box") in runs or None,
         ("resume incumbent", "f"): state["experience"].get("resumed_at"),
         ("highs", "f"): integer.get("bounded_at"),
         ("outer", "is_settled"): integer.get("is_settled"),
-        ("sweep", "blocks"): sum(move == "sweep" for move, _ in runs),
+        ("sweep", "blocks"): sum(step["move"] == "sweep" for step in state["steps"]),
     }
     for (name, key), value in known.items():
         if value is not None:

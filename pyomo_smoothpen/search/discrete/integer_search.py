@@ -32,8 +32,6 @@ _PROPOSALS = 2  # the most points of one program that are completed
 _PROPOSALS_SHARE = 0.5  # completions go on while they have cost less than this share of the program
 _RELAXATION_ITERATIONS = (100, 300)  # at first, and while nothing is feasible
 _STEP_FROM_BEST = 0.6  # the chance that a move begins at the best optimum, or else at the next
-_STALE_EFFORT = 700  # after this effort with no new incumbent, moves may begin on the trail
-_TRAIL_CHANCE = 0.65  # the chance that they then do
 _STUCK_ODDS = (3, 2)  # with nothing feasible: the odds of the least bad point, and of the relaxed
 _RECENT_POINTS = 3  # with nothing feasible: how many visited points have odds of 1 each
 
@@ -193,16 +191,11 @@ class IntegerMove(Heuristic, Move):
         return self.usual_share
 
     def next_task(self, planner: Planner) -> Task:
-        origin, x = "best", _known_point(planner)
-        choices: dict[str, Any] = {"preset": "warm"}
-        trail = planner.state.integer.trail.point
+        origin, x, preset = "best", _known_point(planner), "warm"
         if self.begins_at == "sample":
-            origin, x = planner.sample()
-            choices["preset"] = planner.presets.choose()
-        elif trail and planner.idle_effort > _STALE_EFFORT and planner.rng.random() < _TRAIL_CHANCE:
-            x, choices["incumbent"] = trail.x, trail.f
+            (origin, x), preset = planner.sample(), planner.presets.choose()
         integer = {"descent": planner.completions.choose()} | self.terms(planner)
-        return planner.task(self, origin, x, integer=integer, **choices)
+        return planner.task(self, origin, x, integer=integer, preset=preset)
 
     def terms(self, planner: Planner) -> dict[str, Any]:
         """The fields of the IntegerPlan that only this move reads."""

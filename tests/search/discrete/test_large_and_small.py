@@ -6,9 +6,7 @@ import pytest
 
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.model.problem import read
-from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.search.discrete.fixing import Fixed
-from pyomo_smoothpen.search.trail import Trail
 from tests.support.models import integer, model_of
 from tools.generated import relu_network
 from tools.judging import violation
@@ -121,23 +119,6 @@ def test_under_a_cardinality_the_relaxations_largest_parts_are_rounded_up():
     run = sp.solve(m, moves=["relax"], starts=1).runs[0]
     assert run.forms[:2] == ("direct", "direct")  # a completion comes before any MILP
     assert {i for i in m.held if m.held[i].value} == set(np.argsort(gains)[-3:])
-
-
-def test_a_trail_goes_on_while_it_gains_and_ends_when_it_fails_or_catches_up():
-    program, trail = read(model_of(lambda m: m.x, x=(0, 9))).program, Trail()
-    at = {x: Candidate.at(program, np.array([float(x)])) for x in range(10)}
-    elsewhere = at[0].x
-    for find in (at[8], at[7]):
-        trail.note(program, elsewhere, find, is_find=True, incumbent=1)
-    trail.note(program, at[8].x, at[6], is_find=False, incumbent=1)
-    for end in (None, at[6], at[9]) * 2:
-        assert trail.point is at[6]
-        trail.note(program, at[6].x, end, is_find=False, incumbent=1)
-    assert trail.point is None
-    trail.note(program, elsewhere, at[5], is_find=True, incumbent=1)
-    assert trail.point is at[5]
-    trail.note(program, at[5].x, at[1], is_find=False, incumbent=1)
-    assert trail.point is None
 
 
 def test_a_search_ends_where_no_tree_would():

@@ -1,17 +1,13 @@
-"""The starts that an earlier run calls for, which do not wait for the bandit."""
+"""Going on from an incumbent at which a solve was cut short, for as long as that has paid."""
 
 from ...program.candidate import NEW_VALUE
 from ..heuristic import Heuristic
 from ..local import Task, Tier
 from ..planner import Planner
-from ..sizes import FIRST_ITERATIONS, favours_slp, has_many_inequalities, is_costly, is_slow
-from ..starts.samplers import Even
-from .descents import Direct
+from ..sizes import FIRST_ITERATIONS, favours_slp, has_many_inequalities, is_costly
 
 
 class Resume(Heuristic):
-    """From an incumbent at which a solve was cut short, for as long as going on has paid."""
-
     name, tier = "resume incumbent", Tier.FOLLOW_UP
 
     def share(self, planner: Planner) -> float:
@@ -33,22 +29,3 @@ class Resume(Heuristic):
         planner.memory(self)["f"] = best.f
         move = planner.mix.first
         return planner.task(move, "best", best.x, max_iter=FIRST_ITERATIONS, preset="warm")
-
-
-class PlainStart(Heuristic):
-    """The plain multistart's first start, as soon as Ipopt has done well."""
-
-    name, tier = "plain start", Tier.FOLLOW_UP
-
-    def share(self, planner: Planner) -> float:
-        program = planner.program
-        is_dear = has_many_inequalities(program) or is_slow(program)
-        return Direct.name in planner.mix.moves and not is_dear
-
-    def is_ready(self, planner: Planner) -> bool:
-        return bool(planner.seen.successes) and not planner.tasks_of(self)
-
-    def next_task(self, planner: Planner) -> Task:
-        sampling = planner.search.sampling
-        x = sampling.definitions.completed(Even().draw(sampling, [])[None])[0]
-        return planner.task(Direct(), Even.name, x)
