@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 USERS_ORIGINS = USER, GIVEN = "user", "given"  # the model's own values, and `start_points`
 _WORK_PER_SOLVE = 5  # what starting a solve costs, in Ipopt iterations
 _EFFORT_PER_RUN = 3  # what a run with integer variables costs besides its solves
+_AMPLE_GAIN = 0.01  # against the clock, the other runs should know of such a gain at once
 _HOP_OPTIMA = 10  # how many optima, of distinct values, hops may begin at
 _EARLY_RUNS = 5  # hops pay once there is a choice of optima, so the first runs look far afield
 _EARLY_EFFORT = 150  # no run counts as early after this much effort
@@ -156,6 +157,7 @@ class Planner:
             is_given=origin in USERS_ORIGINS and search.has_users_integers(x),
             target=search.brief.target,
             turn=math.inf if is_only_run else turn_of_start(search),
+            ample_gain=_AMPLE_GAIN if self.options.starts is None else math.inf,
             gap=search.stopping.gap,
         )
 

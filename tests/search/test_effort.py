@@ -63,9 +63,12 @@ def test_a_model_with_no_objective_ends_at_its_first_point(model, engine):
     assert result.stop_reason == "no_improvement" and len(result.stages) == 3
 
 
-def test_with_starts_a_square_system_gives_its_distinct_solutions():
+@pytest.mark.parametrize("seed", range(3))
+def test_with_starts_a_square_system_gives_its_distinct_solutions(seed):
     model = model_of(None, lambda m: m.x**3 == m.x, x=FROM_2)
-    roots = sorted(optimum.point[model.x] for optimum in sp.solve(model, starts=30).optima)
+    roots = sorted(
+        optimum.point[model.x] for optimum in sp.solve(model, starts=30, seed=seed).optima
+    )
     assert roots == pytest.approx([-1, 0, 1], abs=1e-6)
 
 

@@ -131,6 +131,23 @@ def test_a_worker_loads_no_more_of_scipy_than_it_needs():
     assert result.runs[0].objective == pytest.approx(0, abs=1e-9)
 
 
+def test_an_integer_search_loads_no_more_of_scipy_than_it_needs_and_pyomo_still_can():
+    code = (
+        (MODELS / "process_synthesis.py").read_text("utf-8")
+        + """
+import sys, pyomo_smoothpen
+from pyomo.common.dependencies import scipy
+pyomo_smoothpen.solve(model, starts=1)
+print("scipy.sparse" in sys.modules, "scipy.stats" in sys.modules, scipy.stats.norm.cdf(0))
+"""
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [
+        b"True",
+        b"False",
+        b"0.5",
+    ]
+
+
 class Spawner:
     """A worker that leaves a program running, as one does that waits for ipopt."""
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,8 +12,10 @@ import pyomo_smoothpen as sp
 from pyomo_smoothpen.program import Candidate
 from pyomo_smoothpen.search import scheduler
 from pyomo_smoothpen.search.discrete.rounding import Relax
+from pyomo_smoothpen.search.experience import Experience
 from pyomo_smoothpen.search.heuristic import Heuristic
 from pyomo_smoothpen.search.local import Move, Report, Tier
+from pyomo_smoothpen.search.setbacks import Setbacks
 from tests.support.models import model_of, shipped
 
 
@@ -122,3 +125,17 @@ def test_a_sweep_that_finds_the_first_point_still_tries_all_its_assignments():
         patch.setattr(Relax, "search", lambda *_: None)  # so that the opening finds nothing
         result = sp.solve(model_of(f, lambda m: m.x >= 0.5, x=(0, 9), n=n), **planned)
     assert len({optimum.point.to_dict()["n"] for optimum in result.optima}) == 8
+
+
+def test_a_move_that_keeps_failing_waits_for_the_others_until_it_pays():
+    seen, setbacks = Experience(), Setbacks("any", share=0.1)
+    planner = SimpleNamespace(seen=seen, state=SimpleNamespace(memory={}))
+
+    def allowed_after(work, has_paid=None):
+        seen.add_run(work)
+        if has_paid is not None:
+            setbacks.note(planner, has_paid)
+        return setbacks.allow_run(planner, free_runs=2)
+
+    runs = [(5, False), (5, False), (89,), (2,), (5, False), (5, True), (5, False)]
+    assert [allowed_after(*each) for each in runs] == [True, False, False, True, False, True, True]

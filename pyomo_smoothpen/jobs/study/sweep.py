@@ -137,7 +137,8 @@ class Sweep:
         first, worker = self.family.first, self.family.worker()
         self.options = self.effort.options = options = first.fitting(self.options)
         self.effort.is_thrifty = options.is_unbudgeted
-        cores = IdleCores(options) if may_take_cores(first, options) else None
+        whole = replace(options, starts=None)  # those are for each search
+        cores = IdleCores(whole) if may_take_cores(first, options) else None
         self._runner = (
             Runner(worker, self.budget)  # each search sends the Python functions by itself
             if first.problem.boxes

@@ -55,6 +55,10 @@ class CheapDescent(Descent):
     def share(self, planner: Planner) -> float:
         return 25
 
+    def is_ready(self, planner: Planner) -> bool:
+        """It tells optima apart by their values, so it finds no second root of a system."""
+        return planner.program.has_objective or not planner.seen.values
+
     def run(self, local: LocalSearch) -> Report:
         return self.conclude(local, self.travel(local, local.plan.x0))
 

@@ -25,7 +25,6 @@ from .milp.step import MilpStep
 from .rays import falls_for_ever
 
 _CUT_OPTIMA = 2  # how many of the best optima count among the points that give cuts
-_NEWS = 0.01  # relative: a gain on the best optimum that should not wait for the run's end
 _MISSES_CHANCE = 0.5  # the chance that rows which are not convex get cuts too
 COMPLETION_TURNS = 2  # a completion may take this many, since nothing else gives a point
 _PROPOSALS = 2  # the most points of one program that are completed
@@ -60,7 +59,9 @@ class IntegerSearch:
         known, best = self.local.plan.known, self.best
         if self.must_end or best is None or math.isinf(self.plan.turn):
             return self.must_end
-        return self.program.value_gap(best.f, known[0].f) < -_NEWS if known else self.is_stuck
+        if not known:
+            return self.is_stuck
+        return self.program.value_gap(best.f, known[0].f) < -self.plan.ample_gain
 
     @property
     def is_stuck(self) -> bool:

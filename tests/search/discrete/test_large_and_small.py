@@ -7,6 +7,8 @@ import pytest
 import pyomo_smoothpen as sp
 from pyomo_smoothpen.model.problem import read
 from pyomo_smoothpen.search.discrete.fixing import Fixed
+from pyomo_smoothpen.search.discrete.rounding import Relax
+from pyomo_smoothpen.search.local.plan import KnownOptimum
 from tests.support.models import integer, model_of
 from tools.generated import relu_network
 from tools.judging import violation
@@ -127,3 +129,28 @@ def test_a_search_ends_where_no_tree_would():
     model = model_of(lambda m: m.a + m.b, lambda m: m.a**2 == 2 * m.b**2, **counts)
     result = sp.solve(model, starts=3)
     assert (result.feasible, result.stop_reason) == (False, "starts")
+
+
+@pytest.mark.parametrize(
+    ("options", "value", "ends"),
+    [
+        ({"time_limit": 3600}, 90, True),
+        ({"time_limit": 3600}, 99.5, False),
+        ({"time_limit": 3600, "starts": 9}, 90, False),
+        ({}, 90, False),
+    ],
+)
+def test_only_against_the_clock_does_a_far_better_point_end_a_run(
+    options, value, ends, monkeypatch
+):
+    model = model_of(lambda m: m.x + m.n**4, x=(0, 200), n=integer(0, 9))
+    verdicts = []
+
+    def search(_, search):
+        search.local = search.local.under(known=(KnownOptimum(np.empty(0), 100.0),), incumbent=100)
+        search.keep(np.where(search.program.is_integer, 0.0, value))
+        verdicts.append(search.is_over)
+
+    monkeypatch.setattr(Relax, "search", search)
+    sp.solve(model, moves=["relax"], callback=lambda _: True, **options)
+    assert verdicts == [ends]

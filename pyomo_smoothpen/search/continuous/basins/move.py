@@ -35,7 +35,7 @@ class BasinHops(CheapDescent):
         return 100 if has_many_inequalities(program) or not program.penalised_sides else 15
 
     def is_ready(self, planner: Planner) -> bool:
-        if not (planner.seen.values and planner.may_load_compiler):
+        if not (planner.seen.values and planner.may_load_compiler and super().is_ready(planner)):
             return False
         return _can_run(planner.workspace.program, planner.search.brief.budget.remaining)
 
