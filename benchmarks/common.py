@@ -4,22 +4,18 @@ import argparse
 import csv
 import math
 import os
-import threading
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import psutil
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 
 from tools.asl_ipopt import NoIpopt, find_or_build
 from tools.judging import MODELS, best_known, load, variables_of
-
-_MEMORY_POLL_SECONDS = 0.25
 
 
 def parser_of_set(description: str | None) -> argparse.ArgumentParser:
@@ -89,29 +85,6 @@ def ipopt_on_path() -> Iterator[None]:
         yield
     finally:
         os.environ["PATH"] = path
-
-
-class PeakMemory:
-    """That of this process and its children together, sampled within a block."""
-
-    def __init__(self) -> None:
-        self.gigabytes, self._done = 0.0, threading.Event()
-        self._thread = threading.Thread(target=self._sample)
-
-    def __enter__(self) -> "PeakMemory":
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._done.set()
-        self._thread.join()
-
-    def _sample(self) -> None:
-        own = psutil.Process()
-        while not self._done.wait(_MEMORY_POLL_SECONDS):
-            with suppress(psutil.Error):  # a child may end meanwhile
-                total = sum(each.memory_info().rss for each in (own, *own.children(recursive=True)))
-                self.gigabytes = max(self.gigabytes, total / 1e9)
 
 
 def split_by_problem(records: list[Any]) -> list[tuple[tuple[str, str], list[Any]]]:

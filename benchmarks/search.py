@@ -23,7 +23,6 @@ from tools.rescaled import rescaled
 
 from . import proofs, warming
 from .common import (
-    PeakMemory,
     held_out,
     ipopt_converges,
     ipopt_on_path,
@@ -38,6 +37,7 @@ from .common import (
     words,
     write_csv,
 )
+from .memory import PeakMemory
 from .methods import ALL_METHODS, METHODS
 from .referee import Referee
 
@@ -108,8 +108,8 @@ def contest(
 ) -> Record:
     model = load(path)
     units = rescaled(model, f"{path.stem} {seed}") if rescales else None
-    referee = Referee(load(path), best, stop, units=units)
     with PeakMemory() as memory:
+        referee = Referee(load(path), best, stop, units=units)  # its clock starts here
         try:
             values = ALL_METHODS[method](units.model if units else model, seed, limit, referee)
         except Exception as failure:

@@ -6,18 +6,16 @@ Each search runs in a process of its own, to the known optimum. Memory is what i
 """
 
 import multiprocessing
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import Any
-
-import psutil
 
 import pyomo_smoothpen as sp
 from tools.generated import kinetic_fit, sites_with_wells
 
 from .common import markdown
+from .memory import PeakMemory
 from .warming import warm_up
 
 _SEEDS = range(3)
@@ -31,16 +29,11 @@ _FAMILIES: list[tuple[str, Callable[[int], Any], int]] = [
 def cost(build: Callable[[int], Any], size: int, seed: int) -> tuple[float, float]:
     """Seconds and megabytes. The time is infinite if the target is missed."""
     warm_up()
-    model, process = build(size), psutil.Process()
-    before = peak = process.memory_info().rss
-    with ThreadPoolExecutor(1) as thread:
-        options = {"time_limit": 120, "target": _TARGET, "seed": seed, "workers": 1}
-        running = thread.submit(sp.solve, model, **options)
-        while not running.done():
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
-    result = running.result()
-    return result.seconds if result.stop_reason == "target" else float("inf"), (peak - before) / 1e6
+    model = build(size)
+    with PeakMemory() as memory:
+        result = sp.solve(model, time_limit=120, target=_TARGET, seed=seed, workers=1)
+    seconds = result.seconds if result.stop_reason == "target" else float("inf")
+    return seconds, 1e3 * (memory.gigabytes - memory.before)
 
 
 def main() -> None:
