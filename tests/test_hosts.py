@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from importlib import import_module
 
 import psutil
@@ -17,6 +16,7 @@ from pyomo_smoothpen.compiler import signature_of
 from tests.support.checks import COMPILED, ROOT
 from tests.support.models import shipped
 from tests.support.platforms import not_on_windows
+from tests.support.processes import survivors
 from tests.support.proofs import apart
 from tools.generated import cluster, kinetic_fit, maximum_cut
 
@@ -48,12 +48,6 @@ pyomo_smoothpen.solve(hard(), prove=True, starts=2)
 """
 
 
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
 @pytest.mark.parametrize("job", [IN_A_FUNCTION, WHILE_SCIP_IS_PAUSED], ids=["worker", "scip"])
 def test_nothing_outlives_a_parent_that_is_killed(job, tmp_path):
     if "prove" in job:
@@ -65,12 +59,7 @@ def test_nothing_outlives_a_parent_that_is_killed(job, tmp_path):
         assert b"busy" in parent.stderr.readline()
         family = psutil.Process(parent.pid).children(recursive=True)
         parent.kill()
-    deadline = time.monotonic() + 60
-    while (left := [*filter(is_alive, family)]) and time.monotonic() < deadline:
-        time.sleep(0.05)
-    for process in left:
-        process.kill()
-    assert family and not left
+    assert family and not survivors(family)
 
 
 CACHED = """

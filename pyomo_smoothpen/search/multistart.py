@@ -34,7 +34,6 @@ from .workers.runners import Runner, Worker
 
 _LEAST_LOOKAHEAD = 4  # without a clock, at least this many tasks are planned ahead of their reports
 _STARTS_PER_LOOKAHEAD = 8  # so many starts add a task to the lookahead, to fill many cores
-_QUICK_SECONDS = 0.02  # beside a shorter run, the round trip to a worker counts
 _HOPELESS_CALLS = 500  # a black box that has raised at all of so many calls ends the search
 _MOST_LOOKAHEAD = 256  # the most tasks that are planned ahead
 _MOST_SENT_VARIABLES = 10_000  # with more, sending the known optima with each task costs too much
@@ -241,9 +240,7 @@ class Multistart:
 
     def _lookahead(self) -> int:
         if not self._is_repeatable:
-            # A spare task hides the round trip, but is planned without the reports before it.
-            is_quick = any(step.seconds < _QUICK_SECONDS for step in self.state.steps[-1:])
-            return self._runner.capacity if is_quick else self._runner.workers
+            return self._runner.lookahead
         grown = self.state.starts // _STARTS_PER_LOOKAHEAD
         return min(max(_LEAST_LOOKAHEAD, grown), _MOST_LOOKAHEAD)
 

@@ -157,7 +157,7 @@ class Planner:
             is_given=origin in USERS_ORIGINS and search.has_users_integers(x),
             target=search.brief.target,
             turn=math.inf if is_only_run else turn_of_start(search),
-            ample_gain=_AMPLE_GAIN if self.options.starts is None else math.inf,
+            ample_gain=_AMPLE_GAIN if self.options.starts is None else None,
             gap=search.stopping.gap,
         )
 

@@ -3,12 +3,11 @@
 import os
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
 
-from tests.search.test_parallel import is_alive
+from tests.support.processes import survivors
 from tools.judging import MODELS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
@@ -114,8 +113,4 @@ sp.solve(model, workers=2, starts=9)
         parent.stderr.readline()
         family = psutil.Process(parent.pid).children()
         parent.kill()
-    deadline = time.monotonic() + 30
-    while any(map(is_alive, family)):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    assert len(family) >= 2
+    assert len(family) >= 2 and not survivors(family)

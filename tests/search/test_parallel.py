@@ -4,9 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -24,6 +22,7 @@ from pyomo_smoothpen.search.workers.processes import ProcessRunner
 from tests.support.black_boxes import calling
 from tests.support.models import shipped
 from tests.support.platforms import needs_dask, not_under_wine
+from tests.support.processes import is_alive, survivors
 from tools.judging import MODELS
 
 
@@ -169,16 +168,7 @@ def test_a_workers_program_ends_with_it():
         assert is_alive(program)
     finally:
         runner.close()
-    deadline = time.monotonic() + 30
-    while is_alive(program):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
+    assert not survivors([program])
 
 
 PRESSING = """

@@ -137,8 +137,7 @@ class Sweep:
         first, worker = self.family.first, self.family.worker()
         self.options = self.effort.options = options = first.fitting(self.options)
         self.effort.is_thrifty = options.is_unbudgeted
-        whole = replace(options, starts=None)  # those are for each search
-        cores = IdleCores(whole) if may_take_cores(first, options) else None
+        cores = IdleCores(options) if may_take_cores(first, options) else None
         self._runner = (
             Runner(worker, self.budget)  # each search sends the Python functions by itself
             if first.problem.boxes
@@ -155,7 +154,7 @@ class Sweep:
         is_repeatable = self.options.time_limit is None
 
         def lookahead() -> int:
-            return _LOOKAHEAD if is_repeatable else self._runner.capacity
+            return _LOOKAHEAD if is_repeatable else self._runner.lookahead
 
         for visit, report in self._runner.dispatch(self._next_visit, lookahead, is_repeatable):
             self._observe(self, self._absorb(visit, report))

@@ -20,7 +20,7 @@ _BY_ROW = ("rows", "infeasibilities")  # any other array has a number for each v
 _SIGNED = (
     *("f", "phi", "incumbent", "announced", "values", "rank", "x0", "target", "bound"),
     *("refines_below", "violation", "infeasibility", "least_violation", "prices", "samples"),
-    *("turn", "ample_gain"),  # which may be infinite
+    "turn",  # which may be infinite
 )
 _LARGEST_COUNT = 2**63
 # Another machine may round a function differently, by far less than this share of its terms.

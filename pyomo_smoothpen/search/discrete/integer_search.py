@@ -61,7 +61,8 @@ class IntegerSearch:
             return self.must_end
         if not known:
             return self.is_stuck
-        return self.program.value_gap(best.f, known[0].f) < -self.plan.ample_gain
+        ample = self.plan.ample_gain
+        return ample is not None and self.program.value_gap(best.f, known[0].f) < -ample
 
     @property
     def is_stuck(self) -> bool:

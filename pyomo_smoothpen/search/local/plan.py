@@ -34,7 +34,7 @@ class IntegerPlan:
     target: float = -math.inf  # the f at which the search stops
     swept: int = 0  # the count of assignments that earlier sweeps were given
     turn: float = math.inf  # the most seconds for a relaxation; the run itself has no turn
-    ample_gain: float = math.inf  # relative: a run that beats the best optimum by this much ends
+    ample_gain: float | None = None  # relative: a run that beats the best optimum by this ends
     gap: Gap = field(default_factory=Gap)
 
 

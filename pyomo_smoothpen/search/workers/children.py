@@ -26,14 +26,14 @@ class Children:
             while len(self._all) < count and not self._are_killed:
                 self._idle.append(self._spawn())
 
-    def fork(self, count: int, worker: Worker, deadline: float) -> bool:
-        """The same with copies of this process. Returns whether that was safe, and has worked."""
+    def fork(self, count: int, worker: Worker, deadline: float, folder: str) -> bool:
+        """The same with copies of this process. Returns whether all of them are such."""
         is_copyable = not worker.ledger.sites  # the user's functions may hold connections
         with suppress(OSError):
             while len(self._all) < count and is_copyable and can_fork():
-                self._all.append(child := Fork(worker, deadline))
+                self._all.append(child := Fork(worker, deadline, folder))
                 self._idle.append(child)
-        return len(self._all) == count
+        return sum(isinstance(child, Fork) for child in self._all) == count
 
     def lend(self) -> Child | Fork | None:
         """An idle one, or a new one in place of one that was lost. None once all are killed."""

@@ -77,12 +77,18 @@ def serve() -> None:
     import_scipy_alone()
     for name in sys.argv[1:]:
         import_module(name)
-    answer(sys.stdin.buffer, replies)
+    with suppress(EOFError):
+        folder, payload = pickle.load(sys.stdin.buffer)
+        use_folder(folder)
+        answer(sys.stdin.buffer, replies, _loaded(payload))
 
 
-def answer(
-    requests: BinaryIO, replies: BinaryIO, inherited: tuple[Worker, float] | None = None
-) -> None:
+def use_folder(folder: str) -> None:
+    """For temporary files. The parent clears it, even after a kill."""
+    os.environ["TMPDIR"] = tempfile.tempdir = folder
+
+
+def answer(requests: BinaryIO, replies: BinaryIO, loaded: tuple[Worker, float] | Unsent) -> None:
     """Pickled tasks, until the pipe closes. Points may precede a report."""
 
     def send(reply: object) -> None:
@@ -90,14 +96,10 @@ def answer(
         replies.flush()
 
     with suppress(EOFError, BrokenPipeError):
-        folder, payload = pickle.load(requests)
-        os.environ["TMPDIR"] = tempfile.tempdir = folder  # the parent clears it, even after a kill
-        loaded = inherited or _loaded(payload)
+        while isinstance(loaded, Unsent):
+            pickle.load(requests)
+            send(loaded)
+        worker, deadline = loaded
+        worker.workspace.outlets.append(send)
         while True:
-            task = pickle.load(requests)
-            if isinstance(loaded, Unsent):
-                send(loaded)
-            else:
-                worker, deadline = loaded
-                worker.workspace.outlets[:] = [send]
-                send(worker.run_copy(task, Budget(deadline)))
+            send(worker.run_copy(pickle.load(requests), Budget(deadline)))

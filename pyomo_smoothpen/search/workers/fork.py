@@ -13,7 +13,7 @@ from ...blas import one_blas_thread
 from ...processes import environment_of_child
 from .child import Group
 from .cores import is_launched
-from .far_side import answer
+from .far_side import answer, use_folder
 from .runners import Worker
 
 
@@ -26,7 +26,7 @@ def can_fork() -> bool:
 class Fork:
     """It stands in for a `Child`, and must be closed."""
 
-    def __init__(self, worker: Worker, deadline: float) -> None:
+    def __init__(self, worker: Worker, deadline: float, folder: str) -> None:
         from ...solvers.ipopt.embedded import load_libraries  # it loads CasADi
 
         with ExitStack() as until_closed, ExitStack() as until_forked:
@@ -38,7 +38,7 @@ class Fork:
             until_closed.callback(self._close_requests)
             until_forked.callback(os.close, requests)
             until_forked.callback(os.close, replies)
-            self._process = _forked(requests, replies, worker, deadline)
+            self._process = _forked(requests, replies, worker, deadline, folder)
             self._resources = until_closed.pop_all()
         self.pid = self._process.pid
         self.returncode: int | None = None
@@ -80,12 +80,13 @@ def _forked(*arguments: object) -> BaseProcess:
     return process
 
 
-def _serve(requests: int, replies: int, worker: Worker, deadline: float) -> None:
+def _serve(requests: int, replies: int, worker: Worker, deadline: float, folder: str) -> None:
     """It leaves alone all that is the user's: objects, files, streams and signals."""
     gc.freeze()
     gc.enable()
     os.setsid()
     os.environ.update(environment_of_child())
+    use_folder(folder)
     nothing = os.open(os.devnull, os.O_RDWR)
     for each in {*map(int, os.listdir("/proc/self/fd"))} - {2, requests, replies, nothing}:
         os.dup2(2 if each == 1 else nothing, each, inheritable=each < 2)

@@ -38,7 +38,7 @@ class GrowingRunner(Runner):
     def submit(self, task: Runnable) -> None:
         if self._cores is not None and self._is_due(self._cores):
             self._start_workers(self._cores)
-        if (new := self._next) and (new.are_ready or any(each.done() for each in self._greetings)):
+        if (new := self._next) and (new.has_forked or any(each.done() for each in self._greetings)):
             self._change_over(new)
         self._current.submit(task)
 
@@ -69,7 +69,7 @@ class GrowingRunner(Runner):
             self._next = new = ProcessRunner(
                 worker, budget, count, worker.payload(budget), children
             )
-            if not new.are_ready:  # this process still uses a core
+            if not new.has_forked:  # this process still uses a core
                 self._greetings = new.greet(_Greeting(), count - 1)
 
     def _change_over(self, new: ProcessRunner) -> None:
@@ -79,7 +79,7 @@ class GrowingRunner(Runner):
             return new.close()
         waiting = [*self.pending]
         self._current, self.pending, self.workers = new, new.pending, new.workers
-        if not new.are_ready:  # so that no task waits for the last child's imports
+        if not new.has_forked:  # so that no task waits for the last child's imports
             with suppress(OSError):
                 new.greet(_Greeting(), new.workers)
         for task in waiting:

@@ -9,6 +9,7 @@ from typing import Any
 from ...budget import Budget
 from ...program import Candidate
 from ..local import Report
+from .child import Child
 from .children import Children
 from .runners import FutureRunner, Runnable, Worker
 
@@ -27,7 +28,7 @@ class ProcessRunner(FutureRunner):
         self._threads, self._children = ThreadPoolExecutor(workers), children
         self._briefed: set[object] = set()
         self._standing: dict[int, Report] = {}  # the best that each running task has handed over
-        self.are_ready = children.fork(workers, worker, budget.deadline)
+        self.has_forked = children.fork(workers, worker, budget.deadline, str(self._folder.path))
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
         """A task that will have to be killed reports where it stood."""
@@ -60,7 +61,7 @@ class ProcessRunner(FutureRunner):
         assert child.stdin and child.stdout
         began = time.perf_counter()
         try:
-            if child not in self._briefed:
+            if isinstance(child, Child) and child not in self._briefed:
                 pickle.dump((str(self._folder.path), self._payload), child.stdin)
                 self._briefed.add(child)
             pickle.dump(task, child.stdin)

@@ -20,6 +20,7 @@ from ...solvers.ipopt.engine import Engine
 from ..local import Report, Tally, Workspace
 
 _TASKS_PER_WORKER = 2  # a spare task hides the round trip
+_QUICK_SECONDS = 0.02  # beside a shorter run, that counts
 
 
 class Unsent(NamedTuple):
@@ -100,11 +101,17 @@ class Runner:
     def __init__(self, worker: Worker, budget: Budget) -> None:
         self._worker, self._budget = worker, budget
         self.pending: list[Any] = []
+        self._last_seconds = math.inf  # of a run
 
     @property
     def capacity(self) -> int:
         """How many tasks keep it busy."""
         return _TASKS_PER_WORKER * self.workers if self.workers > 1 else 1
+
+    @property
+    def lookahead(self) -> int:
+        """How many to plan against a clock. A spare one must do without the reports before it."""
+        return self.capacity if self._last_seconds < _QUICK_SECONDS else self.workers
 
     def submit(self, task: Runnable) -> None:
         self.pending.append(task)
@@ -126,6 +133,7 @@ class Runner:
                 collected = self.collect(in_order)
             if collected is None:
                 return
+            self._last_seconds = collected[1].seconds
             yield collected
 
     def collect(self, in_order: bool) -> tuple[Any, Report] | None:
