@@ -44,7 +44,7 @@ class BeforeSlowOpening(Heuristic):
         if planner.state.starts or (starts is not None and starts <= len(search.users_points)):
             return False
         needed = promised_turn(search) + _TURNS_PER_RUN * short_turn(search)
-        return search.brief.budget.remaining > needed
+        return search.brief.budget.remaining >= needed  # both are infinite without a limit
 
     def next_task(self, planner: Planner) -> Task:
         move, search = _cheap_descent(planner), planner.search
