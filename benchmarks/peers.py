@@ -111,6 +111,15 @@ def _run_loa(model: Any, seconds: float) -> dict[str, float]:
     return values_of(model)
 
 
+def _passed_as_nl(model: Any, read: Callable[[str], Any]) -> list[Any]:
+    """The variables, in the order of the file that `read` is given."""
+    with tempfile.TemporaryDirectory() as folder:
+        with (nl := Path(folder, "model.nl")).open("w") as file:
+            variables = NLWriter().write(model, file, linear_presolve=False).variables
+        read(str(nl))
+    return list(variables)
+
+
 def _run_shot(model: Any, seconds: float) -> dict[str, float]:
     import SHOTpy
 
@@ -118,10 +127,7 @@ def _run_shot(model: Any, seconds: float) -> dict[str, float]:
     solver.updateSetting("Termination.TimeLimit", float(seconds))
     solver.updateSetting("Termination.ObjectiveGap.Relative", 1e-5)
     solver.updateSetting("Dual.MIP.NumberOfThreads", 1)
-    with tempfile.TemporaryDirectory() as folder:
-        with (nl := Path(folder, "model.nl")).open("w") as file:
-            variables = NLWriter().write(model, file, linear_presolve=False).variables
-        solver.setProblem(str(nl))
+    variables = _passed_as_nl(model, solver.setProblem)
     solver.solveProblem()
     point = solver.getPrimalSolution().point if solver.hasPrimalSolution() else ()
     return {v.name: value for v, value in zip(variables, point, strict=False)}
@@ -129,10 +135,7 @@ def _run_shot(model: Any, seconds: float) -> dict[str, float]:
 
 def _run_bonmin(model: Any, seconds: float) -> dict[str, float]:
     nlp = casadi.NlpBuilder()
-    with tempfile.TemporaryDirectory() as folder:
-        with (nl := Path(folder, "model.nl")).open("w") as file:
-            variables = NLWriter().write(model, file, linear_presolve=False).variables
-        nlp.import_nl(str(nl))
+    variables = _passed_as_nl(model, nlp.import_nl)
     problem = {"x": casadi.vertcat(*nlp.x), "f": nlp.f, "g": casadi.vertcat(*nlp.g)}
     # With Ipopt's relaxed bounds, its points would often fail the referee's check.
     own = {"time_limit": seconds, "bound_relax_factor": 0.0}

@@ -18,7 +18,7 @@ from .common import markdown
 from .memory import PeakMemory
 from .warming import warm_up
 
-_SEEDS = range(3)
+_SEEDS = range(9)  # the last of the wells is found by luck, so three say little
 _TARGET = 1e-3
 _FAMILIES: list[tuple[str, Callable[[int], Any], int]] = [
     ("sites with wells", sites_with_wells, 200),

@@ -23,6 +23,7 @@ from pyomo_smoothpen.search.workers.runners import Worker
 from pyomo_smoothpen.solvers.ipopt.engine import Engine
 from tests.support.black_boxes import calling
 from tests.support.models import model_of, two_wells
+from tools.generated import wavy_budget
 
 HOUR = 3600
 
@@ -76,6 +77,11 @@ def under_as_ipopt(_):
         pyo.SolverFactory("ipopt").solve(two_wells())
 
 
+def study_of_one_start(_):
+    model = wavy_budget()
+    sp.sweep(model, {"budget": [8, 12]}, time_limit=HOUR, starts=1)
+
+
 def after(change):
     return lambda monkeypatch: (change(monkeypatch), sp.solve(two_wells(), **LIMITED))
 
@@ -85,6 +91,7 @@ ALONE = {
     "no time limit": lambda _: sp.solve(two_wells(), starts=6),
     "one worker": lambda _: sp.solve(two_wells(), workers=1, **LIMITED),
     "one start": lambda _: sp.solve(two_wells(), time_limit=HOUR, starts=1),
+    "a study of one start": study_of_one_start,
     "a log": lambda _: sp.solve(two_wells(), ipopt_options={"print_level": 1}, **LIMITED),
     "a function": lambda _: sp.solve(calling(abs, lambda m: m.g(m.x), x=(1, 2)), **LIMITED),
     "a comparison": lambda _: sp.compare(two_wells(), **LIMITED),

@@ -123,8 +123,16 @@ def test_a_pooling_network_ships_something_before_the_call_is_made(plans):
     assert plans[0].turn < 0.1 * HOUR < 0.5 * HOUR < plans[1].turn
 
 
-@pytest.mark.parametrize("options", [{}, {"time_limit": HOUR, "ipopt_options": {"max_iter": 99}}])
-def test_nothing_goes_before_a_call_that_has_no_turn(options):
+def test_it_does_so_with_no_budget_too_and_the_call_is_still_finished():
+    early, call, *_ = sp.solve(pooling_network(8, 6, 8)).runs
+    assert (early.move, early.feasible) == ("slp", True)
+    assert (call.origin, call.status) == ("user", "converged")
+
+
+@pytest.mark.parametrize(
+    "options", [{"starts": 1}, {"time_limit": HOUR, "ipopt_options": {"max_iter": 99}}]
+)
+def test_nothing_goes_before_a_call_that_is_promised_the_whole_budget(options):
     first = sp.solve(pooling_network(8, 6, 8), callback=lambda _: True, **options).runs[0]
     assert first.origin == "user"
 
