@@ -59,7 +59,7 @@ def test_nothing_outlives_a_parent_that_is_killed(job, tmp_path):
         assert b"busy" in parent.stderr.readline()
         family = psutil.Process(parent.pid).children(recursive=True)
         parent.kill()
-    assert family and not survivors(family)
+    assert family and not survivors(family, seconds=60)
 
 
 CACHED = """

@@ -10,9 +10,9 @@ def is_alive(process):
     return False
 
 
-def survivors(processes):
-    """Those that have not ended within a minute. They are killed."""
-    deadline = time.monotonic() + 60
+def survivors(processes, seconds=30):
+    """Those that have not ended in that time. They are killed."""
+    deadline = time.monotonic() + seconds
     while (left := [*filter(is_alive, processes)]) and time.monotonic() < deadline:
         time.sleep(0.05)
     for process in left:
